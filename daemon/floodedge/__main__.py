@@ -1,0 +1,3 @@
+from floodedge.cli import main
+
+main()

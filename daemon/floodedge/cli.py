@@ -1,0 +1,59 @@
+"""The `floodedge` command. A subcommand is imported only when it is called."""
+
+import logging
+import os
+import sys
+from importlib.metadata import EntryPoint, entry_points
+
+import click
+
+from floodedge import __version__
+from floodedge.errors import FloodedgeError
+
+_BUILT_IN = ("run", "replay", "feed", "read", "export", "init", "check", "status", "serve")
+_EXTRA_WITH = {"amqtt": "demo", "dask": "fleet", "distributed": "fleet", "cryptography": "sign"}
+
+
+def _subcommands() -> dict[str, EntryPoint]:
+    own = [EntryPoint(name, f"floodedge.commands.{name}:{name}", "") for name in _BUILT_IN]
+    return {point.name: point for point in (*own, *entry_points(group="floodedge.commands"))}
+
+
+class _Subcommands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return sorted(_subcommands())
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        point = _subcommands().get(cmd_name)
+        return point.load() if point else None
+
+
+@click.group(cls=_Subcommands, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(__version__, prog_name="floodedge")
+def floodedge() -> None:
+    """A flood forecaster that runs at the gauge.
+
+    New here? Try: floodedge demo
+    """
+
+
+def main() -> None:
+    # Our matrices are small: more BLAS threads cost memory and change the rounding.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    logging.basicConfig(format="%(message)s", level=logging.WARNING)
+    for package in ("floodedge", "floodedge_trainer", "floodedge_deploy"):
+        logging.getLogger(package).setLevel(logging.INFO)
+    try:
+        floodedge(prog_name="floodedge")
+    except FloodedgeError as error:
+        _fail(str(error))
+    except ModuleNotFoundError as error:
+        package = (error.name or "").partition(".")[0]
+        extra = _EXTRA_WITH.get(package, "train")
+        _fail(f"this needs {package}; in the floodedge source folder, run: pip install '.[{extra}]'")
+    except OSError as error:
+        _fail(f"{error.filename}: {error.strerror}; check the path" if error.filename else str(error))
+
+
+def _fail(message: str) -> None:
+    sys.exit("Error: " + " ".join(message.splitlines()))

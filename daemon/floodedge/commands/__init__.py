@@ -1,0 +1,25 @@
+"""One module for each subcommand, and the options that they share.
+
+A command imports its heavy work inside its body, so that `--help` is quick and needs no extra.
+"""
+
+from pathlib import Path
+
+import click
+
+from floodedge.config import Config, load_config
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+
+def _load(context: click.Context, option: click.Parameter, path: Path) -> Config:
+    context.meta["config_path"] = path
+    return load_config(path)
+
+
+config_option = click.option(
+    "-c", "--config", type=FILE, required=True, callback=_load, help="The station's configuration."
+)
+data_argument = click.argument("data", type=FILE, nargs=-1, required=True)
+database_option = click.option("--db", type=FILE, help="The station's database; overrides storage.database.")
+broker_option = click.option("--broker", metavar="URL", help="mqtt://HOST:PORT; overrides mqtt.broker.")

@@ -1,0 +1,111 @@
+"""A station's configuration: one frozen dataclass for each table of the TOML file."""
+
+import codecs
+from dataclasses import dataclass, field
+from os import PathLike
+from pathlib import Path
+
+import tomli
+
+from floodedge.config.alerts import Alerts, Threshold
+from floodedge.config.files import Files
+from floodedge.config.gateway import Mqtt, Storage
+from floodedge.config.rain_model import RainModel
+from floodedge.config.schema import BadKey, build
+from floodedge.config.search import Search
+from floodedge.config.series import Series
+from floodedge.config.station import Site
+from floodedge.config.updates import Updates
+from floodedge.errors import ConfigError, suggest
+from floodedge.times import DAY
+
+__all__ = ["Config", "Series", "Threshold", "load_config", "parse_config"]
+
+MAX_BYTES = 1_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class Config:
+    station: Site
+    series: dict[str, Series]
+    thresholds: dict[str, Threshold] = field(default_factory=dict)
+    alerts: Alerts = field(default_factory=Alerts)
+    files: Files = field(default_factory=Files)
+    mqtt: Mqtt = field(default_factory=Mqtt)
+    storage: Storage = field(default_factory=Storage)
+    updates: Updates = field(default_factory=Updates)
+    search: Search = field(default_factory=Search)
+    rain_model: RainModel = field(default_factory=RainModel)
+
+    def __post_init__(self) -> None:
+        if not self.series:
+            raise BadKey("series", "there is none; add a [series.NAME] table")
+        rain = [name for name, series in self.series.items() if series.kind == "rain"]
+        for name, series in self.series.items():
+            others = set(rain) - {name}
+            if series.stand_in is not None and series.stand_in not in others:
+                fix = suggest(series.stand_in, others)
+                raise BadKey(f"series.{name}.stand_in", f"it must name another rain series; {fix}")
+            if series.stand_in is not None and self.series[series.stand_in].unit != series.unit:
+                raise BadKey(f"series.{name}.stand_in", "the two series must have the same unit")
+            if name in rain and series.target and series.total in self.series:
+                raise BadKey(f"series.{series.total}", f"that is the name of {name}'s total; rename it")
+        for threshold in self.thresholds.values():
+            self._check_threshold(threshold)
+
+    def _check_threshold(self, threshold: Threshold) -> None:
+        key = f"thresholds.{threshold.name}"
+        try:
+            series = self.source_of(threshold.series)
+        except KeyError:
+            fix = suggest(threshold.series, self.series)
+            raise BadKey(f"{key}.series", f"there is no series {threshold.series!r}; {fix}") from None
+        if series.kind == "storm_name":
+            raise BadKey(f"{key}.series", "a storm's name has no value to pass; choose another series")
+        if threshold.over is None:
+            return
+        if series.kind != "rain":
+            raise BadKey(f"{key}.over", "only rain is summed over a time; remove it")
+        if threshold.over % self.station.step or threshold.over > 7 * DAY:
+            raise BadKey(f"{key}.over", 'use a multiple of station.step, up to "7d"')
+
+    def source_of(self, name: str) -> Series:
+        """The series called `name`, or the rain series whose total is."""
+        totals = {series.total: series for series in self.series.values() if series.kind == "rain"}
+        return self.series.get(name) or totals[name]
+
+    @property
+    def targets(self) -> list[Series]:
+        return [series for series in self.series.values() if series.target]
+
+    def topic(self, *levels: str) -> str:
+        """One of the topics that this station publishes."""
+        return "/".join(("floodedge", self.station.id, *levels))
+
+
+def load_config(path: str | PathLike[str]) -> Config:
+    """Read and check a configuration file. Raises ConfigError with the file, the key and the fix."""
+    path = Path(path)
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_BYTES + 1)
+    except OSError as error:
+        raise ConfigError(f"{path}: {error.strerror}; name the configuration file with -c") from None
+    if len(content) > MAX_BYTES:
+        raise ConfigError(f"{path}: over 1 MB, so it is no configuration; name the right file with -c")
+    utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    try:
+        text = content.decode("utf-16" if utf16 else "utf-8-sig")
+    except UnicodeDecodeError as error:
+        line = content.count(b"\n", 0, error.start) + 1
+        raise ConfigError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
+    return parse_config(text, path)
+
+
+def parse_config(text: str, path: Path = Path("config.toml")) -> Config:
+    try:
+        return build(Config, tomli.loads("\n".join(text.splitlines())), path.absolute().parent)
+    except (tomli.TOMLDecodeError, RecursionError) as error:
+        raise ConfigError(f"{path}: not valid TOML: {error}; correct that line") from None
+    except BadKey as error:
+        raise ConfigError(f"{path}: {error}") from None

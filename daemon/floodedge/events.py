@@ -1,0 +1,107 @@
+"""What goes into a station, and what comes out."""
+
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[np.floating[Any]]
+Mode = Literal["normal", "degraded", "blind"]
+AlertState = Literal["clear", "forecast", "observed"]
+
+COLUMNS = ("value", "q05", "q25", "q75", "q95")
+
+
+@dataclass(frozen=True, slots=True)
+class Reading:
+    """A value as its sensor gave it. Only a storm's name is text."""
+
+    series: str
+    time: int
+    value: float | str
+    period: int = 0  # rain only: the seconds that the value covers, where the source says so
+    converted: bool = False  # already a level or a depth in the series' unit
+    partial: bool = False  # radar only: part of the catchment was out of sight
+
+
+@dataclass(frozen=True, slots=True)
+class RainForecast:
+    """Depths expected in consecutive periods, the first of which begins at `start`."""
+
+    series: str
+    time: int  # when it was issued
+    start: int
+    period: int
+    depths: tuple[float, ...]
+
+
+Input = Reading | RainForecast
+
+
+class Flag(IntEnum):
+    """QARTOD's quality flags."""
+
+    PASS = 1
+    NOT_EVALUATED = 2
+    SUSPECT = 3
+    FAIL = 4
+    MISSING = 9
+
+
+@dataclass(frozen=True, slots=True)
+class Observation:
+    """A reading after conversion and quality control."""
+
+    series: str
+    time: int
+    raw: float | str
+    value: float | None  # in the series' unit; None where the reading is not used
+    since: int  # rain fell between `since` and `time`; equal to `time` for all else
+    flag: Flag = Flag.PASS
+    check: str = ""  # the check that set the flag
+
+
+@dataclass(frozen=True, slots=True)
+class Forecast:
+    series: str
+    issued: int
+    step: int
+    leads: Array  # a row for each lead, with COLUMNS
+    unit: str
+    model: str
+    mode: Mode
+    reasons: tuple[str, ...] = ()  # why the mode is not normal
+    rain_source: str = "own"
+
+    @property
+    def times(self) -> range:
+        return range(self.issued + self.step, self.issued + (len(self.leads) + 1) * self.step, self.step)
+
+
+@dataclass(frozen=True, slots=True)
+class Outlook:
+    """What a forecast says of one threshold."""
+
+    probability: float
+    crossing: int | None
+    peak: float
+    peak_time: int
+
+
+@dataclass(frozen=True, slots=True)
+class Alert:
+    """A threshold's state. It is a change, or else a renewal of the standing alert's outlook."""
+
+    threshold: str
+    time: int
+    state: AlertState
+    number: int  # counts this threshold's changes
+    observed: float | None
+    outlook: Outlook | None
+    blind: bool = False
+    renewed: int | None = None
+
+
+Output = Observation | RainForecast | Forecast | Alert

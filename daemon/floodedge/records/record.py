@@ -1,0 +1,44 @@
+"""A record: a station's past inputs, from whatever files they came."""
+
+import heapq
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from floodedge.config import Config
+from floodedge.events import Input, RainForecast, Reading
+
+
+@dataclass(frozen=True)
+class Column:
+    """One series' readings, in time order, with no time twice and none missing."""
+
+    times: NDArray[np.int64]
+    values: NDArray[Any]  # float64, or str for a storm's name
+    converted: bool = False
+
+    def readings(self, series: str) -> Iterator[Reading]:
+        for time, value in zip(self.times.tolist(), self.values.tolist(), strict=True):
+            yield Reading(series, time, value, converted=self.converted)
+
+
+@dataclass(frozen=True)
+class Record:
+    columns: dict[str, Column] = field(default_factory=dict)
+    rain_forecasts: list[RainForecast] = field(default_factory=list)
+    logged: list[Input] = field(default_factory=list)  # from a station's database, as they arrived
+    account: list[str] = field(default_factory=list)  # what was read, dropped and assumed
+
+    def inputs(self, config: Config) -> Iterator[Input]:
+        """Everything in time order. At one time, what a forecast does not wait for comes first."""
+        names = sorted(
+            (name for name in config.series if name in self.columns),
+            key=lambda name: config.series[name].is_awaited,
+        )
+        by_time = attrgetter("time")
+        streams = [self.columns[name].readings(name) for name in names]
+        return heapq.merge(sorted(self.rain_forecasts, key=by_time), *streams, self.logged, key=by_time)

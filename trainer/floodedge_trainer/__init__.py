@@ -1,0 +1,1 @@
+"""Fit forecast models and export them for the daemon."""
