@@ -1,6 +1,7 @@
 """Read records from data files."""
 
 import csv
+import logging
 from collections.abc import Iterable
 from os import PathLike
 from pathlib import Path
@@ -11,7 +12,7 @@ from floodedge.config import Config
 from floodedge.records.record import Column, Record
 from floodedge.times import parse_time
 
-__all__ = ["Column", "Record", "read_record"]
+__all__ = ["Column", "Record", "read_and_tell", "read_record"]
 
 
 def read_record(config: Config, paths: Iterable[str | PathLike[str]]) -> Record:
@@ -32,3 +33,11 @@ def read_record(config: Config, paths: Iterable[str | PathLike[str]]) -> Record:
             if values
         }
     )
+
+
+def read_and_tell(config: Config, paths: Iterable[str | PathLike[str]]) -> Record:
+    """Read data files into one record, and log the account of it."""
+    record = read_record(config, paths)
+    for line in record.account:
+        logging.getLogger(__name__).info("%s", line)
+    return record
