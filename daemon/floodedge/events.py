@@ -1,6 +1,6 @@
 """What goes into a station, and what comes out."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, Literal
 
@@ -57,10 +57,16 @@ class Observation:
     series: str
     time: int
     raw: float | str
-    value: float | None  # in the series' unit; None where the reading is not used
+    value: float | None  # in the series' unit; None where the reading gives none
     since: int  # rain fell between `since` and `time`; equal to `time` for all else
     flag: Flag = Flag.PASS
     check: str = ""  # the check that set the flag
+    converted: bool = False
+
+    @property
+    def usable(self) -> float | None:
+        """The value, unless quality control keeps it off the grid."""
+        return None if self.check in ("range", "spike", "rate") else self.value
 
 
 @dataclass(frozen=True, slots=True)
@@ -72,8 +78,9 @@ class Forecast:
     unit: str
     model: str
     mode: Mode
-    reasons: tuple[str, ...] = ()  # why the mode is not normal
+    notes: tuple[str, ...] = ()  # what was missing or out of range
     rain_source: str = "own"
+    probabilities: dict[str, float] = field(default_factory=dict)  # of each threshold, within the horizon
 
     @property
     def times(self) -> range:
@@ -102,6 +109,11 @@ class Alert:
     outlook: Outlook | None
     blind: bool = False
     renewed: int | None = None
+    cites: tuple[tuple[int, int], ...] = ()  # the `number` and `sent` of the messages that this replaces
+
+    @property
+    def sent(self) -> int:
+        return self.time if self.renewed is None else self.renewed
 
 
 Output = Observation | RainForecast | Forecast | Alert

@@ -8,6 +8,7 @@ from pathlib import Path
 import click
 
 from floodedge.config import Config, load_config
+from floodedge.times import parse_time
 
 FILE = click.Path(dir_okay=False, path_type=Path)
 
@@ -23,3 +24,11 @@ config_option = click.option(
 data_argument = click.argument("data", type=FILE, nargs=-1, required=True)
 database_option = click.option("--db", type=FILE, help="The station's database; overrides storage.database.")
 broker_option = click.option("--broker", metavar="URL", help="mqtt://HOST:PORT; overrides mqtt.broker.")
+
+
+def parse_start(config: Config, text: str | None) -> int | None:
+    """The value of a --from option."""
+    try:
+        return None if text is None else parse_time(text, config.station.zone)
+    except ValueError as error:
+        raise click.ClickException(f"--from: {error}") from None

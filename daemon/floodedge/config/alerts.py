@@ -53,5 +53,5 @@ class Alerts:
     observed: Sentence = "{station}: {threshold} ({value} {unit}) has been reached. Now {observed} {unit}."
     outlook: Sentence = "Expected peak {peak} {unit} at {peak_time}."
     clear: Sentence = "{station}: {threshold} ({value} {unit}) is over. Now {observed} {unit}."
-    quiet: Sentence = "{station}: below {threshold} ({value} {unit}). Now {observed} {unit}."
+    exercise: str = "EXERCISE."
     blind: Sentence = "The gauge is not reporting."

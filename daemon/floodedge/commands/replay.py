@@ -1,0 +1,78 @@
+import logging
+import sys
+from contextlib import ExitStack
+from pathlib import Path
+
+import click
+
+from floodedge.commands import FILE, config_option, data_argument, parse_start
+from floodedge.config import Config
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@config_option
+@data_argument
+@click.option("--model", type=FILE, help="The model file; without one, only observed alerts are replayed.")
+@click.option("--from", "start", metavar="TIME", help="Earlier rows only warm the station up.")
+@click.option("--forecasts", type=FILE, help="Write forecasts here instead of to standard output.")
+@click.option("--alerts", type=FILE, help="Write alert changes here.")
+@click.option(
+    "--rain-forecast",
+    type=click.Choice(["logged", "observed"]),
+    default="logged",
+    help="'observed' uses the rain that really fell next: a perfect-rain upper bound, not a forecast.",
+)
+def replay(
+    config: Config,
+    data: tuple[Path, ...],
+    model: Path | None,
+    start: str | None,
+    forecasts: Path | None,
+    alerts: Path | None,
+    rain_forecast: str,
+) -> None:
+    """Run a record through the station, as the daemon would.
+
+    \b
+    floodedge replay -c config.toml --model river.model 2024.csv --forecasts f.csv --alerts a.csv
+    """
+    from floodedge import playback, tables
+    from floodedge.events import Forecast
+    from floodedge.messages import alert_message
+    from floodedge.model import load_model
+    from floodedge.records import read_and_tell
+
+    model = model or config.storage.model
+    loaded = load_model(model) if model else None
+    if loaded:
+        loaded.check_fits(config)
+    for output in (forecasts, alerts):
+        if output and output.exists() and any(path.exists() and output.samefile(path) for path in data):
+            raise click.ClickException(f"{output} is also an input; write the results to another file")
+    first, record = parse_start(config, start), read_and_tell(config, data)
+    if perfect_rain := rain_forecast == "observed":
+        log.warning("Using the rain that really fell: this is a perfect-rain upper bound, not a forecast.")
+    issued = changes = 0
+    with ExitStack() as files:
+
+        def table(path: Path | None, header: tuple[str, ...]) -> tables.Writer:
+            stream = files.enter_context(path.open("w", encoding="utf-8", newline="")) if path else sys.stdout
+            writer = tables.writer(stream)
+            writer.writerow(header)
+            return writer
+
+        forecast_table = table(forecasts, tables.FORECASTS) if loaded or forecasts else None
+        alert_table = table(alerts, tables.ALERTS) if alerts or not forecast_table else None
+        for event in playback.replay(config, loaded, record, start=first, perfect_rain=perfect_rain):
+            if isinstance(event, Forecast):
+                assert forecast_table
+                forecast_table.writerows(tables.forecast_rows(event))
+                issued += 1
+                continue
+            changes += 1
+            if alert_table:
+                message = alert_message(config, event)
+                alert_table.writerow(message[column] for column in tables.ALERTS)
+    log.info("Replayed %d forecasts and %d alert changes.", issued, changes)
