@@ -1,0 +1,114 @@
+"""From an MQTT message to the station's inputs."""
+
+from typing import Any
+
+from floodedge.config import Config
+from floodedge.errors import BadMessage, ConfigError
+from floodedge.events import Input
+from floodedge.payloads.account import Account, NoReading
+from floodedge.payloads.catchment import Catchment
+from floodedge.payloads.envelopes import open_envelope
+from floodedge.payloads.fields import TOO_MANY
+from floodedge.payloads.forecasts import find_leads, read_leads
+from floodedge.payloads.grids import Grid, is_json_grid, read_json_grid, reduce_grid
+from floodedge.payloads.picker import Picker
+from floodedge.payloads.plain import is_plain, read_plain
+from floodedge.payloads.qpesums import is_qpesums, read_qpesums
+from floodedge.payloads.routes import Route, route_for
+from floodedge.payloads.stamps import Arrival
+from floodedge.payloads.unpack import MAX_BATCH, unpack
+from floodedge.units import metres_in
+
+
+class Decoder:
+    def __init__(self, config: Config) -> None:
+        """Raises ConfigError if a catchment's outline cannot be read."""
+        everyone = config.series.values()
+        for series in everyone:
+            if series.radar and not metres_in(series.unit or "mm"):
+                raise ConfigError(f'series.{series.name}.unit: a grid gives a depth; use "mm", "cm" or "in"')
+        self.topics = sorted(
+            {topic for one in everyone for topic in (one.topic, one.forecast_topic) if topic}
+        )
+        self._config = config
+        self._zone = config.station.zone
+        self._routes = {topic: route_for(config, topic) for topic in self.topics}
+        self._catchments = {series.name: Catchment(series.radar) for series in everyone if series.radar}
+
+    def decode(self, topic: str, payload: bytes, received: int, retained: bool = False) -> list[Input]:
+        """The inputs in one message. Raises BadMessage, and nothing else, if faults left it with none."""
+        account = self.explain(topic, payload, received, retained)
+        if account.faults and not account.inputs:
+            raise BadMessage(account.faults[0])
+        return account.inputs
+
+    def explain(self, topic: str, payload: bytes, received: int, retained: bool = False) -> Account:
+        """The inputs in one message, and the reason for all that gave none. Never raises."""
+        account = Account()
+        route = self._routes.get(topic) or route_for(self._config, topic)
+        with account.about():
+            if not route.readings and not route.forecasts:
+                raise NoReading("no series listens on this topic")
+            self._read(unpack(payload, route.limit), route, Arrival(received, retained, self._zone), account)
+        return account
+
+    def _read(self, body: Any, route: Route, arrival: Arrival, account: Account) -> None:
+        if body in ("", []):
+            raise NoReading("the message is empty")
+        if isinstance(body, str):
+            account.form = "bare value"
+            read_plain({"value": body}, route, arrival, account)
+        elif is_plain(body):
+            account.form = "plain"
+            read_plain(body, route, arrival, account)
+        elif isinstance(body, dict) and is_qpesums(body):
+            account.form = "QPESUMS grid"
+            self._read_grid(read_qpesums(body, arrival), route, account)
+        elif isinstance(body, dict) and is_json_grid(body):
+            account.form = "JSON grid"
+            self._read_grid(read_json_grid(body, arrival), route, account)
+        elif isinstance(body, list) and route.readings and all(map(is_plain, body)):
+            account.form = "plain batch"
+            _read_plain_batch(body, route, arrival, account)
+        else:
+            _read_tree(body, route, arrival, account)
+
+    def _read_grid(self, grid: Grid, route: Route, account: Account) -> None:
+        is_forecast = grid.start is not None
+        listeners = route.forecasts if is_forecast else route.readings
+        if not listeners:
+            kind, key = ("a forecast", "forecast_topic") if is_forecast else ("an observation", "topic")
+            raise BadMessage(f"the grid is {kind}; send it on the series' {key}")
+        gridded = [series for series in listeners if series.radar]
+        if not gridded:
+            raise BadMessage(f"it is a grid; give the catchment in [series.{listeners[0].name}.radar]")
+        for series in gridded:
+            with account.about(series.name):
+                account.inputs.append(reduce_grid(grid, series, self._catchments[series.name]))
+
+
+def _read_plain_batch(batch: list[Any], route: Route, arrival: Arrival, account: Account) -> None:
+    if len(batch) > MAX_BATCH:
+        raise BadMessage(TOO_MANY)
+    untimed = [str(body.get("series")) for body in batch if body.get("time") is None]
+    if len(untimed) > len(set(untimed)):
+        raise BadMessage('it has several values for one time; send a "time" with each')
+    for body in batch:
+        with account.about():
+            read_plain(body, route, arrival, account)
+    account.inputs.sort(key=lambda item: item.time)
+
+
+def _read_tree(body: Any, route: Route, arrival: Arrival, account: Account) -> None:
+    for series in route.forecasts:
+        with account.about(series.name):
+            if not route.readings or find_leads(body, series):
+                account.form = "forecast series"
+                account.inputs.append(read_leads(body, series, arrival))
+    if route.readings:
+        frames = open_envelope(body)
+        account.form = frames[0].form if frames else "JSON"
+        for series in route.readings:
+            with account.about(series.name):
+                Picker(series, route.readings).read(frames, arrival, account)
+    account.inputs.sort(key=lambda item: item.time)  # a station takes its inputs in the order of time

@@ -1,0 +1,59 @@
+"""Rain forecasts that come as a series of depths."""
+
+from itertools import pairwise, takewhile
+from typing import Any
+
+from floodedge.config import Series
+from floodedge.config.payload import parse_path
+from floodedge.errors import BadMessage
+from floodedge.events import RainForecast
+from floodedge.payloads.account import NoReading
+from floodedge.payloads.fields import TOO_MANY, Field, find, follow, list_paths
+from floodedge.payloads.stamps import Arrival, read_period
+from floodedge.payloads.unpack import MAX_BATCH
+from floodedge.payloads.values import depth_factor, read_number
+
+_USUAL_PATHS = ("leads", "forecast", "[*]")
+
+
+def read_depths(raws: list[Any], unit: object, period: int, series: Series) -> tuple[float, ...]:
+    """Depths in the series' unit, as far as the first that is missing."""
+    if len(raws) > MAX_BATCH:
+        raise BadMessage(TOO_MANY)
+    factor = 1.0 if unit in (None, series.unit) else depth_factor(unit, period, series)
+    given = map(read_number, takewhile(lambda raw: raw is not None, raws))
+    known = takewhile(lambda depth: depth >= 0 or depth not in series.missing, given)
+    depths = tuple(read_number(depth * factor) for depth in known)
+    if not depths:
+        raise NoReading("the forecast's first depth is missing")
+    if min(depths) < 0:
+        raise BadMessage(
+            f"the forecast has a depth of {min(depths):g}; if that is a code, list it in missing"
+        )
+    return depths
+
+
+def find_leads(body: Any, series: Series) -> list[Field]:
+    paths = (series.forecast_path,) if series.forecast_path else _USUAL_PATHS
+    return next((leads for path in paths if (leads := find(body, parse_path(path)))), [])
+
+
+def read_leads(body: Any, series: Series, arrival: Arrival) -> RainForecast:
+    """A forecast whose depths each carry the time at which their period ends."""
+    leads = find_leads(body, series)
+    if not leads:
+        raise BadMessage(f"it holds no forecast; set forecast_path to one of {list_paths(body)}")
+    if any(lead.stamp is None for lead in leads):
+        raise BadMessage(
+            'a depth of the forecast has no time; send "time" with each, or "period" and "depths"'
+        )
+    stamp = follow(body, "issued") or follow(body, "time")
+    issued = arrival.time_of(None if isinstance(stamp, list) else stamp, series.time_format)
+    timed = [(arrival.time_of(lead.stamp, series.time_format), lead.value) for lead in leads]
+    ends, raws = zip(*sorted(timed, key=lambda pair: pair[0]), strict=True)
+    periods = {later - earlier for earlier, later in pairwise(ends)} or {ends[0] - issued}
+    if len(periods) > 1 or min(periods) <= 0:
+        raise BadMessage("the forecast's times are not evenly spaced; send one depth for each period")
+    period = read_period(periods.pop())
+    depths = read_depths(list(raws), follow(body, "unit"), period, series)
+    return RainForecast(series.name, issued, ends[0] - period, period, depths)

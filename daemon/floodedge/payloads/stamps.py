@@ -1,0 +1,81 @@
+"""Times and periods, as senders write them."""
+
+import re
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import datetime, tzinfo
+
+from floodedge.errors import BadMessage
+from floodedge.payloads.account import NoReading, shown
+from floodedge.times import DAY, EARLIEST, LATEST, parse_duration
+
+MAX_PERIOD = 366 * DAY
+
+_LEAST_EPOCH = 10**8  # 1973; anything less counts from a sender's start
+_DIGITS = re.compile(r"\d+(\.\d+)?", re.ASCII)
+_COMPACT = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6})", re.ASCII)
+_YEAR_FIRST = re.compile(r"^(\d{4})/(\d\d)/(\d\d)")
+
+
+@dataclass(frozen=True, slots=True)
+class Arrival:
+    """When and how a message came, which is all that we have to place its times."""
+
+    received: int
+    retained: bool
+    zone: tzinfo
+
+    def time_of(self, stamp: object, pattern: str = "") -> int:
+        """ISO 8601, epoch seconds or their thousandths, or the strftime `pattern`. None means now."""
+        if stamp is None:
+            if self.retained:
+                raise NoReading("it is retained and has no time of its own, so its age is unknown")
+            return self.received
+        time = None
+        if type(stamp) in (int, float) or (isinstance(stamp, str) and len(stamp) < 60):
+            with suppress(ValueError, OverflowError):
+                time = self._read(str(stamp).strip(), pattern)
+        if time is None:
+            fix = "send one like 2024-08-08T06:10:00Z, or set time_format, time_path or ignore_time"
+            raise BadMessage(f"{shown(stamp)} is not a time; {fix}")
+        if not EARLIEST <= time < LATEST:
+            raise BadMessage(f"{shown(stamp)} is outside the years 1800 to 2199; set the sender's clock")
+        return time
+
+    def span_of(self, stamp: object, pattern: str = "") -> tuple[int, int]:
+        """The end and the length of an ISO 8601 interval. An instant has no length."""
+        if not isinstance(stamp, str) or "/" in pattern or stamp[:120].count("/") != 1:
+            return self.time_of(stamp, pattern), 0
+        start, end = (self.time_of(part, pattern) for part in stamp[:120].split("/"))
+        if not 0 <= end - start <= MAX_PERIOD:
+            raise BadMessage(f"{shown(stamp)} runs backwards or for over a year; check the sender")
+        return end, end - start
+
+    def _read(self, text: str, pattern: str) -> int | None:
+        if pattern and not text.endswith("Z"):
+            with suppress(ValueError):
+                return self._place(datetime.strptime(text, pattern))
+        if not _DIGITS.fullmatch(text):
+            text = _YEAR_FIRST.sub(r"\1-\2-\3", text) if "/" in text else text
+            return self._place(datetime.fromisoformat(text.replace(" UTC", "Z").upper()))
+        if compact := _COMPACT.fullmatch(text):
+            return self._place(datetime.fromisoformat("T".join(compact.groups())))
+        ticks = int(text.partition(".")[0])
+        seconds = (ticks // 1000**power for power in range(4))
+        return next((time for time in seconds if _LEAST_EPOCH <= time < LATEST), None)
+
+    def _place(self, moment: datetime) -> int:
+        if moment.tzinfo:
+            return int(moment.timestamp() // 1)
+        # When clocks go back, an hour comes twice. The arrival tells which one is meant.
+        both = (int(moment.replace(tzinfo=self.zone, fold=fold).timestamp() // 1) for fold in (0, 1))
+        return min(both, key=lambda time: abs(time - self.received))
+
+
+def read_period(raw: object) -> int:
+    """Seconds, or a duration such as "10min"."""
+    with suppress(ValueError):
+        seconds = raw if isinstance(raw, int | float) and not isinstance(raw, bool) else parse_duration(raw)
+        if 1 <= seconds <= MAX_PERIOD:
+            return round(seconds)
+    raise BadMessage(f'its "period" is {shown(raw)}; send seconds, like 600, or a duration, like "10min"')
