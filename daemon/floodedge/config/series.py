@@ -47,6 +47,7 @@ class Series(PayloadKeys):
     forecast_error: NotNegative = 0.6
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.target and not (self.is_river or self.kind == "rain"):
             raise BadKey("target", "only a level, a flow or rain can be a target; remove it")
         if self.scale == 0:

@@ -1,0 +1,160 @@
+"""From a record to a model file."""
+
+import logging
+import math
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from floodedge import __version__
+from floodedge.config import Config
+from floodedge.errors import ConfigError, DataError, suggest
+from floodedge.files import write_atomically
+from floodedge.model import Model, open_model
+from floodedge.playback import Table, tabulate
+from floodedge.records import Record
+from floodedge.times import HOUR, format_duration, format_time
+from floodedge_trainer import methods, scores
+from floodedge_trainer.export import pack
+from floodedge_trainer.floods import read_floods
+from floodedge_trainer.problem import Fit, Problem, pose
+
+log = logging.getLogger(__name__)
+
+FEWEST_FLOODS = 2
+
+
+@dataclass(frozen=True)
+class Trained:
+    model: Model
+    summary: str  # its skill on held-out floods, for people
+
+
+def train(
+    config: Config,
+    record: Record,
+    output: str | PathLike[str],
+    *,
+    method: str = "auto",
+    seed: int = 0,
+    floods: Path | None = None,
+) -> Trained:
+    """Fit a model, check its export, and write it to `output`. The same seed gives the same file."""
+    output, began = Path(output), time.monotonic()
+    if not output.absolute().parent.is_dir():
+        raise ConfigError(f"{output.parent}: no such folder; make it, or choose another with -o")
+
+    def tell(progress: str) -> None:
+        log.info("[%3.0f s] %s", time.monotonic() - began, progress)
+
+    table = tabulate(config, record)
+    fitted: dict[str, tuple[Problem, Fit]] = {}
+    with threadpool_limits(1):  # so that the result does not depend on the number of cores
+        for name, place, problem in list(_problems(config, table, method)):
+            listed = read_floods(floods, config, problem.table) if floods else problem.floods
+            problem = replace(
+                problem, floods=listed, seed=seed, workspace=output.with_suffix(".search"), tell=tell
+            )
+            fitted[name] = _fit(problem, methods.load(place))
+        manifest = {
+            "floodedge": __version__,
+            "station": config.station.id,
+            "simulated": config.station.simulated,
+            "method": method,
+            "seed": seed,
+            "step": table.step,
+            "horizon": config.station.horizon,
+            "trained_from": format_time(table.start),
+            "trained_to": format_time(int(table.times[-1])),
+            "scores": {name: s for pair in fitted.values() for name, s in _held_out_scores(*pair).items()},
+        }
+        content = pack(manifest, fitted)
+    model = open_model(content)
+    write_atomically(output, content)
+    tell(f"Wrote {output} ({len(content) / 1e6:.2f} MB), model {model.name}")
+    lines = [line for _, fit in fitted.values() for line in fit.summary]
+    return Trained(model, "\n".join([*lines, *_score_lines(model.manifest)]))
+
+
+def _problems(config: Config, table: Table, method: str) -> Iterator[tuple[str, str, Problem]]:
+    """Each part's name, its method and its problem: one for each rain target, and one for the river."""
+    if method not in methods.RIVER | methods.RAIN:
+        raise ConfigError(f"--method {method} is unknown; {suggest(method, methods.RIVER | methods.RAIN)}")
+    if not config.targets:
+        raise ConfigError("no series is a target; add target = true to the one to forecast")
+    river = [series.name for series in config.targets if series.is_river]
+    rain = [series.name for series in config.targets if not series.is_river]
+    if method != "auto" and not (river if method in methods.RIVER else rain):
+        kind = "a level or a flow" if method in methods.RIVER else "rain"
+        raise ConfigError(f"--method {method} forecasts {kind}, and no such series has target = true")
+    rain_method = method if method in methods.RAIN and method != "auto" else config.rain_model.method
+    for number, name in enumerate(rain, 1):
+        inputs = [other for other, series in config.series.items() if not series.is_river]
+        stride = HOUR // table.step if HOUR % table.step == 0 and config.station.horizon >= HOUR else 1
+        yield f"rain{number}", methods.RAIN[rain_method], pose(config, table, inputs, [name], stride)
+    if river:
+        stand_ins = {series.stand_in for series in config.series.values()}
+        inputs = [
+            name
+            for name, series in config.series.items()
+            if series.is_river or (series.kind == "rain" and name not in stand_ins)
+        ]
+        yield "river", methods.RIVER.get(method, methods.RIVER["auto"]), pose(config, table, inputs, river)
+
+
+def _fit(problem: Problem, method: Callable[[Problem], Fit]) -> tuple[Problem, Fit]:
+    usable = set(problem.usable_rows.tolist())
+    problem = replace(
+        problem, floods=[f for f in problem.floods if len(usable.intersection(f)) > problem.leads]
+    )
+    targets = ", ".join(problem.targets)
+    if len(problem.floods) < FEWEST_FLOODS:
+        raise DataError(
+            f"the record has {len(problem.floods)} separate floods of {targets}, and validation needs "
+            f"{FEWEST_FLOODS}; add a longer record, or list the floods with --floods"
+        )
+    for name in problem.targets:
+        if (
+            np.isfinite(problem.observed(problem.flood_rows)[:, problem.targets.index(name)]).sum(0).min()
+            < 10
+        ):
+            raise DataError(f"{name} has too few readings in the floods; add data, or lengthen station.step")
+    problem.tell(f"Forecasting {targets} from {len(usable):,} steps with {len(problem.floods)} floods")
+    return problem, method(problem)
+
+
+def _held_out_scores(problem: Problem, fit: Fit) -> dict[str, Any]:
+    observed, now = problem.observed(fit.rows), problem.at(fit.rows)[:, problem.target_columns]
+    result = {}
+    for target, name in enumerate(problem.targets):
+        forecast = fit.held_out[:, fit.outputs.index(name)]
+        truth = np.where(np.isfinite(now[:, target, None]), observed[:, target], np.nan)
+        pairs = list(zip(truth.T, forecast.T, strict=True))
+        figures = {
+            "rmse": [scores.rmse(*pair) for pair in pairs],
+            "rmse_no_change": [scores.rmse(lead, now[:, target]) for lead in truth.T],
+            "skill": [scores.skill(*pair, reference=now[:, target]) for pair in pairs],
+        }
+        rounded = {key: [None if math.isnan(x) else round(x, 4) for x in row] for key, row in figures.items()}
+        floods = sum(bool(np.isin(flood, fit.rows).any()) for flood in problem.floods)
+        result[name] = {"step": problem.step, "floods": floods} | rounded
+    return result
+
+
+def _score_lines(manifest: dict[str, Any]) -> Iterator[str]:
+    units = {series["name"]: series["unit"] for series in manifest["series"]}
+    for name, figures in manifest["scores"].items():
+        rows = np.array([figures[key] for key in ("rmse", "rmse_no_change", "skill")], float).T
+        simulated = "simulated " * manifest["simulated"]
+        yield f"{name} on {figures['floods']} held-out {simulated}floods (RMSE in {units[name] or 'its unit'}):"
+        yield f"{'lead':>8} {'model':>10} {'no change':>10} {'skill':>7}"
+        for lead in np.unique(np.linspace(1, len(rows), 6).round().astype(int)).tolist():
+            ours, theirs, skill = rows[lead - 1]
+            yield f"{format_duration(lead * figures['step']):>8} {ours:10.4g} {theirs:10.4g} {skill:7.2f}"
+        yield f'Mean skill {np.nanmean(rows[:, 2]):.3f} (1 is perfect; "no change" scores 0)'
