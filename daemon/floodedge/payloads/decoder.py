@@ -53,7 +53,7 @@ class Decoder:
         return account
 
     def _read(self, body: Any, route: Route, arrival: Arrival, account: Account) -> None:
-        if body in ("", []):
+        if body in ("", "null", []):
             raise NoReading("the message is empty")
         if isinstance(body, str):
             account.form = "bare value"

@@ -35,7 +35,7 @@ class Field(NamedTuple):
 
 
 def stamp_in(table: dict[str, Any]) -> Any:
-    return next((table[key] for key in _TIME_KEYS if key in table), None)
+    return next((table[key] for key in _TIME_KEYS if table.get(key) is not None), None)
 
 
 def follow(node: Any, *steps: str | int | None) -> Any:
@@ -87,8 +87,10 @@ def _paths(node: Any, prefix: str) -> Iterator[str]:
             step = f'["{key[:60]}"]' if "." in key[:60] else f".{key[:60]}"
             if key not in _TIME_KEYS:
                 yield from _paths(child, prefix + step)
-    elif isinstance(node, list):
-        for item in node[:1]:
-            yield from _paths(item, prefix)
+    elif isinstance(node, list) and node:
+        if isinstance(node[0], list):
+            yield from (f"{prefix}[*][{index}]".removeprefix(".") for index in range(len(node[0])))
+        else:
+            yield from _paths(node[0], prefix if prefix or isinstance(node[0], dict) else "[0]")
     elif prefix:
         yield prefix.removeprefix(".")

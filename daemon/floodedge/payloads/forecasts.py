@@ -13,7 +13,8 @@ from floodedge.payloads.stamps import Arrival, read_period
 from floodedge.payloads.unpack import MAX_BATCH
 from floodedge.payloads.values import depth_factor, read_number
 
-_USUAL_PATHS = ("leads", "forecast", "[*]")
+_USUAL_PATHS = ("leads", "forecast", "depths", "[*]")
+_FIX = 'send a "time" with each depth, or else "period" and "depths"'
 
 
 def read_depths(raws: list[Any], unit: object, period: int, series: Series) -> tuple[float, ...]:
@@ -42,18 +43,16 @@ def read_leads(body: Any, series: Series, arrival: Arrival) -> RainForecast:
     """A forecast whose depths each carry the time at which their period ends."""
     leads = find_leads(body, series)
     if not leads:
-        raise BadMessage(f"it holds no forecast; set forecast_path to one of {list_paths(body)}")
+        raise BadMessage(f"it holds no forecast; set forecast_path (it has {list_paths(body)})")
     if any(lead.stamp is None for lead in leads):
-        raise BadMessage(
-            'a depth of the forecast has no time; send "time" with each, or "period" and "depths"'
-        )
+        raise BadMessage(f"a depth of the forecast has no time; {_FIX}")
     stamp = follow(body, "issued") or follow(body, "time")
     issued = arrival.time_of(None if isinstance(stamp, list) else stamp, series.time_format)
     timed = [(arrival.time_of(lead.stamp, series.time_format), lead.value) for lead in leads]
     ends, raws = zip(*sorted(timed, key=lambda pair: pair[0]), strict=True)
     periods = {later - earlier for earlier, later in pairwise(ends)} or {ends[0] - issued}
     if len(periods) > 1 or min(periods) <= 0:
-        raise BadMessage("the forecast's times are not evenly spaced; send one depth for each period")
+        raise BadMessage(f"the forecast's times are not evenly spaced; {_FIX}")
     period = read_period(periods.pop())
     depths = read_depths(list(raws), follow(body, "unit"), period, series)
     return RainForecast(series.name, issued, ends[0] - period, period, depths)

@@ -18,9 +18,11 @@ from floodedge.events import Array, Input, RainForecast, Reading
 from floodedge.payloads.account import NoReading
 from floodedge.payloads.catchment import Catchment, Geometry
 from floodedge.payloads.stamps import Arrival, read_period
+from floodedge.payloads.unpack import MAX_VALUES
 from floodedge.payloads.values import depth_factor, read_number
 from floodedge.times import format_time
 
+MAX_SIDE = 5000
 MAX_CELL = 2000.0  # in the grid's unit; like a negative value, more than this is a code and not rain
 
 _LEAST_CELL_SIZE = 1e-6  # degrees
@@ -34,7 +36,7 @@ class Grid:
     start: int | None  # where a forecast's first period begins
     period: int
     unit: object
-    values_at: Callable[[NDArray[np.intp]], Array]  # a row for each period; only these cells are converted
+    values_at: Callable[[NDArray[np.intp]], Array]  # the given cells, in a row for each period
     dry: tuple[float, ...] = ()
     missing: tuple[float, ...] = ()
 
@@ -81,9 +83,8 @@ def read_json_grid(body: dict[str, Any], arrival: Arrival) -> Grid:
 
     def values_at(cells: NDArray[np.intp]) -> Array:
         rows, columns = np.divmod(cells, geometry.columns)
-        places = list(zip(rows.tolist(), columns.tolist(), strict=True))
         try:
-            return np.array([[layer[-1 - row][column] for row, column in places] for layer in layers], float)
+            return np.array(layers, float)[:, -1 - rows, columns]
         except OverflowError:
             raise BadMessage("the grid holds a number with hundreds of digits; check the sender") from None
 
@@ -100,6 +101,8 @@ def read_json_grid(body: dict[str, Any], arrival: Arrival) -> Grid:
 
 
 def make_geometry(box: tuple[float, ...], columns: int, rows: int) -> Geometry:
+    if not 1 <= min(columns, rows) <= max(columns, rows) <= MAX_SIDE or columns * rows > MAX_VALUES:
+        raise BadMessage(f"the grid is not 1 to {MAX_SIDE:,} cells a side and {MAX_VALUES:,} in all; crop it")
     if not is_box(box) or min((box[2] - box[0]) / columns, (box[3] - box[1]) / rows) < _LEAST_CELL_SIZE:
         raise BadMessage('the grid is not on the globe; its "box" is [west, south, east, north] in degrees')
     west, south, east, north = box

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterator
+from itertools import islice
 from typing import Any
 
 from floodedge.config import Series
@@ -50,7 +51,8 @@ class Picker:
         self._unit_is_name = bool(series.unit) and series.unit not in (other.unit for other in rivals)
 
     def read(self, frames: list[Frame], arrival: Arrival, account: Account) -> None:
-        found = [(frame, *pick) for frame in frames for pick in self._pick(frame)]
+        picks = ((frame, *pick) for frame in frames for pick in self._pick(frame))
+        found = list(islice(picks, MAX_BATCH + 1))
         if len(found) > MAX_BATCH:
             raise BadMessage(TOO_MANY)
         mine = [frame for frame in frames if self._is_meant(frame, ())]
@@ -131,14 +133,14 @@ class Picker:
             return
         if not any(frame.fields for frame in frames) and frames[0].form != JSON:
             raise NoReading("a status frame; if every frame is one, the network server needs a decoder")
-        paths = list_paths([frames[0].fields] if len(frames) == 1 else _merged(frames))
+        paths = list_paths(frames[0].fields if len(frames) == 1 else _merged(frames))
         if series.value_path:
             raise NoReading(f"it has no {series.value_path!r}, only {paths}")
-        if _quantity(series) == "level" and "distance" in _name_fields(frames[0]):
+        if _quantity(series) == "level" and any("distance" in _name_fields(frame) for frame in frames):
             raise BadMessage("it gives a distance down to the water; set sensor_height, and scale if need be")
         # Devices send status frames between readings; bare JSON that we cannot read is a mistake.
         reason = BadMessage if frames[0].form == JSON else NoReading
-        raise reason(f"no field is known to be its value; set value_path to one of {paths}")
+        raise reason(f"no field is known to be its value; set value_path (it has {paths})")
 
 
 def _quantity(series: Series) -> str:

@@ -15,7 +15,6 @@ from floodedge.payloads.catchment import Geometry
 from floodedge.payloads.fields import follow
 from floodedge.payloads.grids import Grid, make_geometry
 from floodedge.payloads.stamps import Arrival
-from floodedge.payloads.unpack import MAX_VALUES
 from floodedge.payloads.values import read_number
 from floodedge.times import HOUR
 
@@ -73,8 +72,6 @@ def _parameters(given: object) -> dict[str, Any]:
 def _geometry(parameters: dict[str, Any]) -> Geometry:
     names = (*_OLD_NAMES["左下角"], "GridResolution", *_OLD_NAMES["維度"])
     longitude, latitude, cell, columns, rows = (read_number(parameters[name]) for name in names)
-    if min(columns, rows) < 1 or columns % 1 or rows % 1 or columns * rows > MAX_VALUES:
-        raise BadMessage(f"the grid claims {columns:g} by {rows:g} cells; send 1 to {MAX_VALUES:,} in all")
     west, south = longitude - cell / 2, latitude - cell / 2  # the start point is the first cell's centre
     return make_geometry((west, south, west + columns * cell, south + rows * cell), int(columns), int(rows))
 
@@ -98,8 +95,8 @@ class _Cells:
         return bool((self._bytes.take(self._bounds[:-1] + 1, mode="clip") == ord("-")).all())
 
     def values_at(self, cells: NDArray[np.intp]) -> Array:
-        spans = zip((self._bounds[cells] + 1).tolist(), self._bounds[cells + 1].tolist(), strict=True)
+        spans = zip((self._bounds[cells] + 1).data, self._bounds[cells + 1].data, strict=True)
         try:
-            return np.array([[float(self._text[start:end]) for start, end in spans]])
+            return np.fromiter((float(self._text[start:end]) for start, end in spans), float)[np.newaxis]
         except ValueError:
             raise BadMessage("a value of the grid is not a number; check the sender") from None

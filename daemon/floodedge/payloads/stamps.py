@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import UTC, datetime, tzinfo
 
 from floodedge.errors import BadMessage
 from floodedge.payloads.account import NoReading, shown
@@ -34,7 +34,7 @@ class Arrival:
         time = None
         if type(stamp) in (int, float) or (isinstance(stamp, str) and len(stamp) < 60):
             with suppress(ValueError, OverflowError):
-                time = self._read(str(stamp).strip(), pattern)
+                time = self._read(str(int(stamp) if type(stamp) is float else stamp).strip(), pattern)
         if time is None:
             fix = "send one like 2024-08-08T06:10:00Z, or set time_format, time_path or ignore_time"
             raise BadMessage(f"{shown(stamp)} is not a time; {fix}")
@@ -52,9 +52,12 @@ class Arrival:
         return end, end - start
 
     def _read(self, text: str, pattern: str) -> int | None:
-        if pattern and not text.endswith("Z"):
+        if pattern:
             with suppress(ValueError):
-                return self._place(datetime.strptime(text, pattern))
+                moment = datetime.strptime(text, pattern)
+                return self._place(
+                    moment.replace(tzinfo=UTC) if text.endswith(("Z", "UTC", "GMT")) else moment
+                )
         if not _DIGITS.fullmatch(text):
             text = _YEAR_FIRST.sub(r"\1-\2-\3", text) if "/" in text else text
             return self._place(datetime.fromisoformat(text.replace(" UTC", "Z").upper()))
