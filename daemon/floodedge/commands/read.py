@@ -1,0 +1,36 @@
+"""floodedge read"""
+
+import io
+import sys
+from pathlib import Path
+
+import click
+
+from floodedge.commands import config_option, data_argument
+from floodedge.config import Config
+
+
+@click.command()
+@config_option
+@data_argument
+def read(config: Config, data: tuple[Path, ...]) -> None:
+    """Print data files as they are understood: tidy CSV, in UTC.
+
+    An account of what was read, dropped and assumed goes to standard error.
+
+    \b
+    Example:
+        floodedge read -c config.toml 2023.csv 2024.xlsx > readings.csv
+    """
+    from floodedge.records import read_record
+    from floodedge.records.tidy import tidy_rows
+    from floodedge.tables import writer
+
+    record = read_record(config, data)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
+    try:
+        writer(sys.stdout).writerows(tidy_rows(record, config))
+        sys.stdout.flush()
+    finally:  # last, where it is seen, and also when `head` has closed the pipe
+        click.echo("\n".join(record.account), err=True)

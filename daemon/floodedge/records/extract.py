@@ -1,0 +1,136 @@
+"""Take the configured series out of one table."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from floodedge.config import Config, Series
+from floodedge.records import words
+from floodedge.records.cells import Integers, Mask, groups, text_of
+from floodedge.records.matching import Contents, Match
+from floodedge.records.missing import drop_codes
+from floodedge.records.numbers import read_numbers
+from floodedge.records.order import misplaced
+from floodedge.records.table import Table
+from floodedge.records.timeline import Timeline
+from floodedge.records.unit_labels import contradiction, known_unit, stated_unit, suffix_unit
+
+_NO_NAME = ("", "na", "nan", "null", "none")
+
+
+@dataclass(frozen=True)
+class Piece:
+    """One series' rows from one table, in the file's order."""
+
+    source: str
+    lines: Integers
+    times: Integers
+    values: NDArray[Any]
+    present: Mask
+    left_out: Mask  # an empty cell beside other series, which is as if the row were not there
+    span: tuple[int, int]  # of the whole table
+    origin: str
+    remarks: list[str] = field(default_factory=list)
+
+
+def find_matches(contents: Contents, config: Config) -> dict[str, Match]:
+    found = {name: contents.find(series) for name, series in config.series.items()}
+    return {name: match for name, match in found.items() if match}
+
+
+def extract(table: Table, matches: dict[str, Match], timeline: Timeline, config: Config) -> dict[str, Piece]:
+    def timed(rows: Integers, columns: list[int]) -> tuple[Integers, Integers]:
+        rows, times = timeline.times(rows, columns)
+        _check_order(table, timeline, rows, times, config)
+        return rows, times
+
+    wide = {name: match.column for name, match in matches.items() if match.rows is None}
+    found = {
+        name: timed(match.rows, [match.column]) for name, match in matches.items() if match.rows is not None
+    }
+    if wide:
+        found |= dict.fromkeys(wide, timed(np.arange(len(table.lines)), list(wide.values())))
+    ends = [int(end) for _, times in found.values() if len(times) for end in (times.min(), times.max())]
+    pieces = {}
+    for name, match in matches.items():
+        rows, times = found[name]
+        if len(rows):
+            values, present, blank, remarks = read_values(
+                table, match.column, rows, config.series[name], config
+            )
+            origin = repr(":".join((*match.labels, table.name(match.column))))
+            left_out = blank & (name in wide and len(wide) > 1)
+            span = (min(ends), max(ends))
+            pieces[name] = Piece(
+                table.title, table.lines[rows], times, values, present, left_out, span, origin, remarks
+            )
+    return pieces
+
+
+def _check_order(table: Table, timeline: Timeline, rows: Integers, times: Integers, config: Config) -> None:
+    if not config.files.unsorted and (place := misplaced(times)) is not None:
+        raise table.error(
+            rows[place],
+            f"the times jump out of order, from {timeline.written(rows[place - 1])} to"
+            f" {timeline.written(rows[place])}; correct them, or if they are right set files.unsorted = true",
+        )
+    steps = np.diff(times)
+    if (steps < 0).any():
+        table.note("sorted the rows by time")
+
+
+def read_values(
+    table: Table, column: int, rows: Integers, series: Series, config: Config
+) -> tuple[NDArray[Any], Mask, Mask, list[str]]:
+    """The values, which are present, which cells are empty, and remarks for the account."""
+    if series.kind == "storm_name":
+        names = _read_names(table, column, rows)
+        return names, names != "", names == "", []
+    remarks = _check_unit(table, column, rows, series) if config.files.check_units else []
+    numbers = read_numbers(table, column, rows, config.files, series)
+    remarks += numbers.remarks + drop_codes(numbers.values, table, series)
+    if numbers.blank.any():
+        remarks.append(f"{numbers.blank.sum():,} empty")
+    return numbers.values, ~np.isnan(numbers.values), numbers.blank, remarks
+
+
+def _read_names(table: Table, column: int, rows: Integers) -> NDArray[np.str_]:
+    names, codes = [], np.zeros(len(rows), dtype=int)
+    for code, (cell, places) in enumerate(groups(table.cells(column, rows))):
+        if table.encoding_in_doubt and not cell.isascii():
+            problem = f'the encoding of {table.name(column)!r} is uncertain; set files.encoding, as in "big5"'
+            raise table.error(rows[places[0]], problem)
+        names.append("" if words.fold(text_of(cell)) in _NO_NAME else text_of(cell))
+        codes[places] = code
+    return np.array(names)[codes]
+
+
+def _check_unit(table: Table, column: int, rows: Integers, series: Series) -> list[str]:
+    heading, declared = table.headings[column], known_unit(series.unit)
+    stated = {stated_unit(heading): rows[0]}
+    # The "in" of flow_in is no unit, so a name's ending counts only if it measures the same thing.
+    hint = suffix_unit(heading.name)
+    if None in stated and hint and declared and hint.measures == declared.measures:
+        stated = {hint: rows[0]}
+    for unit_column in table.columns(words.UNIT.names)[:1]:
+        if words.VALUE.names(heading.name) or unit_column == column + 1:
+            for cell, places in groups(table.cells(unit_column, rows)):
+                stated[known_unit(text_of(cell))] = rows[places[0]]
+    for unit, row in stated.items():
+        if unit and (problem := contradiction(unit, series)):
+            raise table.error(
+                row, f"{heading.name!r} {problem} (files.check_units = false if the file is wrong)"
+            )
+    units = [unit for unit in stated if unit]
+    if len(units) > 1:
+        raise table.error(
+            stated[units[1]],
+            f"the unit changes from {units[0].symbol} to {units[1].symbol}; convert those rows",
+        )
+    if units and series.scale != 1 and not series.files_converted:
+        return [
+            f"stated in {units[0].symbol}, and still to be scaled by {series.scale:g} (series.{series.name}.files_converted)"
+        ]
+    return [f"stated in {units[0].symbol}"] if units and not declared else []

@@ -1,0 +1,11 @@
+"""The largest input that is read. Anything larger is refused before it can fill the memory."""
+
+MAX_BYTES = 500_000_000  # of a file, and of a workbook when unpacked
+MAX_CELLS = 100_000_000
+MAX_COLUMNS = 2_000
+MAX_CELL_BYTES = 128  # a longer cell is cut short, and is then neither a number nor a time
+MAX_HEAD_LINES = 1_000  # the first row of data comes within these
+MAX_HEAD_BYTES = 1_000_000
+MAX_TABLES = 2_000  # sheets, blocks or PI-XML series in one file
+MAX_XML_DEPTH = 20
+MAX_FILLED = 20_000_000  # dry steps in one series

@@ -1,0 +1,168 @@
+"""The time in UTC of each row of a table."""
+
+from datetime import timedelta, timezone, tzinfo
+
+import numpy as np
+
+from floodedge.config import Config
+from floodedge.config.station import parse_zone
+from floodedge.records import daylight
+from floodedge.records.cells import Integers, Mask, shapes
+from floodedge.records.numbers import is_number
+from floodedge.records.stamps import read_stamps
+from floodedge.records.table import Table, counted
+from floodedge.records.time_columns import TimeColumns
+from floodedge.records.zones import header_label, zone_from
+from floodedge.times import DAY, EARLIEST, LATEST
+
+_SKIP_OR_CORRECT = "correct it, or set files.skip_unreadable = true to leave such rows out"
+
+
+class Timeline:
+    def __init__(self, table: Table, columns: TimeColumns, config: Config) -> None:
+        self._table, self._columns, self._config = table, columns, config
+        stamps = read_stamps(table, columns, config)
+        self._wall = stamps.wall
+        self._readable = stamps.readable & (stamps.wall > EARLIEST + DAY) & (stamps.wall < LATEST - DAY)
+        self._clocks = self._clocks_of(stamps.zones)
+
+    def times(self, rows: Integers, values: list[int]) -> tuple[Integers, Integers]:
+        """Of one series' rows, those that have a time, and their times. `values` are the columns wanted."""
+        rows = self._whole(self._timed(rows, values))
+        wall = self._wall[rows]
+        times, kept = wall.copy(), np.ones(len(rows), dtype=bool)
+        for zone, uses_it in self._clocks.items():
+            places = np.flatnonzero(uses_it[rows])
+            if (fixed := zone.utcoffset(None)) is not None:
+                times[places] -= int(fixed.total_seconds())
+            elif len(places):
+                times[places], kept[places] = self._from_local(zone, rows[places], values)
+        return rows[kept], times[kept]
+
+    def written(self, row: int | np.integer) -> str:
+        return repr(" ".join(self._table.text(column, int(row)) for column in self._columns.all)[:60].strip())
+
+    def _clocks_of(self, labelled: list[tuple[str, Integers]]) -> dict[tzinfo, Mask]:
+        """Each zone that the table uses, and its rows."""
+        clocks: dict[tzinfo, Mask] = {}
+        bare = self._readable.copy()
+        for label, rows in labelled:
+            if len(rows := rows[self._readable[rows]]):
+                zone = self._zone(label, rows[0])
+                clocks.setdefault(zone, np.zeros_like(bare))[rows] = True
+                bare[rows] = False
+        if not bare.any():
+            return clocks
+        row = int(bare.argmax())
+        if clocks and row == len(bare) - 1:  # the last line was cut short
+            self._readable[row] = False
+            return clocks
+        if clocks and not self._config.files.timezone:
+            problem = (
+                f"{self.written(row)} has no offset, as other rows have; give its zone in files.timezone"
+            )
+            raise self._table.error(row, problem)
+        zone = self._unlabelled_zone(row)
+        return clocks | {zone: clocks.get(zone, bare) | bare}
+
+    def _unlabelled_zone(self, row: int) -> tzinfo:
+        if label := header_label(self._table, self._columns.all):
+            self._table.note(f"read the times in {label}, as the header says")
+            return self._zone(label, row)
+        name = self._config.files.timezone or self._config.station.timezone
+        key = "files.timezone" if self._config.files.timezone else "station.timezone"
+        self._table.note(f"assumed that the times are in {name} ({key})")
+        return parse_zone(name)
+
+    def _zone(self, label: str, row: int) -> tzinfo:
+        column = self._columns.zone
+        is_usgs = column is not None and self._table.name(column).lower() == "tz_cd"
+        if zone := zone_from(label, self._config, is_usgs):
+            return zone
+        if name := self._config.files.timezone:
+            self._table.note(f"took {label[:40]!r} to mean {name} (files.timezone)")
+            return parse_zone(name)
+        raise self._table.error(row, f"the time zone {label[:40]!r} is not clear; give it in files.timezone")
+
+    def _have_numbers(self, rows: Integers, columns: list[int]) -> Mask:
+        found = np.zeros(len(rows), dtype=bool)
+        for column in columns:
+            for shape, places, _ in shapes(self._table.cells(column, rows)):
+                found[places] |= is_number(shape)
+        return found
+
+    def _timed(self, rows: Integers, values: list[int]) -> Integers:
+        """Titles, repeated headers and totals at the foot are left out. A reading is never lost unseen."""
+        table, readable = self._table, self._readable[rows]
+        good, bad = rows[readable], rows[~readable]
+        with_numbers = bad[self._have_numbers(bad, values)]
+        last = np.flatnonzero(self._readable).max(initial=-1) if len(with_numbers) else -1
+        for row in [] if self._config.files.skip_unreadable else with_numbers.tolist():
+            text = table.text(self._columns.date, row)
+            is_footer = (
+                0 <= last < row and not self.written(row)[1].isdigit() and len(table.lines) - last < 20
+            )
+            if not (is_footer or text == table.name(self._columns.date)):
+                order = self._config.files.date_order
+                expected = f'a time in the order "{order}" (files.date_order)' if order else "a time"
+                fix = (
+                    "set files.encoding" if "\ufffd" in text and table.encoding_in_doubt else _SKIP_OR_CORRECT
+                )
+                raise table.error(row, f"{self.written(row)} is not {expected}; {fix}")
+        filled = [table.cells(column, bad) != b"" for column in (*self._columns.all, *values)]
+        self._note_dropped(bad[np.logical_or.reduce(filled)], "without a readable time")
+        return good
+
+    def _whole(self, rows: Integers) -> Integers:
+        """A number beyond the last heading means that a separator has strayed into a cell."""
+        table = self._table
+        if table.widths is None:
+            return rows
+        width, widths = len(table.headings), table.widths[rows]
+        long = rows[widths > width]
+        beyond = list(range(width, min(widths.max(initial=0), width + 8)))
+        shifted = long[self._have_numbers(long, beyond)]
+        if len(shifted) and not self._config.files.skip_unreadable:
+            problem = f"{table.widths[shifted[0]]} cells under {width} headings, as when {table.separator!r}"
+            raise table.error(shifted[0], f"{problem} stands in a cell without quotes; {_SKIP_OR_CORRECT}")
+        self._note_dropped(shifted, "with more cells than headings")
+        if len(short := rows[widths < min(width, widths.max(initial=0))]):
+            first = table.lines[short[0]]
+            table.note(
+                f"took the last cells of {counted(len(short), 'short row')} as empty, from line {first}"
+            )
+        return np.setdiff1d(rows, shifted) if len(shifted) else rows
+
+    def _note_dropped(self, rows: Integers, why: str) -> None:
+        if len(rows):
+            first = f"line {self._table.lines[rows[0]]}: {self.written(rows[0])}"
+            self._table.note(f"dropped {counted(len(rows), 'row')} {why}, first {first}")
+
+    def _from_local(self, zone: tzinfo, rows: Integers, values: list[int]) -> tuple[Integers, Mask]:
+        wall, keys = self._wall[rows], self._config.files
+        before, after = daylight.offsets(zone, wall)
+        times, kept = wall - before, before >= after
+        skipped = np.flatnonzero(~kept)
+        if (used := skipped[self._have_numbers(rows[skipped], values)]).size and not keys.skip_unreadable:
+            problem = f"{self.written(rows[used[0]])} never happened in {zone}, as the clocks went forward"
+            raise self._table.error(rows[used[0]], f"{problem}; {_fixed_clock(before[used[0]])}")
+        self._note_dropped(rows[skipped], "in the hour that daylight saving skips")
+        for hour in daylight.repeated_hours(wall, before > after):
+            is_second = daylight.second_pass(wall, hour)
+            if is_second is None:
+                kept[hour] = False
+                self._note_dropped(rows[hour], "out of order in the hour that daylight saving repeats")
+            elif is_second.any():
+                times[hour[is_second]] = (wall[hour] - after[hour])[is_second]
+            elif keys.timezone or daylight.passes_spring_change(wall, before):
+                self._table.note("assumed summer time where the hour that is repeated in autumn comes once")
+            else:
+                problem = f"{self.written(rows[hour[0]])} happened twice in {zone}, but comes once"
+                fix = f'{_fixed_clock(after[hour[0]])}, and if not, to "{zone}"'
+                raise self._table.error(rows[hour[0]], f"{problem}; {fix}")
+        return times, kept
+
+
+def _fixed_clock(offset: np.integer) -> str:
+    name = str(timezone(timedelta(seconds=int(offset)))).removeprefix("UTC") or "UTC"
+    return f'if the logger ignores daylight saving, set files.timezone to "{name}"'
