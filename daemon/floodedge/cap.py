@@ -18,7 +18,9 @@ def cap_message(config: Config, alert: Alert, exercise: bool = False) -> str:
     station, threshold = config.station, config.thresholds[alert.threshold]
     message = alert_message(config, alert, exercise)
     sender = quote(config.alerts.sender or f"floodedge.{station.id}", safe="@:/")
-    cited = (f"{sender},{alert_id(config, alert.threshold, n, sent)},{_time(sent)}" for n, sent in alert.cites)
+    cited = (
+        f"{sender},{alert_id(config, alert.threshold, n, sent)},{_time(sent)}" for n, sent in alert.cites
+    )
     root = Element("alert", xmlns=NAMESPACE)
     _add(
         root,
@@ -59,7 +61,9 @@ def cap_message(config: Config, alert: Alert, exercise: bool = False) -> str:
 def _add(parent: Element, **texts: str) -> None:
     for tag, text in texts.items():
         if text:  # XML cannot hold control characters, even escaped
-            SubElement(parent, tag).text = "".join(c if c >= " " and c not in "\ufffe\uffff" else " " for c in text)
+            SubElement(parent, tag).text = "".join(
+                c if c >= " " and c not in "\ufffe\uffff" else " " for c in text
+            )
 
 
 def _time(time: int) -> str:

@@ -59,7 +59,9 @@ class ComingRain:
         uncertain = bool(sources) and bool((depths[2] > depths[1]).any())
         return Scenarios(depths if uncertain else depths[:1], "+".join(used))
 
-    def _offers(self, name: str, now: int, edges: Array, modelled: Mapping[str, Forecast]) -> dict[str, Array]:
+    def _offers(
+        self, name: str, now: int, edges: Array, modelled: Mapping[str, Forecast]
+    ) -> dict[str, Array]:
         series, offers = self._config.series[name], {}
         if radar := self.fresh(name, now):
             ends = radar.start + radar.period * np.arange(len(radar.depths) + 1)
@@ -76,4 +78,6 @@ class ComingRain:
 def _onto_steps(times: Array, running_total: Array, edges: Array) -> Array:
     """The depth between each two edges; NaN where less than half of a step is covered."""
     share = np.diff(np.clip(edges, times[0], times[-1])) / np.diff(edges)
-    return np.where(share >= 0.5, np.diff(np.interp(edges, times, running_total)) / np.maximum(share, 0.5), np.nan)
+    return np.where(
+        share >= 0.5, np.diff(np.interp(edges, times, running_total)) / np.maximum(share, 0.5), np.nan
+    )

@@ -51,7 +51,9 @@ class Forecaster:
         raw = self._grid.window(now, part.window * stride)[:, [self._grid.columns[n] for n in part.inputs]]
         raw = coarsen(raw, part.signals, stride)
         known = np.isfinite(raw)
-        ages = dict(zip(part.inputs, np.where(known.any(0), known[::-1].argmax(0), len(raw)).tolist(), strict=True))
+        ages = dict(
+            zip(part.inputs, np.where(known.any(0), known[::-1].argmax(0), len(raw)).tolist(), strict=True)
+        )
         rain = self._rain.scenarios(part, now, modelled)
         batch = self._batch(part, raw, rain.depths, ages, now)
         results = part.predict(batch).astype(float)
@@ -68,7 +70,9 @@ class Forecaster:
                 self._keep_own_output(part, name, now, age, leads[0, 0])
             mode: Mode = "blind" if age > SHORT_GAP else "degraded" if gaps else "normal"
             notes = (*gaps, *novelties)
-            yield Forecast(name, now, part.step, leads.round(4), signal.unit, model.name, mode, notes, rain.source)
+            yield Forecast(
+                name, now, part.step, leads.round(4), signal.unit, model.name, mode, notes, rain.source
+            )
 
     def _batch(self, part: Part, raw: Array, future: Array, ages: dict[str, int], now: int) -> Batch:
         batch = bridge(np.repeat(raw[None], len(future), axis=0), part.signals, future)

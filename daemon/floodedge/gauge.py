@@ -50,7 +50,9 @@ class Gauge:
             return Observation(name, time, raw, None, time, Flag.FAIL, "range")
         if self._rainfall:
             return Observation(name, time, raw, *self._rainfall.spell(reading, amount), reading.converted)
-        return Observation(name, time, raw, amount, time, *self._checks.judge(time, amount, wet), reading.converted)
+        return Observation(
+            name, time, raw, amount, time, *self._checks.judge(time, amount, wet), reading.converted
+        )
 
     def remember(self, observation: Observation) -> None:
         self._seen[observation.time] = None

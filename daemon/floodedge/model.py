@@ -92,12 +92,16 @@ class Model:
         for key in ("step", "horizon"):
             ours, theirs = self.manifest[key], getattr(config.station, key)
             if ours != theirs:
-                return f"has a {key} of {format_duration(ours)}, but station.{key} is {format_duration(theirs)}"
+                return (
+                    f"has a {key} of {format_duration(ours)}, but station.{key} is {format_duration(theirs)}"
+                )
         for name, signal in self.signals.items():
             if (series := config.series.get(name)) is None:
                 return f"needs the series {name!r}, which is not configured"
             if (series.kind, series.unit) != (signal.kind, signal.unit):
-                return f"takes {name} as {signal.kind} in {signal.unit!r}, not {series.kind} in {series.unit!r}"
+                return (
+                    f"takes {name} as {signal.kind} in {signal.unit!r}, not {series.kind} in {series.unit!r}"
+                )
         outputs = {name for part in self.parts for name in part.outputs}
         return next((f"does not forecast {t.name!r}" for t in config.targets if t.name not in outputs), None)
 
@@ -111,6 +115,11 @@ def load_model(path: str | PathLike[str]) -> Model:
         raise ModelError(f"{path}: {error.strerror}; check the path, or run `floodedge train`") from None
     except ModelError as error:
         raise ModelError(f"{path}: {error}") from None
+
+
+def previous_path(path: Path) -> Path:
+    """Where the model before the one at `path` is kept."""
+    return path.with_name(f"{path.name}.previous")
 
 
 def open_model(content: bytes) -> Model:

@@ -12,7 +12,9 @@ _NORMAL = NormalDist()
 _Z = [_NORMAL.inv_cdf(level) for level in (0.05, 0.25, 0.5, 0.75, 0.95)]
 
 
-def chance_of_reaching(threshold: float, value: float, q05: float, q25: float, q75: float, q95: float) -> float:
+def chance_of_reaching(
+    threshold: float, value: float, q05: float, q25: float, q75: float, q95: float
+) -> float:
     """Interpolate the quantiles on the normal scale, and carry the outer slopes on into the tails."""
     quantiles = (q05, q25, value, q75, q95)
     piece = min(max(sum(quantile < threshold for quantile in quantiles) - 1, 0), 3)

@@ -42,7 +42,9 @@ class Table:
 def tabulate(config: Config, record: Record) -> Table:
     """Put a record on the grid, through the daemon's own checks."""
     step = config.station.step
-    ends = [int(time) for column in record.columns.values() for time in (*column.times[:1], *column.times[-1:])]
+    ends = [
+        int(time) for column in record.columns.values() for time in (*column.times[:1], *column.times[-1:])
+    ]
     ends += [item.time for item in record.logged if isinstance(item, Reading)]
     if not ends:
         raise DataError("the record holds no readings; check it with `floodedge read`")
@@ -59,7 +61,12 @@ def tabulate(config: Config, record: Record) -> Table:
 
 
 def replay(
-    config: Config, model: Model | None, record: Record, *, start: int | None = None, perfect_rain: bool = False
+    config: Config,
+    model: Model | None,
+    record: Record,
+    *,
+    start: int | None = None,
+    perfect_rain: bool = False,
 ) -> Iterator[Forecast | Alert]:
     """The forecasts and alert changes that a station would have issued on a record.
 

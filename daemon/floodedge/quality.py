@@ -29,7 +29,9 @@ class Checks:
         self._series = series
         metres = metres_in(series.unit or "m") if series.kind == "level" else None
         self._metre = 1 / metres if metres else None
-        natural = [bound / metres for bound in LEVELS_ON_EARTH] if metres else [-LARGEST_NUMBER, LARGEST_NUMBER]
+        natural = (
+            [bound / metres for bound in LEVELS_ON_EARTH] if metres else [-LARGEST_NUMBER, LARGEST_NUMBER]
+        )
         self._least = natural[0] if series.minimum is None else series.minimum
         self._most = natural[1] if series.maximum is None else series.maximum
         self._thresholds = sorted(t.value for t in config.thresholds.values() if t.series == series.name)

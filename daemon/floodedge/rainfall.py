@@ -68,7 +68,9 @@ class Rainfall:
         counted_to = max((until for _, until, _ in earlier), default=start)
         if counted_to >= end:
             return None, end
-        counted = sum(depth * (until - max(since, start)) / (until - since) for since, until, depth in earlier)
+        counted = sum(
+            depth * (until - max(since, start)) / (until - since) for since, until, depth in earlier
+        )
         return round(max(total - counted, 0.0), 6), counted_to
 
     def _counted(self, time: int, count: float) -> Spell:

@@ -46,7 +46,9 @@ class Station:
         self.newest: int | None = None  # the time of the newest reading
         self._awaited = [gauge for gauge in self.gauges.values() if gauge.series.is_awaited]
         self._grid = Grid(config, self.memory // self._step + 1)
-        self._telling = [i for i, series in enumerate(config.series.values()) if series.is_river or series.kind == "rain"]
+        self._telling = [
+            i for i, series in enumerate(config.series.values()) if series.is_river or series.kind == "rain"
+        ]
         self._rain = ComingRain(config)
         self.forecaster = Forecaster(config, models, self._grid, self._rain)
 
@@ -77,7 +79,9 @@ class Station:
         self._place(observation)
         outputs.append(observation)
         outputs += self._watch(observation)
-        if before is not None and not np.array_equal(before, self._grid.window(self.closed, 1), equal_nan=True):
+        if before is not None and not np.array_equal(
+            before, self._grid.window(self.closed, 1), equal_nan=True
+        ):
             outputs += self._close(self.closed)
         reported = [gauge.newest.time if gauge.newest else self.closed for gauge in self._awaited]
         return outputs + self._close_until(min(reported, default=reading.time))
@@ -127,12 +131,16 @@ class Station:
             source = self.config.source_of(watch.threshold.series)
             forecast = forecasts.get(source.total if source.kind == "rain" else source.name)
             past = self._past(watch.threshold, step)
-            value = None if math.isnan(past[-1]) else _depth(past) if source.kind == "rain" else float(past[-1])
+            value = (
+                None if math.isnan(past[-1]) else _depth(past) if source.kind == "rain" else float(past[-1])
+            )
             ahead = None
             if forecast:
                 ahead = self._outlook(watch, forecast, past)
                 forecast.probabilities[watch.threshold.name] = ahead.probability
-            if alert := watch.review(step, value, ahead, degraded=bool(forecast and forecast.mode != "normal")):
+            if alert := watch.review(
+                step, value, ahead, degraded=bool(forecast and forecast.mode != "normal")
+            ):
                 outputs.append(alert)
         return outputs
 
@@ -154,6 +162,7 @@ class Station:
         """What cannot be worked out again from the inputs, as JSON."""
         return {
             "closed": self.closed,
+            "newest": self.newest,
             "watches": {name: watch.checkpoint() for name, watch in self.watches.items()},
             "own_output": {name: list(kept.items()) for name, kept in self.forecaster.own_output.items()},
         }
@@ -166,8 +175,7 @@ class Station:
             elif item.series in self.gauges:
                 self.gauges.remember(item)
                 self._place(item)
-        closed = saved.get("closed") or self.newest
-        self.closed = None if closed is None else floor_to(closed, self._step)
+        self.closed = None if saved.get("closed") is None else floor_to(saved["closed"], self._step)
         self.forecaster.own_output = {name: dict(kept) for name, kept in saved.get("own_output", {}).items()}
         for name, watch in saved.get("watches", {}).items():
             if name in self.watches:

@@ -20,7 +20,8 @@ class Writer:
 
     def writerow(self, row: Iterable[object]) -> None:
         self._csv.writerow(
-            f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell for cell in row
+            f"'{cell}" if isinstance(cell, str) and cell.startswith(tuple("=+-@\t\r")) else cell
+            for cell in row
         )
 
     def writerows(self, rows: Iterable[Iterable[object]]) -> None:

@@ -40,7 +40,9 @@ class Watch:
         holds = (threshold.hold, config.alerts.hold, max(config.station.step, self._horizon // 6))
         self._hold = next(hold for hold in holds if hold is not None)
         hysteresis = threshold.hysteresis
-        self._safe = threshold.value - (default_hysteresis(config, threshold) if hysteresis is None else hysteresis)
+        self._safe = threshold.value - (
+            default_hysteresis(config, threshold) if hysteresis is None else hysteresis
+        )
         self._outlook: Outlook | None = None
         self._calm_since: int | None = None
 
@@ -72,7 +74,9 @@ class Watch:
         unsure = self.state == "forecast" and (degraded or outlook is None)
         hold = max(self._hold, self._horizon) if unsure else self._hold
         if self._calm_since is not None and time - self._calm_since >= hold:
-            return self._change("forecast" if chance >= self.raising_chance else "clear", time, value, outlook)
+            return self._change(
+                "forecast" if chance >= self.raising_chance else "clear", time, value, outlook
+            )
         if time - self.alert.sent >= self._horizon:
             news = {"observed": value, "outlook": outlook, "blind": value is None, "cites": self._cited(time)}
             self.alert = replace(self.alert, renewed=time, **news)  # type: ignore[arg-type]
@@ -82,7 +86,9 @@ class Watch:
     def _change(self, state: AlertState, time: int, value: float | None, outlook: Outlook | None) -> Alert:
         time, number = (max(time, self.alert.sent), self.alert.number + 1) if self.alert else (time, 1)
         cites = self._cited(time)
-        self.alert = Alert(self.threshold.name, time, state, number, value, outlook, value is None, cites=cites)
+        self.alert = Alert(
+            self.threshold.name, time, state, number, value, outlook, value is None, cites=cites
+        )
         self._calm_since = None
         return self.alert
 
@@ -92,6 +98,14 @@ class Watch:
             return ()
         live = [cite for cite in self.alert.cites if expiry(cite[1], self._horizon) > now]
         return (*live[-MAX_CITED:], (self.alert.number, self.alert.sent))
+
+    def rewind(self, now: int) -> None:
+        """Time has been put back. The state stands, but nothing about it lies in the future."""
+        self._calm_since = self._outlook = None
+        if self.alert and self.alert.sent > now:
+            self.alert = replace(
+                self.alert, time=min(self.alert.time, now), renewed=None, outlook=None, cites=()
+            )
 
     def checkpoint(self) -> dict[str, Any]:
         return {

@@ -1,7 +1,7 @@
 """A station's configuration: one frozen dataclass for each table of the TOML file."""
 
 import codecs
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from os import PathLike
 from pathlib import Path
 
@@ -77,6 +77,27 @@ class Config:
     @property
     def targets(self) -> list[Series]:
         return [series for series in self.series.values() if series.target]
+
+    @property
+    def database_path(self) -> Path:
+        return self.storage.database or Path(f"{self.station.id}.db")
+
+    @property
+    def model_path(self) -> Path:
+        return self.storage.model or self.database_path.with_name(f"{self.station.id}.model")
+
+    def with_flags(
+        self, *, broker: str | None = None, db: Path | None = None, model: Path | None = None
+    ) -> "Config":
+        """This configuration, overridden by a command's flags."""
+        try:
+            mqtt = replace(self.mqtt, broker=broker or self.mqtt.broker)
+        except BadKey as error:
+            raise ConfigError(f"--broker: {error.problem}") from None
+        storage = replace(
+            self.storage, database=db or self.storage.database, model=model or self.storage.model
+        )
+        return replace(self, mqtt=mqtt, storage=storage)
 
     def topic(self, *levels: str) -> str:
         """One of the topics that this station publishes."""

@@ -1,0 +1,52 @@
+import logging
+import math
+from pathlib import Path
+
+import click
+
+from floodedge.commands import broker_option, config_option, data_argument
+from floodedge.config import Config
+from floodedge.errors import ConfigError
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@config_option
+@data_argument
+@broker_option
+@click.option(
+    "--speed",
+    type=click.FloatRange(0),
+    default=0,
+    help="Times real time: 3600 plays an hour a second. By default, only --rate sets the pace.",
+)
+@click.option(
+    "--rate",
+    type=click.FloatRange(0, min_open=True),
+    default=1000,
+    show_default=True,
+    help="The most messages a second. A broker drops what a slower daemon leaves beyond its queue.",
+)
+def feed(config: Config, data: tuple[Path, ...], broker: str | None, speed: float, rate: float) -> None:
+    """Play a record to a broker. Start the daemon first, with --clock data.
+
+    \b
+    floodedge feed -c config.toml typhoon.csv --broker mqtt://127.0.0.1:1883 --speed 3600
+    """
+    from floodedge.broker import visit
+    from floodedge.feeding import play
+    from floodedge.payloads import encode
+    from floodedge.records import read_and_tell
+
+    config = config.with_flags(broker=broker)
+    record = read_and_tell(config, data)
+    needed = {(name, "topic") for name in record.columns}
+    needed |= {(forecast.series, "forecast_topic") for forecast in record.rain_forecasts}
+    for name, key in sorted(needed):
+        if not getattr(config.series[name], key):
+            raise ConfigError(f'series.{name}.{key}: feeding needs it; add {key} = "..."')
+    messages = ((item.time, *encode(config, item)) for item in record.inputs(config))
+    with visit(config.mqtt) as client:
+        sent = play(client, messages, speed or math.inf, rate)
+    log.info("Published %d messages to %s.", sent, config.mqtt.broker)

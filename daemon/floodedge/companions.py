@@ -1,0 +1,41 @@
+"""Optional jobs that share the daemon's connection: remote updates, and Home Assistant discovery."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+from floodedge.config import Config
+
+
+@dataclass(frozen=True)
+class Host:
+    """What a companion may ask of the daemon."""
+
+    config: Config
+    publish: Callable[[str, str, bool], None]  # topic, payload, retain; dropped while disconnected
+    reload_model: Callable[[], str | None]  # gives the name of the model then in use
+    later: Callable[[Callable[[], None]], None]  # from any thread: run this in the daemon's own
+
+
+class Companion(Protocol):
+    """Its methods run in the daemon's thread, between steps, so they must be quick."""
+
+    @property
+    def topics(self) -> Sequence[str]: ...
+
+    def connected(self) -> None: ...
+
+    def receive(self, topic: str, payload: bytes, retained: bool) -> None: ...
+
+
+def companions_of(host: Host) -> list[Companion]:
+    companions: list[Companion] = []
+    if host.config.updates.public_key:
+        from floodedge.updates import Updater
+
+        companions.append(Updater(host))
+    if host.config.mqtt.home_assistant:
+        from floodedge.home_assistant import Discovery
+
+        companions.append(Discovery(host))
+    return companions

@@ -1,0 +1,74 @@
+"""Carries the outbox to the broker, and crosses off what the broker confirms."""
+
+import logging
+import math
+import time
+
+from paho.mqtt.client import Client
+from paho.mqtt.packettypes import PacketTypes
+
+from floodedge.broker import V5
+from floodedge.link import Confirmed, Connected, Disconnected, properties
+from floodedge.outbox import Letter, Outbox
+
+log = logging.getLogger(__name__)
+
+IN_FLIGHT = 100
+
+
+class Courier:
+    def __init__(self, outbox: Outbox) -> None:
+        self.outbox = outbox
+        self.fault = ""
+        self.client: Client | None = None
+        self._in_flight: dict[int, Letter] = {}
+
+    def hear(self, event: Connected | Disconnected | Confirmed) -> None:
+        match event:
+            case Connected(client):
+                log.info("Connected to the broker at %s:%d", client.host, client.port)
+                self.client, self.fault, self._in_flight = client, "", {}
+                self.outbox.restart(time.time())
+            case Disconnected(trouble):
+                self.client = None
+                self._report(trouble)
+            case Confirmed(client, mid, refusal) if client is self.client and mid in self._in_flight:
+                letter = self._in_flight.pop(mid)
+                if refusal:  # it stays in the outbox, for the next connection
+                    self._report(f"the broker refuses our messages ({refusal}); check its access rules")
+                else:
+                    self.outbox.confirm(letter.id)
+
+    def deliver(self) -> None:
+        if self.client is None:
+            return
+        for letter in self.outbox.take(IN_FLIGHT - len(self._in_flight)):
+            left = None if letter.lifetime is None else letter.lifetime - max(time.time() - letter.queued, 0)
+            if left is not None and left <= 0:
+                self.outbox.confirm(letter.id)
+                continue
+            expiry = None
+            if left is not None and self.client.protocol is V5:
+                expiry = properties(PacketTypes.PUBLISH, MessageExpiryInterval=math.ceil(left))
+            sent = self.client.publish(letter.topic, letter.payload, 1, self.outbox.is_latest(letter), expiry)
+            self._in_flight[sent.mid] = letter
+
+    def publish(self, topic: str, payload: str, retain: bool = True) -> None:
+        """Send what is only worth sending now."""
+        if self.client:
+            self.client.publish(topic, payload, 1, retain)
+
+    def say_farewell(self, topic: str, payload: str) -> None:
+        """Publish the last will ourselves, since a broker drops it on a clean disconnection."""
+        if self.client:
+            sent = self.client.publish(topic, payload, 1, retain=True)
+            self._in_flight[sent.mid] = Letter(0, topic, payload, time.time(), None, must_arrive=False)
+
+    @property
+    def is_busy(self) -> bool:
+        return bool(self.client and self._in_flight)
+
+    def _report(self, fault: str) -> None:
+        if fault != self.fault:
+            log.warning("%s", fault)
+        self.fault = fault

@@ -1,0 +1,164 @@
+"""The daemon's connection to its broker, kept up by a thread of its own.
+
+Callbacks only queue events, so nothing can raise in paho's thread. Each connection gets a new client:
+a reused one would resend what it had in flight, and an old state could become the retained one.
+"""
+
+import random
+import threading
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
+from paho.mqtt.reasoncodes import ReasonCode
+
+from floodedge.broker import V5, V311, Dialler, hang_up
+from floodedge.times import DAY
+
+WINDOW = 256  # messages received and not yet handled
+WINDOW_BYTES = 4 * 2**20
+MAX_PACKET = 32 * 2**20  # an MQTT 5 broker does not send us more
+SESSION = 30 * DAY
+LONGEST_PAUSE = 10  # seconds between attempts
+
+
+@dataclass(frozen=True, slots=True)
+class Connected:
+    client: Client
+
+
+@dataclass(frozen=True, slots=True)
+class Disconnected:
+    trouble: str
+
+
+@dataclass(frozen=True, slots=True)
+class Received:
+    client: Client
+    message: MQTTMessage
+
+
+@dataclass(frozen=True, slots=True)
+class Confirmed:
+    client: Client
+    mid: int
+    refusal: str
+
+
+LinkEvent = Connected | Disconnected | Received | Confirmed
+
+
+class Link(threading.Thread):
+    def __init__(
+        self,
+        dialler: Dialler,
+        client_id: str,
+        topics: Sequence[str],
+        will: tuple[str, str],
+        emit: Callable[[LinkEvent], None],
+    ) -> None:
+        super().__init__(name="link", daemon=True)
+        self.refused_topics: list[str] = []
+        self._dialler, self._client_id, self._topics, self._will, self._emit = (
+            dialler,
+            client_id,
+            topics,
+            will,
+            emit,
+        )
+        self._protocol = V311 if dialler.settings.version == "3.1.1" else V5
+        self._stopping, self._ended = threading.Event(), threading.Event()
+        self._room = threading.Condition()
+        self._waiting = self._waiting_bytes = 0
+
+    def handled(self, events: Sequence[Received]) -> None:
+        """Acknowledge messages that are safely logged, and make room for more."""
+        for event in events:
+            event.client.ack(event.message.mid, event.message.qos)
+        with self._room:
+            self._waiting -= len(events)
+            self._waiting_bytes -= sum(len(event.message.payload) for event in events)
+            self._room.notify()
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self._ended.set()
+        with self._room:
+            self._room.notify()
+        self.join(2)  # a connection attempt may hang for longer, and dies with the process
+
+    def run(self) -> None:
+        pause = 0.1
+        while not self._stopping.is_set():
+            pause = 0.2 if self._converse() else min(2 * pause, LONGEST_PAUSE)
+            self._stopping.wait(pause * random.uniform(0.5, 1))  # a fleet must not return all at once
+
+    def _converse(self) -> bool:
+        """One connection, from start to end. Says whether the broker accepted it."""
+        dialler, answers = self._dialler, list[ReasonCode]()
+        client = dialler.client(self._client_id, self._protocol, persistent=True)
+        client.will_set(*self._will, qos=1, retain=True)
+        ended = self._ended = threading.Event()
+
+        def connected(client: Client, _: Any, flags: Any, reason: ReasonCode, properties: Any) -> None:
+            answers.append(reason)
+            if not reason.is_failure:
+                client.subscribe([(topic, 1) for topic in self._topics])
+                self._emit(Connected(client))
+
+        client.on_connect, client.on_subscribe = connected, self._subscribed
+        client.on_message, client.on_publish = self._received, self._confirmed
+        client.on_disconnect = lambda *_: ended.set()
+        try:
+            client.connect(*dialler.address[:2], dialler.settings.keepalive, **self._session())
+        except OSError as error:
+            self._emit(Disconnected(dialler.explain(error)))
+            return False
+        client.loop_start()
+        network = client._thread
+        while network and network.is_alive() and not self._stopping.is_set() and not ended.wait(5):
+            pass  # paho's thread can die of a malformed packet without a word
+        hang_up(client)
+        accepted = bool(answers) and not answers[0].is_failure
+        unheard = not answers or answers[0] == "Unsupported protocol version"
+        if dialler.settings.version == "auto" and unheard:
+            self._protocol = V311 if self._protocol is V5 else V5
+        if not self._stopping.is_set():
+            self._emit(Disconnected(dialler.explain("it hung up" if accepted or not answers else answers[0])))
+        return accepted
+
+    def _session(self) -> dict[str, Any]:
+        if self._protocol is V311:
+            return {}
+        limits = {"SessionExpiryInterval": SESSION, "ReceiveMaximum": WINDOW, "MaximumPacketSize": MAX_PACKET}
+        return {"clean_start": False, "properties": properties(PacketTypes.CONNECT, **limits)}
+
+    def _subscribed(
+        self, client: Client, _: Any, mid: int, reasons: list[ReasonCode], properties: Any
+    ) -> None:
+        self.refused_topics = [
+            topic for topic, why in zip(self._topics, reasons, strict=False) if why.is_failure
+        ]
+
+    def _received(self, client: Client, _: Any, message: MQTTMessage) -> None:
+        with self._room:  # a flood of messages waits at the broker, not in our memory
+            while (
+                self._waiting >= WINDOW or self._waiting_bytes > WINDOW_BYTES
+            ) and not self._stopping.is_set():
+                self._room.wait()
+            self._waiting += 1
+            self._waiting_bytes += len(message.payload)
+        self._emit(Received(client, message))
+
+    def _confirmed(self, client: Client, _: Any, mid: int, reason: ReasonCode, properties: Any) -> None:
+        self._emit(Confirmed(client, mid, str(reason) if reason.is_failure else ""))
+
+
+def properties(packet: int, **values: int) -> Properties:
+    result = Properties(packet)  # type: ignore[no-untyped-call]
+    for name, value in values.items():
+        setattr(result, name, value)
+    return result

@@ -1,0 +1,112 @@
+"""What is still to be published, and the latest message on each topic.
+
+The log mirrors it, so it outlives the process; it also works while the log cannot be written.
+"""
+
+import json
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from floodedge.cap import cap_message
+from floodedge.config import Config
+from floodedge.events import Alert, Forecast, Output
+from floodedge.messages import alert_message, forecast_expiry, forecast_message
+
+STALE_AFTER = 60  # seconds in the outbox, for a message that a newer one replaces
+MAX_WAITING = 10_000
+
+
+class Letter(NamedTuple):
+    id: int
+    topic: str
+    payload: str
+    queued: float  # by the wall clock
+    lifetime: int | None  # the seconds for which a broker should retain it
+    must_arrive: bool  # an alert change, which a newer message does not replace
+
+
+class Outbox:
+    def __init__(self, saved: Iterable[Letter] = ()) -> None:
+        self._unconfirmed = {letter.id: letter for letter in saved}
+        self._latest = {letter.topic: letter for letter in self._unconfirmed.values()}
+        self._unsent: deque[int] = deque()
+        self._last_id = max(self._unconfirmed, default=0)
+        self._added: dict[int, Letter] = {}
+        self._finished: list[int] = []
+
+    def __len__(self) -> int:
+        return len(self._unconfirmed)
+
+    def post(self, config: Config, output: Output, now: float, exercise: bool) -> None:
+        if isinstance(output, Forecast):
+            lifetime = None if exercise else forecast_expiry(config, output) - output.issued
+            payload = json.dumps(forecast_message(config, output, exercise), separators=(",", ":"))
+            self._add(config.topic("forecast", output.series), payload, now, lifetime, False)
+        elif isinstance(output, Alert):
+            is_change = output.renewed is None
+            payload = json.dumps(alert_message(config, output, exercise), ensure_ascii=False)
+            self._add(config.topic("alert", output.threshold), payload, now, None, is_change)
+            self._add(config.topic("cap"), cap_message(config, output, exercise), now, None, is_change)
+
+    def _add(self, topic: str, payload: str, now: float, lifetime: int | None, must_arrive: bool) -> None:
+        self._last_id += 1
+        letter, replaced = (
+            Letter(self._last_id, topic, payload, now, lifetime, must_arrive),
+            self._latest.get(topic),
+        )
+        self._latest[topic] = self._unconfirmed[letter.id] = self._added[letter.id] = letter
+        self._unsent.append(letter.id)
+        if replaced and replaced.id not in self._unconfirmed:
+            self._finish(replaced.id)
+        if len(self._unconfirmed) > MAX_WAITING:
+            self.drop_stale(float("inf"))
+            for oldest in list(self._unconfirmed)[: -MAX_WAITING * 9 // 10]:
+                self.confirm(oldest)
+
+    def restart(self, now: float) -> None:
+        """Begin a new connection, whose broker may have forgotten what it retained."""
+        self.drop_stale(now)
+        self._unconfirmed |= {letter.id: letter for letter in self._latest.values()}
+        self._unsent = deque(sorted(self._unconfirmed))
+
+    def drop_stale(self, now: float) -> None:
+        for letter in list(self._unconfirmed.values()):
+            if (
+                not letter.must_arrive
+                and not self.is_latest(letter)
+                and abs(now - letter.queued) > STALE_AFTER
+            ):
+                self.confirm(letter.id)
+        self._unsent = deque(unsent for unsent in self._unsent if unsent in self._unconfirmed)
+
+    def take(self, most: int) -> Iterator[Letter]:
+        """The next letters for this connection, oldest first, so that each topic ends on its latest."""
+        while self._unsent and most > 0:
+            if letter := self._unconfirmed.get(self._unsent.popleft()):
+                most -= 1
+                yield letter
+
+    def is_latest(self, letter: Letter) -> bool:
+        return self._latest[letter.topic] is letter
+
+    def confirm(self, letter_id: int) -> None:
+        letter = self._unconfirmed.pop(letter_id, None)
+        if letter and not self.is_latest(letter):
+            self._finish(letter_id)
+
+    def _finish(self, letter_id: int) -> None:
+        if not self._added.pop(letter_id, None):
+            self._finished.append(letter_id)
+
+    def changes(self) -> tuple[list[Letter], list[int]]:
+        """The letters to store and the ids to delete, since `saved` was last called."""
+        return list(self._added.values()), self._finished
+
+    def saved(self) -> None:
+        self._added, self._finished = {}, []
+
+    def unsaved(self) -> None:
+        """The log has started afresh, and holds none of this."""
+        self._added = self._unconfirmed | {letter.id: letter for letter in self._latest.values()}
+        self._finished = []
