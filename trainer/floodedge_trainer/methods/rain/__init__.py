@@ -1,0 +1,1 @@
+"""Methods for a rain target. Each forecasts every step's depth and the running total, with quantiles."""

@@ -1,0 +1,116 @@
+"""Quantiles of the coming rain, from a few small networks trained on the pinball loss.
+
+They work on square roots, where drizzle and downpour have errors of like size. A quantile of a square
+root is the square root of the quantile, so nothing is lost on the way back.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from floodedge.events import Array
+from floodedge_trainer.adam import minimise
+from floodedge_trainer.methods.rain.storms import Hours
+from floodedge_trainer.tracing import scan
+
+LEVELS = np.array([0.5, 0.05, 0.25, 0.75, 0.95], np.float32)  # of COLUMNS
+UNITS, STEPS, BATCH, RATE = 16, 400, 128, 0.02
+DRIZZLE = 0.4  # keeps a slope on the loss where the square has none
+
+
+class Caution(NamedTuple):
+    """How hard a network is kept from learning single storms by heart."""
+
+    decay: float
+    noise: float  # on the context while training, in standard deviations
+
+
+class Features(NamedTuple):
+    rain: Sequence[Array]  # each (batch,), a square root of depth
+    context: Sequence[Array] = ()
+
+    def stacked(self) -> Array:
+        return np.stack([*self.rain, *self.context], axis=1)
+
+
+class QuantileNetwork:
+    """Rain also has a linear path, which carries on beyond the training range. The context stops there."""
+
+    def __init__(self, features: Features, hours: Hours, caution: Caution, members: int, seed: int) -> None:
+        inputs, self._direct = features.stacked(), len(features.rain)
+        self._mean, self._spread = inputs.mean(0), inputs.std(0) + 1e-3
+        self._low, self._high = inputs.min(0), inputs.max(0)
+        self._high[: self._direct] = np.finfo(np.float32).max
+        leads = np.arange(1, hours.coming.shape[1] + 1, dtype=np.float32)
+        self._unit = hours.usual_depth * np.stack([leads**0, np.sqrt(leads)])
+        roots = np.sqrt(np.maximum(hours.outcomes, 0) / self._unit).reshape(len(hours), -1)
+        rng, outputs = np.random.default_rng(seed), roots.shape[1] * len(LEVELS)
+        start = [
+            rng.normal(0, 0.7 / np.sqrt(inputs.shape[1]), (members, inputs.shape[1], UNITS)),
+            rng.normal(0, 0.5, (members, 1, UNITS)),
+            np.zeros((members, UNITS, outputs)),
+            np.zeros((members, self._direct, outputs)),
+            np.tile(np.quantile(roots, LEVELS, axis=0).T.ravel(), (members, 1, 1)),
+        ]
+        self._weights = [weight.astype(np.float32) for weight in start]
+        self._train(self._standard(inputs), roots.repeat(len(LEVELS), axis=1), caution, rng)
+
+    def __call__(self, features: Features) -> Array:
+        """(batch, outputs, leads, COLUMNS), not yet in order."""
+        roots = np.maximum(self._forward(self._standard(features.stacked()))[1].mean(0), 0)
+        depths: Array = (roots * roots).reshape(-1, *self._unit.shape, len(LEVELS)) * self._unit[..., None]
+        return depths
+
+    def _standard(self, inputs: Array) -> Array:
+        standard: Array = (inputs.clip(self._low, self._high) - self._mean) / self._spread
+        return standard
+
+    def _forward(self, inputs: Array) -> tuple[Array, Array]:
+        inward, bias, outward, linear, base = self._weights
+        hidden = np.maximum(inputs @ inward + bias, 0)
+        return hidden, hidden @ outward + inputs[..., : self._direct] @ linear + base
+
+    def _train(self, inputs: Array, roots: Array, caution: Caution, rng: np.random.Generator) -> None:
+        outward, levels = self._weights[2], np.resize(LEVELS, roots.shape[1])
+
+        def gradients() -> list[Array]:
+            rows = rng.integers(len(inputs), size=(len(outward), BATCH))
+            shown, truth = inputs[rows], roots[rows]
+            context = shown[..., self._direct :]
+            context += caution.noise * rng.standard_normal(context.shape, np.float32)
+            hidden, guess = self._forward(shown)
+            rightly_dry = (guess < 0) & (truth == 0)
+            slope = ((guess > truth) - levels) * (np.maximum(guess, 0) + DRIZZLE) * ~rightly_dry
+            inner = slope @ outward.mT * (hidden > 0)
+            return [
+                shown.mT @ inner,
+                inner.sum(1, keepdims=True),
+                hidden.mT @ slope,
+                shown[..., : self._direct].mT @ slope,
+                slope.sum(1, keepdims=True),
+            ]
+
+        decay = caution.decay
+        minimise(self._weights, gradients, STEPS, RATE, [decay, 0, decay, decay / 10, 0])
+
+
+def orderly(forecast: Array) -> Array:
+    """Make a forecast possible: no negative rain, no crossed quantiles, and totals that never shrink.
+
+    Quantiles give way to the central value.
+    """
+    value, q05, q25, q75, q95 = (np.maximum(forecast[..., column], 0) for column in range(len(LEVELS)))
+    q25, q75 = np.minimum(q25, value), np.maximum(q75, value)
+    ordered = np.stack([value, np.minimum(q05, q25), q25, q75, np.maximum(q95, q75)], axis=-1)
+    first = ordered[:, 1, :1]  # the first step's depth is also its total
+    depths = np.concatenate([first, ordered[:, 0]], axis=1)[:, [0, *range(2, ordered.shape[2] + 1)]]
+    least = np.maximum(ordered[:, 1], depths).transpose(1, 0, 2)
+    _, totals = scan(lambda before, total: [np.maximum(before, total)] * 2, [least[0]], [least])
+    return np.stack([depths, totals.transpose(1, 0, 2)], axis=1)
+
+
+def pinball(outcomes: Array, forecast: Array) -> float:
+    """mean((o - f) (level - [o < f])) over the five quantiles. From 0, which is perfect."""
+    miss = outcomes[..., None] - forecast
+    return float(np.mean(miss * (LEVELS - (miss < 0))))
