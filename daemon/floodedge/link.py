@@ -107,7 +107,6 @@ class Link(threading.Thread):
             answers.append(reason)
             if not reason.is_failure:
                 client.subscribe([(topic, 1) for topic in self._topics])
-                self._emit(Connected(client))
 
         client.on_connect, client.on_subscribe = connected, self._subscribed
         client.on_message, client.on_publish = self._received, self._confirmed
@@ -142,6 +141,7 @@ class Link(threading.Thread):
         self.refused_topics = [
             topic for topic, why in zip(self._topics, reasons, strict=False) if why.is_failure
         ]
+        self._emit(Connected(client))
 
     def _received(self, client: Client, _: Any, message: MQTTMessage) -> None:
         with self._room:  # a flood of messages waits at the broker, not in our memory

@@ -8,7 +8,7 @@ from floodedge.events import COLUMNS, Forecast
 from floodedge.times import format_time, minutes
 
 FORECASTS = ("issued", "series", "lead_min", *COLUMNS, "mode", "rain_source")
-ALERTS = ("time", "threshold", "state", "id", "probability", "text")
+ALERTS = ("time", "threshold", "state", "id", "probability", "peak")
 READINGS = ("time", "series", "value", "raw", "flag", "check")
 
 
