@@ -5,15 +5,17 @@ from typing import Annotated, Literal
 
 from floodedge.config.schema import Period, within
 
+POPULATIONS, GENERATIONS = (4, 2000), (1, 10_000)  # the least and the most
+
 
 @dataclass(frozen=True, kw_only=True)
 class Search:
     """A key that is left out takes the method's own default."""
 
     budget: Literal["default", "paper"] = "default"
-    population: Annotated[int, within(4, 2000)] | None = None
-    generations: Annotated[int, within(1, 10_000)] | None = None
-    stalls: Annotated[int, within(1, 10_000)] | None = None
+    population: Annotated[int, within(*POPULATIONS)] | None = None
+    generations: Annotated[int, within(*GENERATIONS)] | None = None
+    stalls: Annotated[int, within(*GENERATIONS)] | None = None
     pareto_fraction: Annotated[float, within(0.01, 1)] | None = None
     pick: str = "compromise"
 

@@ -12,7 +12,7 @@ from floodedge import tables
 from floodedge.errors import ConfigError, suggest
 from floodedge.events import Array
 from floodedge.files import write_atomically
-from floodedge_trainer.search.task import Bits, Task
+from floodedge_trainer.search.task import Bits, Index, Task
 
 COMPROMISE = "compromise"
 
@@ -26,6 +26,13 @@ def unbeaten(bits: Bits, costs: Array) -> list[int]:
         kept.append(int(order[0]))
         order = order[(costs[order] < costs[order[0]]).any(1)]
     return kept
+
+
+def check_pick(choice: str, indices: Sequence[Index]) -> None:
+    """Refuse a pick that no front could offer, which is kinder before a search than after it."""
+    names = [*(index.name.lower() for index in indices), COMPROMISE]
+    if choice.lower() not in names and not (choice.isdecimal() and len(choice) < 10):
+        raise ConfigError(f"--pick (search.pick) {choice!r:.40} is no index; {suggest(choice, names)}")
 
 
 @dataclass(frozen=True)
@@ -50,8 +57,7 @@ class Front:
             return int(distance.argmin())
         if choice in names:
             return int(np.lexsort((distance, costs[:, names.index(choice)]))[0])
-        if not choice.isdecimal():
-            raise ConfigError(f"--pick {choice} is no index here; {suggest(choice, [*names, COMPROMISE])}")
+        check_pick(choice, self.task.indices)
         if not 1 <= int(choice) <= len(costs):
             raise ConfigError(f"--pick {choice} is not in the Pareto set; use 1 to {len(costs)}")
         return int(choice) - 1

@@ -1,0 +1,67 @@
+"""What the published level models share: the rows that they learn from, and how they get their bands."""
+
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from floodedge.events import Array
+from floodedge.window import Batch
+from floodedge_trainer.bands import Guess, HeldOut, with_bands
+from floodedge_trainer.floods import Rows
+from floodedge_trainer.problem import Fit, Problem
+
+Predictor = Callable[[Batch], Array]  # (batch, targets, leads)
+Item, Result = TypeVar("Item"), TypeVar("Result")
+
+FOLDS = 4
+MOST_ROWS = 6000
+CALM_SHARE = 0.25
+
+
+def on_all_cores(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """The results in order, and so the same on any number of cores."""
+    return list(Parallel(n_jobs=-1, prefer="threads")(delayed(work)(item) for item in items))
+
+
+def thinned(rows: Rows, most: int) -> Rows:
+    return rows[:: max(-(-len(rows) // most), 1)]
+
+
+def study_rows(problem: Problem) -> Rows:
+    """The floods, and enough of the calm between them that a model learns to stay put."""
+    floods = thinned(problem.flood_rows, MOST_ROWS)
+    calm = np.random.default_rng(problem.seed).permutation(
+        np.setdiff1d(problem.usable_rows, problem.flood_rows)
+    )
+    return np.union1d(floods, calm[: round(CALM_SHARE * len(floods))])
+
+
+def nearest_flood(problem: Problem, rows: Rows) -> Rows:
+    starts, stops = np.array([(flood.start, flood.stop) for flood in problem.floods]).T
+    return np.searchsorted((stops[:-1] + starts[1:]) / 2, rows, side="right")
+
+
+def banded(
+    problem: Problem, window: int, predict: Predictor, unseen: Sequence[tuple[Rows, Predictor]], **about: Any
+) -> Fit:
+    """Give `predict` bands. `unseen` pairs rows with a predictor that was fitted without them."""
+    rows = np.concatenate([rows for rows, _ in unseen])
+    values = np.concatenate([other(problem.batch(rows, window)) for rows, other in unseen])
+    held_out = HeldOut(rows, problem.batch(rows, window), Guess(values))
+    return with_bands(problem, lambda batch: Guess(predict(batch)), held_out, **about)
+
+
+def cross_fit(problem: Problem, fit: Callable[[Rows], Result]) -> tuple[Result, list[tuple[Rows, Result]]]:
+    """A fit to all the study rows, and each fold's rows with a fit that never saw them."""
+    rows = study_rows(problem)
+    folds = problem.folds(FOLDS)[rows]
+    held = [folds == fold for fold in np.unique(folds)]
+    whole, *others = on_all_cores(fit, [rows, *(rows[~out] for out in held)])
+    return whole, [(rows[out], other) for out, other in zip(held, others, strict=True)]
+
+
+def side_by_side(predictors: Sequence[Predictor]) -> Predictor:
+    """One predictor from one for each target."""
+    return lambda batch: np.concatenate([predict(batch) for predict in predictors], axis=1)
