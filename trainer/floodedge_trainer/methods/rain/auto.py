@@ -1,9 +1,10 @@
-"""`auto` for rain: networks that give the median and four quantiles at once.
+"""`auto` for rain: networks that give the centre and four quantiles at once.
 
 Held-out storms choose how cautious the networks are, and whether each predictor set earns its place.
 """
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,76 +13,96 @@ from floodedge.window import Batch
 from floodedge_trainer.methods.rain.predictors import WINDOW, Predictors
 from floodedge_trainer.methods.rain.quantiles import Caution, Features, QuantileNetwork, orderly, pinball
 from floodedge_trainer.methods.rain.storms import Hours, by_storm, sample
-from floodedge_trainer.methods.rain.typhoon import Typhoon
+from floodedge_trainer.methods.rain.typhoon import Track
 from floodedge_trainer.methods.rain.validation import FOLDS, Folded, assemble, compare
 from floodedge_trainer.problem import Fit, Problem
 
-CAUTIONS = (Caution(decay=1.0, noise=1.0), Caution(decay=0.5, noise=0.4), Caution(decay=0.1, noise=0.1))
+CAUTIONS = (Caution(decay=1.0, noise=0.8), Caution(decay=0.4, noise=0.4), Caution(decay=0.1, noise=0.1))
 MOST_HOURS = 12_000
 TRIAL_MEMBERS, MEMBERS = 3, 12
 TREND = 3  # steps over which the weather's change is taken, and the track carried on
 REACH, EYE = 250.0, 50.0  # km: a typhoon's rain bands, and where its bearing stops mattering
 
 
+class Design(NamedTuple):
+    letters: str
+    caution: Caution
+    traits: bool  # among few storms, wind, pressure and radius mostly tell which storm it was
+
+
 class Model:
-    def __init__(
-        self, predictors: Predictors, letters: str, caution: Caution, members: int, hours: Hours
-    ) -> None:
-        self._features = partial(_features, predictors, letters)
+    def __init__(self, predictors: Predictors, design: Design, members: int, hours: Hours) -> None:
+        self._predictors, self._design, self._usual_depth = predictors, design, hours.usual_depth
         seed = predictors.problem.seed
-        self._network = QuantileNetwork(self._features(hours.batch), hours, caution, members, seed)
+        self._network = QuantileNetwork(self._features(hours.batch), hours, design.caution, members, seed)
 
     def __call__(self, batch: Batch) -> Array:
-        return orderly(self._network(self._features(batch)))
+        """The centre is the mean of the quartiles. Rain is skewed, and the median alone runs too dry."""
+        forecast = orderly(self._network(self._features(batch)))
+        centre = forecast[..., [0, 2, 3]].mean(3, keepdims=True)
+        return orderly(np.concatenate([centre, forecast[..., 1:]], axis=3))
+
+    def _features(self, batch: Batch) -> Features:
+        predictors, letters = self._predictors, self._design.letters
+        context = []
+        if (typhoon := predictors.typhoon) and "T" in letters:
+            context += _track_features(typhoon.track(batch)) if typhoon.has_position else []
+            context += [values[:, -1] for values in typhoon.traits(batch).values() if self._design.traits]
+        if "W" in letters:
+            for parts in predictors.weather(batch).values():
+                context += [x for part in parts for x in (part[:, -1], part[:, -1] - part[:, -1 - TREND])]
+        before, now = (predictors.rain(batch)[predictors.target][:, lag] for lag in (-2, -1))
+        onset = [np.log(now / self._usual_depth + 0.05), np.sqrt(now) - np.sqrt(before)]
+        return Features([*predictors.wetness(batch), *onset], context)
 
 
-def fit(problem: Problem) -> Fit:
-    predictors = Predictors(by_storm(problem))
-    samples = sample(predictors, WINDOW, FOLDS, MOST_HOURS)
-    tried: dict[str, Folded[Model]] = {}
-    models: dict[str, Model] = {}
-    cautions = {}
-    for letters, hours in samples.items():
-        trials = {c: Folded(partial(Model, predictors, letters, c, TRIAL_MEMBERS), hours) for c in CAUTIONS}
-        losses = {caution: pinball(hours.outcomes, trial(hours)) for caution, trial in trials.items()}
-        caution = min(losses, key=losses.__getitem__)
-        problem.tell(f"Predictors {letters}: pinball loss {losses[caution]:.4g} on held-out storms")
-        if not models or losses[caution] < _loss_so_far(predictors, {s: tried[s] for s in models}, hours):
-            models[letters] = Model(predictors, letters, caution, MEMBERS, hours)
-            cautions[letters] = caution._asdict()
-        tried[letters] = trials[caution]
-    richest = [*samples.values()][-1]
-    summary = [
-        *compare(predictors, {letters: trial(richest) for letters, trial in tried.items()}, richest),
-        *(f"The predictors {s} did not help, and are left out." for s in samples if s not in models),
-    ]
-    return assemble(predictors, models, tried, richest, {"caution": cautions}, summary)
-
-
-def _loss_so_far(predictors: Predictors, kept: dict[str, Folded[Model]], hours: Hours) -> float:
-    forecasts = {letters: folded(hours) for letters, folded in kept.items()}
-    return pinball(hours.outcomes, predictors.richest(hours.batch, forecasts))
-
-
-def _features(predictors: Predictors, letters: str, batch: Batch) -> Features:
-    context = []
-    if predictors.typhoon and "T" in letters:
-        context += _typhoon_features(predictors.typhoon, batch)
-    if "W" in letters:
-        for parts in predictors.weather(batch).values():
-            context += [x for part in parts for x in (part[:, -1], part[:, -1] - part[:, -1 - TREND])]
-    return Features(predictors.wetness(batch), context)
-
-
-def _typhoon_features(typhoon: Typhoon, batch: Batch) -> list[Array]:
-    features = [values[:, -1] for values in typhoon.traits(batch).values()]
-    if not typhoon.has_position:
-        return features
-    distance, east, north, eastward, northward = (values[:, -1] for values in typhoon.track(batch))
+def _track_features(track: Track) -> list[Array]:
+    distance, east, north, eastward, northward = (values[:, -1] for values in track)
     approach = np.sqrt((east + eastward) ** 2 + (north + northward) ** 2) - distance
     soon_east, soon_north = east + TREND * eastward, north + TREND * northward
     squared = soon_east**2 + soon_north**2
     near = np.exp(-squared / REACH**2)
     # The side on which the centre will lie sets the wind's direction, and so the lift on the hills.
     sides = [near * part / np.sqrt(squared + EYE**2) for part in (soon_east, soon_north)]
-    return [*features, distance, east, north, eastward, northward, approach, near, *sides]
+    return [distance, east, north, eastward, northward, approach, near, *sides]
+
+
+def fit(problem: Problem) -> Fit:
+    predictors = Predictors(by_storm(problem))
+    samples = sample(predictors, WINDOW, FOLDS, MOST_HOURS)
+    tried: dict[str, Folded[Model]] = {}
+    kept: dict[str, Design] = {}
+    for letters, hours in samples.items():
+        design, tried[letters], loss = _best_design(predictors, letters, hours)
+        simpler = {name: tried[name](hours) for name in kept}
+        if not kept or loss < pinball(hours.outcomes, predictors.richest(hours.batch, simpler)):
+            kept[letters] = design
+    models = {letters: Model(predictors, kept[letters], MEMBERS, samples[letters]) for letters in kept}
+    richest = [*samples.values()][-1]
+    summary = [
+        *compare(predictors, {letters: trial(richest) for letters, trial in tried.items()}, richest),
+        *(
+            f"The predictors {letters} did not help, and are left out."
+            for letters in tried
+            if letters not in kept
+        ),
+    ]
+    designs = {letters: d.caution._asdict() | {"traits": d.traits} for letters, d in kept.items()}
+    return assemble(predictors, models, tried, richest, {"designs": designs}, summary)
+
+
+def _best_design(predictors: Predictors, letters: str, hours: Hours) -> tuple[Design, Folded[Model], float]:
+    trials: dict[Design, Folded[Model]] = {}
+    losses: dict[Design, float] = {}
+
+    def best_with(*designs: Design) -> Design:
+        for design in designs:
+            trials[design] = Folded(partial(Model, predictors, design, TRIAL_MEMBERS), hours)
+            losses[design] = pinball(hours.outcomes, trials[design](hours))
+        return min(losses, key=losses.__getitem__)
+
+    best = best_with(*(Design(letters, caution, traits="T" in letters) for caution in CAUTIONS))
+    if best.traits and predictors.typhoon and predictors.typhoon.has_position:
+        best = best_with(best._replace(traits=False))
+    predictors.problem.tell(f"Predictors {letters}: pinball loss {losses[best]:.4g} on held-out storms")
+    return best, trials[best], losses[best]
