@@ -7,7 +7,7 @@ shapes, so a pattern is matched once for each shape, and numpy then lifts the di
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,8 @@ Mask = NDArray[np.bool_]
 Letters = NDArray[np.uint8]  # a row of bytes for each cell
 
 _ZEROED = bytes.maketrans(b"123456789", b"000000000")
+_CACHE_BYTES = 2**17
+_HASH_BITS, _GOLDEN_RATIO = 16, np.uint64(0x9E3779B97F4A7C15)
 _SWEEPS = 24  # past this many distinct cells, a dictionary is quicker than another sweep
 
 
@@ -38,17 +40,53 @@ def letters_of(cells: Cells) -> Letters:
     return np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), cells.itemsize)
 
 
+def _packed(cells: Cells) -> NDArray[np.uint64]:
+    """Eight bytes at a time, which compare far quicker than text does."""
+    width = -(-cells.itemsize // 8)
+    return np.ascontiguousarray(cells, dtype=f"S{8 * width}").view(np.uint64).reshape(-1, width)
+
+
+def run_starts(columns: list[Cells]) -> Integers:
+    """The rows that differ from the row before."""
+    differs = np.zeros(len(columns[0]), dtype=bool)
+    differs[:1] = True
+    for cells in columns:
+        for word in _packed(cells).T:
+            differs[1:] |= word[1:] != word[:-1]
+    return np.flatnonzero(differs)
+
+
+def condense(cells: Cells) -> tuple[Cells, Integers]:
+    """Fewer cells, and each row's place among them.
+
+    Each cell is written into a hash table. The few that another has overwritten are listed after it.
+    """
+    packed, bits = _packed(cells), min(len(cells).bit_length() or 1, _HASH_BITS)
+    hashes = packed[:, 0] * _GOLDEN_RATIO
+    for word in packed.T[1:]:
+        hashes = (hashes ^ word) * _GOLDEN_RATIO
+    hashes >>= np.uint64(64 - bits)
+    codes = hashes.view(np.int64)
+    slots, lost = np.zeros((packed.shape[1], 2**bits), dtype=np.uint64), np.zeros(len(cells), dtype=bool)
+    for slot, word in zip(slots, packed.T, strict=True):
+        slot[codes] = word
+        lost |= slot.take(codes) != word
+    rows = np.flatnonzero(lost)
+    codes[rows] = 2**bits + np.arange(len(rows))
+    fewer = np.ascontiguousarray(np.concatenate([slots.T, packed[rows]]))
+    return fewer.view(f"S{8 * packed.shape[1]}").ravel(), codes
+
+
 def groups(cells: Cells) -> Iterator[tuple[bytes, Integers]]:
     """Each distinct cell with its rows, in order of first appearance."""
-    width = -(-cells.itemsize // 8)
-    packed = np.ascontiguousarray(cells, dtype=f"S{8 * width}").view(np.uint64).reshape(-1, width)
+    packed = _packed(cells)
     left = np.ones(len(cells), dtype=bool)
     for _ in range(_SWEEPS):
         if not left.any():
             return
         first = left.argmax()
         same = packed[:, 0] == packed[first, 0]
-        for word in range(1, width):
+        for word in range(1, packed.shape[1]):
             same &= packed[:, word] == packed[first, word]
         left ^= same
         yield bytes(cells[first]), np.flatnonzero(same)
@@ -65,23 +103,37 @@ def shape_of(text: str) -> str:
 
 def shapes(cells: Cells) -> Iterator[tuple[str, Integers, Letters]]:
     """Each distinct shape, with its rows and their bytes."""
-    if not cells.tobytes().isascii():
+    if letters_of(cells).max(initial=0) > 127:
         cells = cells_of(_plain(text_of(cell)) for cell in cells.tolist())
-    zeroed = np.frombuffer(cells.tobytes().translate(_ZEROED), dtype=cells.dtype)
-    for shape, rows in groups(zeroed):
+    for shape, rows in groups(_zeroed(cells)):
         letters = letters_of(cells if len(rows) == len(cells) else cells.take(rows))
         yield shape.decode(errors="replace"), rows, letters
 
 
-def digits_at(letters: Letters, places: Iterable[int]) -> Integers:
+def _zeroed(cells: Cells) -> Cells:
+    letters = letters_of(cells).ravel()
+    zeroed = np.empty_like(letters)
+    for start in range(0, len(letters), _CACHE_BYTES):
+        part = slice(start, start + _CACHE_BYTES)
+        digits = letters[part] - np.uint8(ord("0"))
+        digits *= (digits < 10).view(np.uint8)
+        np.subtract(letters[part], digits, out=zeroed[part])
+    return zeroed.view(cells.dtype)
+
+
+def digits_at(letters: Letters, places: Sequence[int]) -> Integers:
     """The whole number that each row spells with the digits at these places."""
-    number, zeros = np.zeros(len(letters), dtype=np.int64), 0
-    for place in places:
-        number *= 10
-        number += letters[:, place]
-        zeros = zeros * 10 + ord("0")
-    number -= zeros
-    return number
+    numbers = np.zeros(len(letters), dtype=np.int64)
+    zeros = ord("0") * sum(10**power for power in range(len(places)))
+    size = _CACHE_BYTES // 8
+    for start in range(0, len(letters) if places else 0, size):
+        block, number = letters[start : start + size], numbers[start : start + size]
+        narrow = block[:, places[0]].astype(np.int32 if len(places) < 9 else np.int64)
+        for place in places[1:]:
+            narrow *= 10
+            narrow += block[:, place]
+        np.subtract(narrow, zeros, out=number)
+    return numbers
 
 
 def _plain(text: str) -> str:

@@ -2,66 +2,104 @@
 
 import re
 from collections.abc import Iterator
+from itertools import zip_longest
 from pathlib import Path
 
 import numpy as np
 
 from floodedge.config.files import Files
 from floodedge.errors import DataError
-from floodedge.records.grid import Grid
+from floodedge.records.cells import Cells, Integers
+from floodedge.records.grid import Grid, blocks
 from floodedge.records.layout import SEPARATORS, Layout, find_layout, is_comment, squeeze
-from floodedge.records.limits import MAX_CELLS, MAX_COLUMNS, MAX_HEAD_BYTES
+from floodedge.records.limits import MAX_CELLS, MAX_COLUMNS, MAX_HEAD_BYTES, MAX_HEAD_LINES
 from floodedge.records.table import Table
+
+_BLOCK_BYTES_A_COLUMN = 50_000
+_COLUMNS_BEYOND = 4  # past the last heading, kept to see whether a row has slipped
 
 
 def read_delimited(path: Path, content: bytes, keys: Files, separators: str = SEPARATORS) -> Iterator[Table]:
     """One table, and another wherever a different header follows, as for each site of an RDB file."""
-    lines_before = 0
-    while layout := find_layout(content, keys, separators):
-        *head, body = content.split(b"\n", layout.first_line)
-        end = _next_header(body, head[layout.names_line :], layout)
-        yield _table(path, layout, head, body[:end], lines_before)
-        if end == len(body):
+    start = lines_before = 0
+    while start < len(content):
+        head = content[start : start + MAX_HEAD_BYTES].split(b"\n", MAX_HEAD_LINES)[:MAX_HEAD_LINES]
+        layout = find_layout(b"\n".join(head), keys, separators)
+        if layout is None:
             return
-        lines_before += len(head) + body.count(b"\n", 0, end)
-        content = body[end:]
+        if len(layout.headings) > MAX_COLUMNS:
+            raise DataError(f"{path}: over {MAX_COLUMNS:,} columns; export only the series that are needed")
+        head = head[: layout.first_line]
+        first = start + sum(map(len, head)) + len(head)
+        end = _next_header(content, first, b"\n".join(head[layout.names_line :]).strip(), layout)
+        body = blocks(content, first, end, _BLOCK_BYTES_A_COLUMN * min(len(layout.headings), 100))
+        table = _table(path, layout, body, lines_before + len(head) + 1)
+        table.remarks = [line.decode(errors="replace")[:1000] for line in head]
+        yield table
+        if end < len(content):
+            lines_before += content.count(b"\n", start, end)
+        start = end
 
 
-def _next_header(body: bytes, header: list[bytes], layout: Layout) -> int:
+def _next_header(content: bytes, first: int, header: bytes, layout: Layout) -> int:
     """Where a header begins that differs from this one, in its names or its units."""
-    name = layout.time_name.encode()
-    same = b"\n".join(header).strip()
-    if not name or not any(bytes([letter]) in body for letter in {name.lower()[0], name.upper()[0]}):
-        return len(body)
-    mark = re.escape(layout.separator.encode())
-    in_one_cell = re.compile(rb'(?:^|%b)[ "]*%b[ "]*(?:%b|$)' % (mark, re.escape(name), mark), re.IGNORECASE)
-    for found in re.finditer(re.escape(name.lower()) + rb"[^\n]*", body.lower()):
-        start = body.rfind(b"\n", 0, found.start()) + 1
-        line = body[start : found.end()][:MAX_HEAD_BYTES]
-        is_header = start and not line.startswith(b"# ") and in_one_cell.search(line)
-        if is_header and not body.startswith(same + b"\n", start):
+    name, mark = layout.time_name.encode(), re.escape(layout.separator.encode())
+    letters = zip(name.lower(), name.upper(), strict=True)
+    if not name or any(all(content.find(case, first) < 0 for case in letter) for letter in letters):
+        return len(content)
+    as_cell = re.compile(rb'(?:^|%b)[ "]*+%b[ "]*(?:%b|$)' % (mark, re.escape(name), mark), re.IGNORECASE)
+    for found in re.compile(re.escape(name) + rb"[^\n]*", re.IGNORECASE).finditer(content, first):
+        start = content.rfind(b"\n", 0, found.start()) + 1
+        line = content[start : found.end()]
+        is_header = start > first and not line.startswith(b"# ") and as_cell.search(line[:10_000])
+        if is_header and not content.startswith(header + b"\n", start):
             return start
-    return len(body)
+    return len(content)
 
 
-def _table(path: Path, layout: Layout, head: list[bytes], body: bytes, lines_before: int) -> Table:
-    if len(layout.headings) > MAX_COLUMNS:
-        raise DataError(f"{path}: over {MAX_COLUMNS:,} columns; export only the series that are needed")
-    if layout.separator == " ":
-        body = squeeze(body)
-    if len(body) > MAX_CELLS and body.count(layout.separator.encode()) + body.count(b"\n") > MAX_CELLS:
-        raise DataError(f"{path}: over {MAX_CELLS:,} cells; split it into a file for each year")
-    grid = Grid(body, layout.separator)
-    is_data = grid.initials != ord("\n")
-    for row in np.flatnonzero(grid.initials == ord("#")).tolist():
-        is_data[row] = not is_comment(grid.row(row)[0])
-    kept = np.flatnonzero(is_data)
+def _table(path: Path, layout: Layout, body: Iterator[bytes], line: int) -> Table:
+    lines, widths, parts, cell_count = [], [], [], 0
+    for block in body:
+        grid = Grid(squeeze(block) if layout.separator == " " else block, layout.separator)
+        rows = _data_rows(grid)
+        width = min(int(grid.widths.max()), len(layout.headings) + _COLUMNS_BEYOND)
+        cell_count += len(rows) * max(width, len(layout.headings))
+        _check_size(path, cell_count)
+        parts.append(list(grid.columns(rows, width)))
+        lines.append(grid.lines[rows] + line)
+        widths.append(grid.widths[rows])
+        line += grid.line_count
+    counts = list(map(len, lines))
+    pieces = list(zip_longest(*parts))
+    parts.clear()
+    pieces += [(None,) * len(counts)] * (len(layout.headings) - len(pieces))
+    # One long cell widens its whole column.
+    _check_size(
+        path, sum(counts) * sum(max(getattr(p, "itemsize", 1) for p in each) for each in pieces) // 24
+    )
+    columns = [_joined(pieces.pop(0), counts) for _ in range(len(pieces))]
     return Table(
         path,
         layout.headings,
-        lines=grid.lines[kept] + lines_before + len(head) + 1,
-        cells=lambda column, rows: grid.cells(column, kept[rows]),
-        remarks=[line.decode(errors="replace")[:1000] for line in head],
+        np.concatenate(lines),
+        columns,
         separator=layout.separator,
-        widths=grid.widths[kept],
+        widths=np.concatenate(widths),
     )
+
+
+def _data_rows(grid: Grid) -> Integers:
+    is_data = grid.initials != ord("\n")
+    for row in np.flatnonzero(grid.initials == ord("#")).tolist():
+        is_data[row] = not is_comment(grid.row(row)[0])
+    return np.flatnonzero(is_data)
+
+
+def _joined(pieces: tuple[Cells | None, ...], counts: list[int]) -> Cells:
+    both = zip(pieces, counts, strict=True)
+    return np.concatenate([np.zeros(count, dtype="S1") if cells is None else cells for cells, count in both])
+
+
+def _check_size(path: Path, cells: int) -> None:
+    if cells > MAX_CELLS:
+        raise DataError(f"{path}: over {MAX_CELLS:,} cells' worth; split it into a file for each year")

@@ -41,10 +41,10 @@ def find_matches(contents: Contents, config: Config) -> dict[str, Match]:
 
 
 def extract(table: Table, matches: dict[str, Match], timeline: Timeline, config: Config) -> dict[str, Piece]:
-    def timed(rows: Integers, columns: list[int]) -> tuple[Integers, Integers]:
+    def timed(rows: Integers, columns: list[int]) -> tuple[Integers, Integers, Integers]:
         rows, times = timeline.times(rows, columns)
         _check_order(table, timeline, rows, times, config)
-        return rows, times
+        return rows, times, table.lines[rows]
 
     wide = {name: match.column for name, match in matches.items() if match.rows is None}
     found = {
@@ -52,10 +52,11 @@ def extract(table: Table, matches: dict[str, Match], timeline: Timeline, config:
     }
     if wide:
         found |= dict.fromkeys(wide, timed(np.arange(len(table.lines)), list(wide.values())))
-    ends = [int(end) for _, times in found.values() if len(times) for end in (times.min(), times.max())]
+    timings = {id(times): times for _, times, _ in found.values() if len(times)}.values()
+    ends = [int(end) for times in timings for end in (times.min(), times.max())]
     pieces = {}
     for name, match in matches.items():
-        rows, times = found[name]
+        rows, times, lines = found[name]
         if len(rows):
             values, present, blank, remarks = read_values(
                 table, match.column, rows, config.series[name], config
@@ -63,9 +64,7 @@ def extract(table: Table, matches: dict[str, Match], timeline: Timeline, config:
             origin = repr(":".join((*match.labels, table.name(match.column))))
             left_out = blank & (name in wide and len(wide) > 1)
             span = (min(ends), max(ends))
-            pieces[name] = Piece(
-                table.title, table.lines[rows], times, values, present, left_out, span, origin, remarks
-            )
+            pieces[name] = Piece(table.title, lines, times, values, present, left_out, span, origin, remarks)
     return pieces
 
 
@@ -76,8 +75,7 @@ def _check_order(table: Table, timeline: Timeline, rows: Integers, times: Intege
             f"the times jump out of order, from {timeline.written(rows[place - 1])} to"
             f" {timeline.written(rows[place])}; correct them, or if they are right set files.unsorted = true",
         )
-    steps = np.diff(times)
-    if (steps < 0).any():
+    if (times[1:] < times[:-1]).any():
         table.note("sorted the rows by time")
 
 
@@ -92,7 +90,7 @@ def read_values(
     numbers = read_numbers(table, column, rows, config.files, series)
     remarks += numbers.remarks + drop_codes(numbers.values, table, series)
     if numbers.blank.any():
-        remarks.append(f"{numbers.blank.sum():,} empty")
+        remarks.append(f"{np.count_nonzero(numbers.blank):,} empty")
     return numbers.values, ~np.isnan(numbers.values), numbers.blank, remarks
 
 

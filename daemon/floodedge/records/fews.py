@@ -111,7 +111,7 @@ def _table(path: Path, series: _Series, zone: str) -> Table:
         path,
         headings,
         lines=np.array(series.lines),
-        cells=lambda column, rows: columns[column][rows],
+        content=columns,
         part=f"{header.get('locationId', '')}:{headings[1].name}",
         remarks=[f"time zone: {zone}", f"missing value: {header.get('missVal', '')}"],
     )

@@ -56,7 +56,7 @@ def _leads(table: Table, column: int, rows: Integers, issued: Integers, config: 
     if (wrong := ~(np.abs(seconds) <= _LONGEST_LEAD)).any():
         row = rows[wrong.argmax()]
         raise table.error(row, f"{table.text(column, row)!r} is not a lead of up to 60 days; correct it")
-    return np.rint(seconds).astype(np.int64)
+    return np.array(np.rint(seconds), dtype=np.int64)
 
 
 def _gather(

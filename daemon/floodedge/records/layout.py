@@ -4,12 +4,12 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from itertools import accumulate, zip_longest
+from itertools import zip_longest
 
 from floodedge.config.files import Files
 from floodedge.records import words
 from floodedge.records.grid import Grid
-from floodedge.records.limits import MAX_COLUMNS, MAX_HEAD_BYTES, MAX_HEAD_LINES
+from floodedge.records.limits import MAX_COLUMNS
 from floodedge.records.numbers import is_number
 from floodedge.records.table import Heading
 from floodedge.records.time_forms import is_date, is_long_count
@@ -45,9 +45,8 @@ def squeeze(content: bytes) -> bytes:
     return re.sub(rb"[ \t]+", b" ", content).replace(b"\n ", b"\n").replace(b" \n", b"\n").strip(b" ")
 
 
-def find_layout(content: bytes, keys: Files, separators: str = SEPARATORS) -> Layout | None:
+def find_layout(head: bytes, keys: Files, separators: str = SEPARATORS) -> Layout | None:
     """The data are the rows with a time in one column. A title may hold a time too, but seldom many."""
-    head = b"\n".join(content[:MAX_HEAD_BYTES].split(b"\n", MAX_HEAD_LINES)[:MAX_HEAD_LINES])
     split = {mark: _rows(head, mark) for mark in separators if mark.encode() in head}
     tries = []
     for find in (_rows_with(is_date), _rows_under_time_name(keys), _rows_with(is_long_count)):
@@ -195,4 +194,7 @@ def _headings(header: list[Row], names: Row, separator: str, column: int, width:
 
 def _spread(cells: list[str]) -> list[str]:
     """A merged cell stands over every column up to the next."""
-    return list(accumulate(cells, lambda left, cell: cell or left))
+    spread = cells[:1]
+    for cell in cells[1:]:
+        spread.append(cell or spread[-1])
+    return spread

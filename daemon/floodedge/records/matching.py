@@ -11,7 +11,7 @@ from floodedge.config.files import Files
 from floodedge.records import words
 from floodedge.records.cells import Integers, groups, text_of
 from floodedge.records.numbers import is_number
-from floodedge.records.table import ALL, Heading, Table, listed
+from floodedge.records.table import Heading, Table, listed
 from floodedge.records.time_forms import is_date
 from floodedge.records.unit_labels import usgs_parameter
 from floodedge.records.words import bare, fold
@@ -60,9 +60,7 @@ class Contents:
             columns = [
                 c for c in texts if not words.UNIT.names(table.name(c)) and not table.mostly(c, is_date)
             ]
-        return {
-            c: {text_of(cell): rows for cell, rows in groups(table.cells(c, ALL)) if cell} for c in columns
-        }
+        return {c: {text_of(cell): rows for cell, rows in groups(table.cells(c)) if cell} for c in columns}
 
     @cached_property
     def numeric(self) -> list[int]:
@@ -114,7 +112,8 @@ class Contents:
 
     def _select(self, parts: list[str], series: Series) -> Match | None:
         """Each part must name the column, a label of its rows, its sheet or its file."""
-        columns, rows, labels, is_headed = self._free, None, [], False
+        columns, rows, is_headed = self._free, None, False
+        labels: list[str] = []
         for part in reversed(parts):
             if headed := self._headed(part, columns):
                 columns, is_headed = headed, True
@@ -156,8 +155,8 @@ class Contents:
     def _check_one_gauge(self, match: Match, series: Series) -> None:
         """Rows of two stations must not run together into one series."""
         for column in set(self._named_labels) - {match.column}:
-            cells = self.table.cells(column, ALL if match.rows is None else match.rows)
-            is_reading = self.table.cells(match.column, ALL if match.rows is None else match.rows) != b""
+            cells = self.table.cells(column, match.rows)
+            is_reading = self.table.cells(match.column, match.rows) != b""
             found = {text_of(cell).casefold(): text_of(cell) for cell, _ in groups(cells[is_reading]) if cell}
             heading = self.table.headings[column]
             labels = [label for label in found.values() if label not in (heading.name, *heading.below)]

@@ -1,8 +1,10 @@
 """Join a series' pieces from all the files into one column."""
 
 import math
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from floodedge.config import Config, Series
 from floodedge.errors import DataError
@@ -18,8 +20,8 @@ _LONGEST_DRY_SPELL_BETWEEN_FILES = 31 * DAY
 
 def merge(series: Series, pieces: list[Piece], config: Config) -> tuple[Column, list[str]]:
     """The column, and remarks for the account."""
-    times = np.concatenate([piece.times[piece.present] for piece in pieces])
-    values = np.concatenate([piece.values[piece.present] for piece in pieces])
+    times = _joined([piece.times[piece.present] for piece in pieces])
+    values = _joined([piece.values[piece.present] for piece in pieces])
     remarks = []
     if (times[1:] <= times[:-1]).any():
         order = np.argsort(times, kind="stable")
@@ -39,6 +41,10 @@ def merge(series: Series, pieces: list[Piece], config: Config) -> tuple[Column, 
         times, values = np.append(times, dry)[order], np.append(values, np.zeros(len(dry)))[order]
         remarks.append(f"{counted(len(dry), 'absent step')} of {format_duration(step)} filled with 0")
     return Column(times, values, series.files_converted), remarks
+
+
+def _joined(arrays: list[NDArray[Any]]) -> NDArray[Any]:
+    return arrays[0] if len(arrays) == 1 else np.concatenate(arrays)
 
 
 def _clash(series: Series, pieces: list[Piece], pair: Integers) -> DataError:

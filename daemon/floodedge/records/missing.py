@@ -36,7 +36,8 @@ def drop_codes(values: Floats, table: Table, series: Series) -> list[str]:
     large = np.flatnonzero((values <= -99) | (values >= 999))
     usual = large[np.isin(values[large], _USUAL_CODES)]
     codes = values[usual]
-    is_code = np.isin(values, declared) | (np.abs(values) >= _FILL_VALUES_FROM)
+    is_code = np.isin(values, declared)
+    is_code[large] |= np.abs(values[large]) >= _FILL_VALUES_FROM
     remarks = []
     if len(usual):
         others = np.where(is_code, np.nan, values)

@@ -9,7 +9,17 @@ import numpy as np
 from floodedge.config import Series
 from floodedge.config.files import Files
 from floodedge.records import words
-from floodedge.records.cells import Floats, Integers, Letters, Mask, digits_at, shape_of, shapes
+from floodedge.records.cells import (
+    Floats,
+    Integers,
+    Letters,
+    Mask,
+    condense,
+    digits_at,
+    shape_of,
+    shapes,
+    text_of,
+)
 from floodedge.records.table import SKIP_OR_CORRECT, Table, counted, listed
 from floodedge.records.unit_labels import known_unit
 
@@ -17,8 +27,6 @@ _NUMBER = r"'?[-+]?(?:(?:0{{1,3}}(?:[{0} ']000)+|0+)(?:[{1}]0*)?|[{1}]0+)(?:[eE]
 _WITH_DECIMAL = {".": re.compile(_NUMBER.format(",", ".")), ",": re.compile(_NUMBER.format(".", ","))}
 _NO_VALUE = re.compile(r"[^0]*|#.*|Err:0+|-?0\.#.*")  # words, and spreadsheets' errors
 _EXACT_DIGITS = 15
-
-Shaped = list[tuple[str, Integers, Letters]]
 
 
 @dataclass(frozen=True)
@@ -38,33 +46,51 @@ def is_number(text: str) -> bool:
     return bool(_marks(shape_of(text[:100])))
 
 
+class _Column:
+    """Gauges repeat their values, so each different cell is read only once."""
+
+    def __init__(self, table: Table, column: int, rows: Integers, series: Series | None) -> None:
+        self.table, self._column, self._rows = table, column, rows
+        self.cells, self.codes = condense(table.cells(column, rows))
+        self.shapes = [
+            (_without_unit(shape, series), places, letters) for shape, places, letters in shapes(self.cells)
+        ]
+
+    def first(self, places: Integers) -> tuple[int, str]:
+        """The first row with one of these cells, and its text."""
+        row = int(self._rows[np.isin(self.codes, places).argmax()])
+        return row, self.table.text(self._column, row)
+
+    def count(self, places: list[Integers]) -> int:
+        return int(np.isin(self.codes, np.concatenate(places)).sum())
+
+
 def read_numbers(
     table: Table, column: int, rows: Integers, keys: Files, series: Series | None = None
 ) -> Numbers:
-    shaped = [(_without_unit(shape, series), *rest) for shape, *rest in shapes(table.cells(column, rows))]
-    mark = keys.decimal or _decimal_mark(table, column, rows, shaped)
-    values, blank = np.full(len(rows), np.nan), np.zeros(len(rows), dtype=bool)
-    gaps: dict[str, int] = {}
-    traces = 0
-    for shape, places, letters in shaped:
-        if not shape:
-            blank[places] = True
-        elif mark in _marks(shape):
+    found = _Column(table, column, rows, series)
+    mark = keys.decimal or _decimal_mark(found)
+    values = np.full(len(found.cells), np.nan)
+    traces, gaps = [], []
+    for shape, places, letters in found.shapes:
+        if mark in _marks(shape):
             values[places] = _values(shape, letters, mark)
         elif series and series.kind == "rain" and _is_trace(shape, letters):
             values[places] = 0
-            traces += len(places)
-        elif _NO_VALUE.fullmatch(shape) or keys.skip_unreadable:
-            gaps[table.text(column, rows[places[0]])] = len(places)
-        else:
-            row = rows[places[0]]
-            cell = f"{table.text(column, row)[:40]!r} under {table.name(column)!r}"
-            why = f"is not a number with the decimal mark {mark!r}" if _marks(shape) else "is not a number"
-            raise table.error(row, f"{cell} {why}; {SKIP_OR_CORRECT}")
-    remarks = [f"{counted(traces, 'trace')} of rain read as 0"] if traces else []
+            traces.append(places)
+        elif not (_NO_VALUE.fullmatch(shape) or keys.skip_unreadable):
+            row, text = found.first(places)
+            problem = (
+                f"is not a number with the decimal mark {mark!r}" if _marks(shape) else "is not a number"
+            )
+            raise table.error(row, f"{text[:40]!r} under {table.name(column)!r} {problem}; {SKIP_OR_CORRECT}")
+        elif shape:
+            gaps.append(places)
+    remarks = [f"{counted(found.count(traces), 'trace')} of rain read as 0"] if traces else []
     if gaps:
-        remarks.append(f"{sum(gaps.values()):,} missing, written {listed(gaps, 4)}")
-    return Numbers(values, blank, remarks)
+        written = sorted(text_of(found.cells[places[0]]) for places in gaps)
+        remarks.append(f"{found.count(gaps):,} missing, written {listed(written, 4)}")
+    return Numbers(values.take(found.codes), (found.cells == b"").take(found.codes), remarks)
 
 
 def _without_unit(shape: str, series: Series | None) -> str:
@@ -95,34 +121,30 @@ def _values(shape: str, letters: Letters, mark: str) -> Floats:
     return digits_at(letters, places) / (-divisor if "-" in shape else divisor)
 
 
-def _decimal_mark(table: Table, column: int, rows: Integers, shaped: Shaped) -> str:
+def _decimal_mark(column: _Column) -> str:
     """1,5 and 0,125 settle it. 1,234 does not, and the other columns are asked."""
-    settled: dict[str, int] = {}
-    doubtful: dict[str, int] = {}
-    for shape, places, letters in shaped:
+    settled: dict[str, Integers] = {}
+    doubtful: dict[str, Integers] = {}
+    table = column.table
+    for shape, places, letters in column.shapes:
         marks, written = _marks(shape), re.search("[.,]", shape)
         if len(marks) == 1:
-            settled.setdefault(marks, rows[places[0]])
+            settled.setdefault(marks, places)
         elif marks and written:
             has_leading_zero = (letters[:, shape.index("0")] == ord("0")).any()
-            (settled if has_leading_zero else doubtful).setdefault(written[0], rows[places[0]])
+            (settled if has_leading_zero else doubtful).setdefault(written[0], places)
     if len(settled) > 1:
-        first, second = sorted(settled.values())
-        raise table.error(
-            second,
-            f"{table.text(column, second)!r} has another decimal mark than {table.text(column, first)!r}"
-            f" on line {table.lines[first]}; correct it, or set files.decimal",
-        )
+        (first_row, first), (row, text) = sorted(map(column.first, settled.values()))
+        problem = f"{text!r} has another decimal mark than {first!r} on line {table.lines[first_row]}"
+        raise table.error(row, f"{problem}; correct it, or set files.decimal")
     if settled or not doubtful:
         return next(iter(settled), ".")
-    has_hundreds = any(shape.lstrip("+-") == "000" for shape, *_ in shaped)
-    mark, row = next(iter(doubtful.items()))
+    has_hundreds = any(shape.lstrip("+-") == "000" for shape, *_ in column.shapes)
+    mark, places = next(iter(doubtful.items()))
     if len(doubtful) == 1 and _is_decimal(table, mark, has_hundreds):
         return mark
-    cell = table.text(column, row)
-    raise table.error(
-        row, f'in {cell!r}, {mark!r} may part decimals or thousands; set files.decimal to "." or ","'
-    )
+    row, text = column.first(places)
+    raise table.error(row, f'{text!r} may have decimals or thousands; set files.decimal to "." or ","')
 
 
 def _is_decimal(table: Table, mark: str, has_hundreds: bool) -> bool:

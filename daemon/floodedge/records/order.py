@@ -15,8 +15,7 @@ def misplaced(times: Integers) -> int | None:
     clock that was reset, or a swapped day and month: those leave a gap whose two sides were not neighbours
     in the file.
     """
-    steps = np.diff(times)
-    if not (steps < 0).any() or not (steps > 0).any():
+    if (times[1:] >= times[:-1]).all() or (times[1:] <= times[:-1]).all():
         return None
     distinct, firsts = np.unique(times, return_index=True)
     in_file = np.sort(firsts)

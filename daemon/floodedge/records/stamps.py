@@ -8,10 +8,10 @@ import numpy as np
 from floodedge.config import Config
 from floodedge.records.cells import Integers, Letters, Mask, digits_at, groups, shapes, text_of
 from floodedge.records.dates import Dates, days_since_1970, read_dates
-from floodedge.records.table import ALL, Table, counted
+from floodedge.records.table import Table, counted
 from floodedge.records.time_columns import TimeColumns
 from floodedge.records.time_forms import Form, clock_form, stamp_form
-from floodedge.times import DAY, HOUR, LATEST, MINUTE
+from floodedge.times import DAY, EARLIEST, HOUR, LATEST, MINUTE
 
 _SPREADSHEET_1970 = 25569
 _TICKS_IN_A_SECOND = {9: 1, 10: 1, 12: 10**3, 13: 10**3, 16: 10**6, 19: 10**9}  # by number of digits
@@ -33,9 +33,8 @@ def read_stamps(table: Table, columns: TimeColumns, config: Config) -> Stamps:
     if columns.clock is not None:
         _add_clock(table, columns.clock, columns.minute, stamps)
     if columns.zone is not None and not stamps.zones:
-        stamps.zones = [
-            (text_of(label), rows) for label, rows in groups(table.cells(columns.zone, ALL)) if label
-        ]
+        stamps.zones = [(text_of(label), rows) for label, rows in groups(table.cells(columns.zone)) if label]
+    stamps.readable &= (stamps.wall > EARLIEST + DAY) & (stamps.wall < LATEST - DAY)
     if not stamps.zones:
         _mend_midnight(table, stamps)
     return stamps
@@ -43,7 +42,7 @@ def read_stamps(table: Table, columns: TimeColumns, config: Config) -> Stamps:
 
 def _read_date(table: Table, column: int, stamps: Stamps, config: Config) -> None:
     found, clocks_fit = [], []
-    for shape, rows, letters in shapes(table.cells(column, ALL)):
+    for shape, rows, letters in shapes(table.cells(column)):
         form = stamp_form(shape)
         if re.fullmatch(r"0+([.,]0+)?", shape) and not _is_packed_date(form, letters):
             _read_count(table, shape, rows, letters, stamps)
@@ -119,7 +118,7 @@ def _read_clock(form: Form, rows: Integers, letters: Letters, stamps: Stamps) ->
 def _whole_numbers(table: Table, column: int) -> Integers:
     """-1 where a cell holds anything else."""
     numbers = np.full(len(table.lines), -1)
-    for shape, rows, letters in shapes(table.cells(column, ALL)):
+    for shape, rows, letters in shapes(table.cells(column)):
         if match := re.fullmatch(r"(0{1,6})(?:[.,](0{1,6}))?", shape):
             is_whole = digits_at(letters, range(*match.span(2))) == 0
             numbers[rows] = np.where(is_whole, digits_at(letters, range(match.end(1))), -1)
@@ -146,7 +145,7 @@ def _add_clock(table: Table, column: int, minute_column: int | None, stamps: Sta
     seconds = np.where(fits, hour * HOUR + minute * MINUTE, 0)
     stamps.wall += seconds
     fits &= (minute >= 0) & (minute < 60) & (seconds <= DAY)
-    for shape, rows, letters in shapes(table.cells(column, ALL)):
+    for shape, rows, letters in shapes(table.cells(column)):
         if shape.strip("0.,") and (form := clock_form(shape)):
             fits[rows] = _read_clock(form, rows, letters, stamps)
     stamps.readable &= fits
@@ -154,7 +153,7 @@ def _add_clock(table: Table, column: int, minute_column: int | None, stamps: Sta
 
 def _mend_midnight(table: Table, stamps: Stamps) -> None:
     """Where every other time is round, 23:59 is how the file writes 24:00."""
-    short = -stamps.wall % DAY
+    short = (stamps.wall // DAY + 1) * DAY - stamps.wall
     is_late = stamps.readable & ((short == MINUTE) | (short == 1))
     others = short[stamps.readable & ~is_late] if is_late.any() else short[:0]
     if len(others) and not (others % (5 * MINUTE)).any():

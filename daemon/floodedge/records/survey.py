@@ -67,7 +67,7 @@ def _distinct(found: list[Candidate]) -> list[Candidate]:
     by_name: dict[str, list[Candidate]] = {}
     for candidate in found:
         by_name.setdefault(candidate.column.casefold(), []).append(candidate)
-    distinct = []
+    distinct: list[Candidate] = []
     for same in by_name.values():
         spans = sorted((each.times.min(), each.times.max()) for each in same if len(each.times))
         if any(2 * (end - later) > end - start for (start, end), (later, _) in pairwise(spans)):

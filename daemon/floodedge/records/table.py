@@ -1,7 +1,7 @@
 """A table: what every kind of file is turned into before its times and numbers are read."""
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 
@@ -10,8 +10,6 @@ import numpy as np
 from floodedge.errors import DataError
 from floodedge.records.cells import Cells, Integers, text_of
 
-Rows = Integers | slice
-ALL = slice(None)
 SKIP_OR_CORRECT = "correct it, or set files.skip_unreadable = true to leave such cells out"
 
 
@@ -27,7 +25,7 @@ class Table:
     path: Path
     headings: list[Heading]
     lines: Integers  # each row's line in the file
-    cells: Callable[[int, Rows], Cells]  # of one column
+    content: list[Cells]  # column by column
     part: str = ""  # a sheet's name, or a PI-XML series' location
     remarks: list[str] = field(default_factory=list)  # titles and comments
     separator: str = ""
@@ -56,11 +54,23 @@ class Table:
         """The columns whose names pass the test."""
         return [column for column, heading in enumerate(self.headings) if test(heading.name)]
 
+    def cells(self, column: int, rows: Integers | None = None) -> Cells:
+        """A column, or those of its cells that are in `rows`, which are in order."""
+        cells = self.content[column]
+        return cells if rows is None or len(rows) == len(cells) else cells.take(rows)
+
+    def only(self, rows: Integers, columns: list[int]) -> "Table":
+        """Some rows of some columns, the other columns being left empty. Notes go to this table."""
+        content = [
+            cells.take(rows) if place in columns else cells[:0] for place, cells in enumerate(self.content)
+        ]
+        return replace(self, lines=self.lines[rows], content=content, widths=None)
+
     def name(self, column: int) -> str:
         return self.headings[column].name
 
-    def text(self, column: int, row: int) -> str:
-        return text_of(self.cells(column, np.array([row]))[0])
+    def text(self, column: int, row: int | np.integer) -> str:
+        return text_of(self.content[column][row])
 
     def note(self, remark: str) -> None:
         if remark not in self.notes:

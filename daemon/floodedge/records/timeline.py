@@ -5,15 +5,13 @@ from datetime import timedelta, timezone, tzinfo
 import numpy as np
 
 from floodedge.config import Config
-from floodedge.config.station import parse_zone
 from floodedge.records import daylight
-from floodedge.records.cells import Integers, Mask, shapes
+from floodedge.records.cells import Integers, Mask, run_starts, shapes
 from floodedge.records.numbers import is_number
 from floodedge.records.stamps import read_stamps
 from floodedge.records.table import Table, counted
 from floodedge.records.time_columns import TimeColumns
-from floodedge.records.zones import header_label, zone_from
-from floodedge.times import DAY, EARLIEST, LATEST
+from floodedge.records.zones import clocks_of
 
 _SKIP_OR_CORRECT = "correct it, or set files.skip_unreadable = true to leave such rows out"
 
@@ -21,68 +19,34 @@ _SKIP_OR_CORRECT = "correct it, or set files.skip_unreadable = true to leave suc
 class Timeline:
     def __init__(self, table: Table, columns: TimeColumns, config: Config) -> None:
         self._table, self._columns, self._config = table, columns, config
-        stamps = read_stamps(table, columns, config)
-        self._wall = stamps.wall
-        self._readable = stamps.readable & (stamps.wall > EARLIEST + DAY) & (stamps.wall < LATEST - DAY)
-        self._clocks = self._clocks_of(stamps.zones)
+        self._is_ragged = table.widths is not None and (table.widths != len(table.headings)).any()
+        # A long table has each time once for every series, and one reading of it will do.
+        firsts = run_starts([table.cells(column) for column in columns.all])
+        is_long = 2 * len(firsts) <= len(table.lines)
+        once = table.only(firsts, columns.all) if is_long else table
+        stamps = read_stamps(once, columns, config)
+        self._clocks = clocks_of(once, columns, stamps, config)
+        self._wall, self._readable = stamps.wall, stamps.readable
+        if is_long:
+            runs = np.diff(firsts, append=len(table.lines))
+            self._wall, self._readable = self._wall.repeat(runs), self._readable.repeat(runs)
+            self._clocks = {zone: rows.repeat(runs) for zone, rows in self._clocks.items()}
 
     def times(self, rows: Integers, values: list[int]) -> tuple[Integers, Integers]:
         """Of one series' rows, those that have a time, and their times. `values` are the columns wanted."""
         rows = self._whole(self._timed(rows, values))
-        wall = self._wall[rows]
-        times, kept = wall.copy(), np.ones(len(rows), dtype=bool)
-        for zone, uses_it in self._clocks.items():
-            places = np.flatnonzero(uses_it[rows])
+        times = self._wall[rows]
+        kept = np.ones(len(rows), dtype=bool)
+        for zone, rows_in_zone in self._clocks.items():
+            uses_it = rows_in_zone[rows]
             if (fixed := zone.utcoffset(None)) is not None:
-                times[places] -= int(fixed.total_seconds())
-            elif len(places):
-                times[places], kept[places] = self._from_local(zone, rows[places], values)
-        return rows[kept], times[kept]
+                np.subtract(times, int(fixed.total_seconds()), out=times, where=uses_it)
+            elif uses_it.any():
+                times[uses_it], kept[uses_it] = self._from_local(zone, rows[uses_it], values)
+        return (rows, times) if kept.all() else (rows[kept], times[kept])
 
     def written(self, row: int | np.integer) -> str:
-        return repr(" ".join(self._table.text(column, int(row)) for column in self._columns.all)[:60].strip())
-
-    def _clocks_of(self, labelled: list[tuple[str, Integers]]) -> dict[tzinfo, Mask]:
-        """Each zone that the table uses, and its rows."""
-        clocks: dict[tzinfo, Mask] = {}
-        bare = self._readable.copy()
-        for label, rows in labelled:
-            if len(rows := rows[self._readable[rows]]):
-                zone = self._zone(label, rows[0])
-                clocks.setdefault(zone, np.zeros_like(bare))[rows] = True
-                bare[rows] = False
-        if not bare.any():
-            return clocks
-        row = int(bare.argmax())
-        if clocks and row == len(bare) - 1:  # the last line was cut short
-            self._readable[row] = False
-            return clocks
-        if clocks and not self._config.files.timezone:
-            problem = (
-                f"{self.written(row)} has no offset, as other rows have; give its zone in files.timezone"
-            )
-            raise self._table.error(row, problem)
-        zone = self._unlabelled_zone(row)
-        return clocks | {zone: clocks.get(zone, bare) | bare}
-
-    def _unlabelled_zone(self, row: int) -> tzinfo:
-        if label := header_label(self._table, self._columns.all):
-            self._table.note(f"read the times in {label}, as the header says")
-            return self._zone(label, row)
-        name = self._config.files.timezone or self._config.station.timezone
-        key = "files.timezone" if self._config.files.timezone else "station.timezone"
-        self._table.note(f"assumed that the times are in {name} ({key})")
-        return parse_zone(name)
-
-    def _zone(self, label: str, row: int) -> tzinfo:
-        column = self._columns.zone
-        is_usgs = column is not None and self._table.name(column).lower() == "tz_cd"
-        if zone := zone_from(label, self._config, is_usgs):
-            return zone
-        if name := self._config.files.timezone:
-            self._table.note(f"took {label[:40]!r} to mean {name} (files.timezone)")
-            return parse_zone(name)
-        raise self._table.error(row, f"the time zone {label[:40]!r} is not clear; give it in files.timezone")
+        return repr(" ".join(self._table.text(column, row) for column in self._columns.all)[:60].strip())
 
     def _have_numbers(self, rows: Integers, columns: list[int]) -> Mask:
         found = np.zeros(len(rows), dtype=bool)
@@ -94,6 +58,8 @@ class Timeline:
     def _timed(self, rows: Integers, values: list[int]) -> Integers:
         """Titles, repeated headers and totals at the foot are left out. A reading is never lost unseen."""
         table, readable = self._table, self._readable[rows]
+        if readable.all():
+            return rows
         good, bad = rows[readable], rows[~readable]
         with_numbers = bad[self._have_numbers(bad, values)]
         last = np.flatnonzero(self._readable).max(initial=-1) if len(with_numbers) else -1
@@ -116,11 +82,11 @@ class Timeline:
     def _whole(self, rows: Integers) -> Integers:
         """A number beyond the last heading means that a separator has strayed into a cell."""
         table = self._table
-        if table.widths is None:
+        if table.widths is None or not self._is_ragged:
             return rows
         width, widths = len(table.headings), table.widths[rows]
         long = rows[widths > width]
-        beyond = list(range(width, min(widths.max(initial=0), width + 8)))
+        beyond = list(range(width, len(table.content)))
         shifted = long[self._have_numbers(long, beyond)]
         if len(shifted) and not self._config.files.skip_unreadable:
             problem = f"{table.widths[shifted[0]]} cells under {width} headings, as when {table.separator!r}"

@@ -4,16 +4,38 @@ import re
 from contextlib import suppress
 from datetime import UTC, datetime, timedelta, timezone, tzinfo
 
+import numpy as np
+
 from floodedge.config import Config
 from floodedge.config.station import parse_zone
+from floodedge.records.cells import Mask
+from floodedge.records.stamps import Stamps
 from floodedge.records.table import Table
+from floodedge.records.time_columns import TimeColumns
 
-_HOURS_AHEAD = {
-    **{"EST": -5, "EDT": -4, "CDT": -5, "MST": -7, "MDT": -6, "PDT": -7, "AKST": -9, "AKDT": -8, "HST": -10},
-    **{"WET": 0, "WEST": 1, "CET": 1, "CEST": 2, "MEZ": 1, "MESZ": 2, "EET": 2, "EEST": 3, "MSK": 3},
-    **{"JST": 9, "KST": 9, "HKT": 8, "SGT": 8, "PHT": 8, "ICT": 7, "WIB": 7, "NPT": 5.75, "SAST": 2},
-    **{"AWST": 8, "ACST": 9.5, "ACDT": 10.5, "AEST": 10, "AEDT": 11, "NZST": 12, "NZDT": 13},
+_NAMES_BY_OFFSET = {
+    -10: "HST",
+    -9: "AKST",
+    -8: "AKDT",
+    -7: "MST PDT",
+    -6: "MDT",
+    -5: "EST CDT",
+    -4: "EDT",
+    0: "WET",
+    1: "CET MEZ WEST",
+    2: "CEST MESZ EET SAST",
+    3: "EEST MSK",
+    7: "ICT WIB",
+    8: "HKT SGT PHT AWST",
+    9: "JST KST",
+    9.5: "ACST",
+    10: "AEST",
+    10.5: "ACDT",
+    11: "AEDT",
+    12: "NZST",
+    13: "NZDT",
 }
+_HOURS_AHEAD = {name: hours for hours, names in _NAMES_BY_OFFSET.items() for name in names.split()}
 _IN_THE_USA = {"CST": -6, "PST": -8, "AST": -4}  # elsewhere these mean other things
 _ABBREVIATIONS = "|".join((*_HOURS_AHEAD, *_IN_THE_USA, "BST", "IST"))
 _OFFSET = r"([-+]) ?(\d\d?)(?::?([0-5]\d))?"
@@ -27,7 +49,42 @@ _SPEAKS_OF_ZONE = re.compile(
 )
 
 
-def zone_from(label: str, config: Config, is_usgs: bool = False) -> tzinfo | None:
+def clocks_of(table: Table, columns: TimeColumns, stamps: Stamps, config: Config) -> dict[tzinfo, Mask]:
+    """Each zone that the table uses, and its rows."""
+    clocks: dict[tzinfo, Mask] = {}
+    is_usgs = columns.zone is not None and table.name(columns.zone).lower() == "tz_cd"
+    bare = stamps.readable.copy()
+    for label, rows in stamps.zones:
+        if len(rows := rows[stamps.readable[rows]]):
+            zone = _zone_from(label, config, is_usgs) or _declared_zone(table, label, rows[0], config)
+            clocks.setdefault(zone, np.zeros(len(bare), dtype=bool))[rows] = True
+            bare[rows] = False
+    if not bare.any():
+        return clocks
+    row = int(bare.argmax())
+    if clocks and not config.files.timezone:
+        problem = f"{table.text(columns.date, row)!r} has no offset, though other rows have"
+        raise table.error(row, f"{problem}; give its zone in files.timezone")
+    if label := _header_label(table, columns.all):
+        table.note(f"read the times in {label}, as the header says")
+        zone = _zone_from(label, config) or _declared_zone(table, label, row, config)
+    else:
+        name = config.files.timezone or config.station.timezone
+        table.note(
+            f"assumed that the times are in {name} ({'files' if config.files.timezone else 'station'}.timezone)"
+        )
+        zone = parse_zone(name)
+    return clocks | {zone: clocks.get(zone, bare) | bare}
+
+
+def _declared_zone(table: Table, label: str, row: int, config: Config) -> tzinfo:
+    if not config.files.timezone:
+        raise table.error(row, f"the time zone {label[:40]!r} is not clear; give it in files.timezone")
+    table.note(f"took {label[:40]!r} to mean {config.files.timezone} (files.timezone)")
+    return parse_zone(config.files.timezone)
+
+
+def _zone_from(label: str, config: Config, is_usgs: bool = False) -> tzinfo | None:
     """The zone that a label means, or None if it is unknown or has several meanings."""
     name = label.upper()
     if name in ("Z", "UTC", "GMT"):
@@ -47,7 +104,7 @@ def zone_from(label: str, config: Config, is_usgs: bool = False) -> tzinfo | Non
     return timezone(timedelta(hours=_HOURS_AHEAD[name])) if name in _HOURS_AHEAD else None
 
 
-def header_label(table: Table, columns: list[int]) -> str:
+def _header_label(table: Table, columns: list[int]) -> str:
     """The zone in the time's heading, or in a remark about the time zone. Empty if there is none."""
     headings = [text for column in columns for text in (table.name(column), *table.headings[column].below)]
     remarks = [remark[found.end() :] for remark in table.remarks if (found := _SPEAKS_OF_ZONE.search(remark))]

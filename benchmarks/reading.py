@@ -1,0 +1,119 @@
+"""How fast data files are read, beside pandas.read_csv, and whether time and memory grow linearly.
+
+    python benchmarks/reading.py
+
+The files are simulated: ten series at 10-minute steps, with one cell in a hundred empty. Times are the
+least CPU time of three runs. Memory is the peak that tracemalloc sees, which includes numpy's arrays.
+"""
+
+import tempfile
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from floodedge.config import Config, parse_config
+from floodedge.records import read_record
+
+NAMES = [f"level_{number}" for number in range(10)]
+STEPS_IN_A_YEAR = 52_596
+
+
+@dataclass(frozen=True)
+class Style:
+    title: str
+    time_format: str = "%Y-%m-%d %H:%M:%S"
+    zone: str = "UTC"
+    options: dict = field(default_factory=dict)  # for to_csv and read_csv alike
+    is_long: bool = False
+
+
+PLAIN = Style("ISO times")
+STYLES = (
+    PLAIN,
+    Style("ISO times with an offset", "%Y-%m-%dT%H:%M+09:00", "+09:00"),
+    Style(
+        "Day first, decimal commas, daylight saving",
+        "%d.%m.%Y %H:%M",
+        "Europe/Berlin",
+        {"sep": ";", "decimal": ","},
+    ),
+    Style("Quoted times, as in TOA5", '"%Y-%m-%d %H:%M:%S"'),
+    Style("Long: a row for each reading", is_long=True),
+)
+
+
+def simulate(years: float) -> pd.DataFrame:
+    random = np.random.default_rng(1)
+    count = int(years * STEPS_IN_A_YEAR)
+    levels = (5 + random.normal(0, 0.01, (count, len(NAMES))).cumsum(axis=0)).round(3)
+    levels[random.random(levels.shape) < 0.01] = np.nan
+    return pd.DataFrame(levels, pd.date_range("2010-01-01", periods=count, freq="10min", tz="UTC"), NAMES)
+
+
+def write(frame: pd.DataFrame, style: Style, path: Path) -> Config:
+    local = frame.index.tz_convert(style.zone).tz_localize(None)
+    table = frame.set_axis(pd.Index(local.strftime(style.time_format), name="time"))
+    if style.is_long:
+        table = table.rename_axis(columns="series").stack().rename("value")
+    table.to_csv(path, quotechar="'", **style.options)
+    series = "".join(f'[series.{name}]\nkind = "level"\n' for name in NAMES)
+    return parse_config(f'[station]\nid = "simulated"\ntimezone = "{style.zone}"\n{series}')
+
+
+def check(frame: pd.DataFrame, config: Config, path: Path) -> None:
+    for name, column in read_record(config, [path]).columns.items():
+        truth = frame[name].dropna()
+        assert np.array_equal(column.values, truth) and np.array_equal(
+            column.times, truth.index.as_unit("s").asi8
+        )
+
+
+def seconds(job: Callable[[], object]) -> float:
+    def once() -> float:
+        start = time.process_time()
+        job()
+        return time.process_time() - start
+
+    return min(once() for _ in range(3))
+
+
+def with_pandas(path: Path, style: Style) -> None:
+    table = pd.read_csv(path, parse_dates=["time"], dayfirst="%d." in style.time_format, **style.options)
+    assert table["time"].dtype.kind == "M"
+
+
+def speed_row(frame: pd.DataFrame, style: Style, path: Path) -> str:
+    config = write(frame, style, path)
+    check(frame, config, path)
+    ours, theirs = seconds(lambda: read_record(config, [path])), seconds(lambda: with_pandas(path, style))
+    return f"| {style.title} | {path.stat().st_size / 1e6:.0f} | {ours:.2f} | {theirs:.2f} | {ours / theirs:.2f} |"
+
+
+def growth_row(years: float, path: Path) -> str:
+    config = write(simulate(years), PLAIN, path)
+    taken = seconds(lambda: read_record(config, [path]))
+    tracemalloc.start()
+    read_record(config, [path])
+    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    tracemalloc.stop()
+    return f"| {years:g} | {taken:.2f} | {1000 * taken / years:.0f} | {peak:.0f} | {peak / years:.1f} |"
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path, frame = Path(folder, "simulated.csv"), simulate(10)
+        print("| Ten years, ten series | MB | floodedge, s | pandas, s | Ratio |\n|---|---|---|---|---|")
+        for style in STYLES:
+            print(speed_row(frame, style, path), flush=True)
+        print("\n| Years | Seconds | ms a year | Peak MB | MB a year |\n|---|---|---|---|---|")
+        for years in (2.5, 5, 10, 20):
+            print(growth_row(years, path), flush=True)
+
+
+if __name__ == "__main__":
+    main()
