@@ -25,6 +25,7 @@ def pairs(readings):
 def test_value_without_a_time_takes_its_arrival_unless_retained(decoder, payload):
     assert send(decoder(x=""), payload) == [Reading("x", NOW, 2.38)]
     assert send(decoder(x=""), payload, retained=True) == []
+    assert decoder(x="").explain("t", payload, NOW).untimed
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,7 @@ class NoReading(Exception):
 class Account:
     form: str = ""  # the kind of message, as recognised
     inputs: list[Input] = field(default_factory=list)
+    untimed: bool = False  # an input took its time from the arrival
     faults: list[str] = field(default_factory=list)  # why something was refused
     notes: list[str] = field(default_factory=list)  # why something gave no reading
     doubts: list[str] = field(default_factory=list)  # why a reading that was taken may be wrong

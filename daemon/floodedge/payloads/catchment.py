@@ -33,7 +33,7 @@ class Geometry:
 
 @dataclass(frozen=True, slots=True)
 class Weights:
-    cells: NDArray[np.intp]
+    cells: NDArray[np.intp]  # in rising order
     shares: Array  # of the catchment's area; their sum is below 1 if it reaches beyond the grid
 
 

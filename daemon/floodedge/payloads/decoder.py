@@ -16,7 +16,7 @@ from floodedge.payloads.plain import is_plain, read_plain
 from floodedge.payloads.qpesums import is_qpesums, read_qpesums
 from floodedge.payloads.routes import Route, route_for
 from floodedge.payloads.stamps import Arrival
-from floodedge.payloads.unpack import MAX_BATCH, unpack
+from floodedge.payloads.unpack import MAX_BATCH, Payload, unpack
 from floodedge.units import metres_in
 
 
@@ -35,21 +35,22 @@ class Decoder:
         self._routes = {topic: route_for(config, topic) for topic in self.topics}
         self._catchments = {series.name: Catchment(series.radar) for series in everyone if series.radar}
 
-    def decode(self, topic: str, payload: bytes, received: int, retained: bool = False) -> list[Input]:
+    def decode(self, topic: str, payload: Payload, received: int, retained: bool = False) -> list[Input]:
         """The inputs in one message. Raises BadMessage, and nothing else, if faults left it with none."""
         account = self.explain(topic, payload, received, retained)
         if account.faults and not account.inputs:
             raise BadMessage(account.faults[0])
         return account.inputs
 
-    def explain(self, topic: str, payload: bytes, received: int, retained: bool = False) -> Account:
+    def explain(self, topic: str, payload: Payload, received: int, retained: bool = False) -> Account:
         """The inputs in one message, and the reason for all that gave none. Never raises."""
-        account = Account()
+        account, arrival = Account(), Arrival(received, retained, self._zone)
         route = self._routes.get(topic) or route_for(self._config, topic)
         with account.about():
             if not route.readings and not route.forecasts:
                 raise NoReading("no series listens on this topic")
-            self._read(unpack(payload, route.limit), route, Arrival(received, retained, self._zone), account)
+            self._read(unpack(payload, route.limit), route, arrival, account)
+        account.untimed = arrival.was_needed
         return account
 
     def _read(self, body: Any, route: Route, arrival: Arrival, account: Account) -> None:

@@ -1,8 +1,10 @@
 """QPESUMS rain grids from Taiwan's Central Weather Administration, in JSON or XML, old and new editions."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import replace
 from datetime import timedelta, timezone
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -20,6 +22,7 @@ from floodedge.times import HOUR
 
 _TAIWAN = timezone(timedelta(hours=8))
 _NO_ECHO = -99.0  # called invalid in the forecast's description, yet it stands wherever no rain is expected
+_RUN = 32_000  # characters
 _NUMERALS = b"0123456789+-.Ee \t\r\n"
 
 # The old edition names its parameters in Chinese, and packs some of them in pairs.
@@ -77,26 +80,48 @@ def _geometry(parameters: dict[str, Any]) -> Geometry:
 
 
 class _Cells:
-    """Comma-separated values. All are counted and screened, but only a catchment's few are converted."""
+    """Comma-separated values. All are counted and screened, but only a catchment's few are converted.
+
+    The text is taken in runs that fit the processor's cache, since each copy of the whole costs megabytes.
+    """
 
     def __init__(self, content: object, expected: int) -> None:
         if not isinstance(content, str) or not content.isascii():
             raise BadMessage("the grid's content is not a text of numbers; check the sender")
-        self._text = content.strip().removesuffix(",").encode()
-        commas = self._text.translate(None, _NUMERALS)
-        if stray := commas.strip(b","):
-            raise BadMessage(f"the grid has {shown(chr(stray[0]))} among its numbers; check the sender")
-        if len(commas) + 1 != expected or not self._text:
-            raise BadMessage(f"the grid has {len(commas) + 1:,} of {expected:,} values; send it whole")
-        self._bytes = np.frombuffer(self._text, np.uint8)
-        self._bounds = np.concatenate([[-1], np.flatnonzero(self._bytes == ord(",")), [len(self._text)]])
+        self._text = content.strip().removesuffix(",")
+        self._runs = list(_runs(self._text))
+        self._firsts = np.cumsum([0, *(_count_values(self._text[run]) for run in self._runs)])
+        if self._firsts[-1] != expected:
+            raise BadMessage(f"the grid has {self._firsts[-1]:,} of {expected:,} values; send it whole")
 
     def are_all_codes(self) -> bool:
-        return bool((self._bytes.take(self._bounds[:-1] + 1, mode="clip") == ord("-")).all())
+        runs = zip(self._runs, np.diff(self._firsts), strict=True)
+        return all(f",{self._text[run]}".count(",-") == count for run, count in runs)
 
     def values_at(self, cells: NDArray[np.intp]) -> Array:
-        spans = zip((self._bounds[cells] + 1).data, self._bounds[cells + 1].data, strict=True)
-        try:
-            return np.fromiter((float(self._text[start:end]) for start, end in spans), float)[np.newaxis]
-        except ValueError:
-            raise BadMessage("a value of the grid is not a number; check the sender") from None
+        """`cells` are in rising order."""
+        values = np.empty((1, len(cells)))
+        shares = pairwise(np.searchsorted(cells, self._firsts))
+        for run, first, (low, high) in zip(self._runs, self._firsts, shares, strict=False):
+            if low < high:
+                texts = self._text[run].split(",")
+                try:
+                    values[0, low:high] = [float(texts[cell]) for cell in (cells[low:high] - first).tolist()]
+                except ValueError:
+                    raise BadMessage("a value of the grid is not a number; check the sender") from None
+        return values
+
+
+def _runs(text: str) -> Iterator[slice]:
+    start = 0
+    while (end := text.find(",", start + _RUN)) >= 0:
+        yield slice(start, end)
+        start = end + 1
+    yield slice(start, None)
+
+
+def _count_values(run: str) -> int:
+    commas = run.encode().translate(None, _NUMERALS)
+    if stray := commas.strip(b","):
+        raise BadMessage(f"the grid has {shown(chr(stray[0]))} among its numbers; check the sender")
+    return len(commas) + 1

@@ -17,19 +17,21 @@ _COMPACT = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6})", re.ASCII)
 _YEAR_FIRST = re.compile(r"^(\d{4})/(\d\d)/(\d\d)")
 
 
-@dataclass(frozen=True, slots=True)
+@dataclass(slots=True)
 class Arrival:
     """When and how a message came, which is all that we have to place its times."""
 
     received: int
     retained: bool
     zone: tzinfo
+    was_needed: bool = False  # because something in the message had no time
 
     def time_of(self, stamp: object, pattern: str = "") -> int:
         """ISO 8601, epoch seconds or their thousandths, or the strftime `pattern`. None means now."""
         if stamp is None:
             if self.retained:
                 raise NoReading("it is retained and has no time of its own, so its age is unknown")
+            self.was_needed = True
             return self.received
         time = None
         if type(stamp) in (int, float) or (isinstance(stamp, str) and len(stamp) < 60):

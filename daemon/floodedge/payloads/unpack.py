@@ -8,6 +8,8 @@ from xml.parsers import expat
 
 from floodedge.errors import BadMessage
 
+Payload = bytes | bytearray  # paho gives either
+
 MAX_BYTES = 1_000_000
 MAX_GRID_BYTES = 10_000_000
 MAX_DEPTH = 32
@@ -20,7 +22,7 @@ _ALL_BUT_PUNCTUATION = bytes(set(range(256)) - set(b'{[",'))
 _TOO_DEEP = f"it is nested over {MAX_DEPTH} deep; send a flatter message"
 
 
-def unpack(payload: bytes, limit: int) -> Any:
+def unpack(payload: Payload, limit: int) -> Any:
     """Read JSON, XML or bare text, gzipped or not, of at most `limit` bytes."""
     if len(payload) <= limit and payload.startswith(b"\x1f\x8b"):
         payload = _gunzip(payload, limit + 1)
@@ -36,7 +38,7 @@ def unpack(payload: bytes, limit: int) -> Any:
         raise BadMessage("it is not UTF-8 text; send a number or JSON") from None
 
 
-def _gunzip(payload: bytes, most: int) -> bytes:
+def _gunzip(payload: Payload, most: int) -> bytes:
     stream = zlib.decompressobj(wbits=31)
     try:
         content = stream.decompress(payload, most)
@@ -47,7 +49,7 @@ def _gunzip(payload: bytes, most: int) -> bytes:
     return content
 
 
-def _json(payload: bytes) -> Any:
+def _json(payload: Payload) -> Any:
     marks = payload.translate(None, _ALL_BUT_PUNCTUATION)
     commas, quotes = marks.count(b","), marks.count(b'"')
     brackets = len(marks) - commas - quotes
@@ -78,7 +80,7 @@ def _is_too_deep(body: Any) -> bool:
     return bool(level)
 
 
-def _xml(payload: bytes) -> Any:
+def _xml(payload: Payload) -> Any:
     """Elements become keys, as in an agency's JSON edition of the same product; repeated ones, a list."""
     if payload.count(b"<") + payload.count(b"=") > MAX_XML_PARTS:
         raise BadMessage(f"it holds over {MAX_XML_PARTS:,} XML tags and attributes; send a grid or JSON")
