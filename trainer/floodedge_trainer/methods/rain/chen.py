@@ -1,11 +1,11 @@
 """`fuzzy`: Chen's (2021) probabilistic forecast of a typhoon's running total.
 
 The paper's rules match on the typhoon and on the storm's total so far, and conclude with its later
-total. Outside a typhoon there is no storm total, and above the largest past one no rule applies. Rules
+total. Outside a typhoon there is no storm total, and near the largest past one no rule applies. Rules
 that match on the recent rain, and conclude with the rain that followed, take over there.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -48,12 +48,14 @@ class RainRules:
 
 
 class TyphoonRules:
-    def __init__(self, predictors: Predictors, width: float, hours: Hours) -> None:
-        self._predictors, self._settings = predictors, predictors.problem.config.rain_model
+    def __init__(self, predictors: Predictors, beyond: RainRules, width: float, hours: Hours) -> None:
+        self._predictors, self._beyond = predictors, beyond
+        self._settings = predictors.problem.config.rain_model
         premises = self.premise(predictors, hours.batch)
         self._rules = Rules(premises, width, self._settings.combine)
         self._depths, self._storm_totals = hours.coming, premises.rain + hours.outcomes[:, 1]
-        self.largest = float(premises.rain.max())
+        # From here on, nearly every rule would conclude with less than has fallen: that the rain is over.
+        self._reach = max(float(premises.rain.max()) - width, float(premises.rain.max()) / 2)
 
     @staticmethod
     def premise(predictors: Predictors, batch: Batch) -> Premise:
@@ -64,29 +66,31 @@ class TyphoonRules:
         if not typhoon.has_position:
             return Premise(fallen, traits)
         distance, east, north, *_ = (values[:, -1] for values in typhoon.track(recent))
-        return Premise(
-            fallen, [*traits, distance], np.stack([east, north], axis=1) / (distance[:, None] + 1e-6)
-        )
+        heading = np.stack([east, north], axis=1) / (distance[:, None] + 1e-6)
+        return Premise(fallen, [*traits, distance], heading)
 
     def __call__(self, batch: Batch) -> Array:
         present = self.premise(self._predictors, batch)
-        weights = self._rules.weights(present)
-        totals = _by_lead(weights, self._storm_totals, LEVELS) - present.rain[:, None]
+        weights, fallen = self._rules.weights(present), present.rain[:, None]
+        totals = _by_lead(weights, self._storm_totals, LEVELS) - fallen
         median = np.maximum(totals[:, :, :1], 0)
         value = median - np.concatenate([median[:, :1] * 0, median], axis=1)[:, :-1]
         depths = np.concatenate([value, _by_lead(weights, self._depths, LEVELS[1:])], axis=2)
         forecast = orderly(np.stack([depths, totals], axis=1))
-        return np.stack([forecast[:, 0], totals], axis=1) if self._settings.below_fallen else forecast
+        if self._settings.below_fallen:
+            forecast = np.stack([forecast[:, 0], totals], axis=1)
+        return np.where(fallen[:, None] > self._reach, self._beyond(batch), forecast)
 
     def totals(self, batch: Batch, levels: Array) -> Array:
         """(batch, leads, levels): any quantiles of the rain from now to each lead."""
         present = self.premise(self._predictors, batch)
         totals = _by_lead(self._rules.weights(present), self._storm_totals, levels) - present.rain[:, None]
+        if (beyond := np.flatnonzero(present.rain > self._reach)).size:
+            totals[beyond] = self._beyond.totals(Batch(*(array[beyond] for array in batch)), levels)
         return totals if self._settings.below_fallen else np.maximum(totals, 0)
 
 
 RuleBase = RainRules | TyphoonRules
-KINDS: dict[str, type[RuleBase]] = {"R": RainRules, "RT": TyphoonRules}
 
 
 def _by_lead(weights: Array, outcomes: Array, levels: Array) -> Array:
@@ -94,36 +98,54 @@ def _by_lead(weights: Array, outcomes: Array, levels: Array) -> Array:
 
 
 def fit(problem: Problem) -> Fit:
-    predictors = Predictors(by_storm(problem), among=[*KINDS])
+    predictors = Predictors(by_storm(problem), among=("R", "RT"))
     longest = min(LONGEST_STORM, MAX_WINDOW * problem.config.station.step // problem.step)
     samples = sample(predictors, longest if predictors.typhoon else WINDOW, FOLDS, MOST_RULES)
-    widths, held_out, models = {}, {}, {}
-    for letters, hours in samples.items():
-        widths[letters], held_out[letters] = _search_width(predictors, letters, hours)
-        models[letters] = KINDS[letters](predictors, widths[letters], hours)
-    letters, hours = [*samples.items()][-1]
-    summary = [*compare(predictors, {name: folded(hours) for name, folded in held_out.items()}, hours)]
-    if isinstance(rules := models[letters], TyphoonRules):
-        predictors.largest_total = rules.largest
+    hours = samples["R"]
+    grid = _grid(RainRules.premise(predictors, hours.batch))
+    width, folded = _search_width(problem, "recent rain", partial(RainRules, predictors), grid, hours)
+    rain_alone = RainRules(predictors, width, hours)
+    models: dict[str, RuleBase] = {"R": rain_alone}
+    held_out, widths, summary = {"R": folded}, {"R": width}, []
+    if "RT" in samples:
+
+        def learn(storm_width: float, storms: Hours) -> TyphoonRules:
+            return TyphoonRules(predictors, RainRules(predictors, widths["R"], storms), storm_width, storms)
+
+        hours = samples["RT"]
+        grid = problem.config.rain_model.rain_width or _grid(TyphoonRules.premise(predictors, hours.batch))
+        width, folded = _search_width(problem, "storm total", learn, grid, hours)
+        models["RT"], held_out["RT"], widths["RT"] = (
+            TyphoonRules(predictors, rain_alone, width, hours),
+            folded,
+            width,
+        )
         unit = problem.config.series[predictors.target].unit
-        summary.append(f"{len(hours):,} rules, with a rain width of {widths[letters]:g} {unit}".rstrip())
-    summary += _reliability(predictors, held_out[letters], hours)
+        summary.append(f"{len(hours):,} typhoon rules, with a rain width of {width:g} {unit}".rstrip())
+    summary += compare(predictors, {letters: model(hours) for letters, model in held_out.items()}, hours)
+    summary += _reliability(problem, folded, hours)
     return assemble(predictors, models, held_out, hours, {"rain_width": widths}, summary)
 
 
-def _search_width(predictors: Predictors, letters: str, hours: Hours) -> tuple[float, Folded[RuleBase]]:
+def _grid(premises: Premise) -> tuple[float, ...]:
+    return tuple(float(f"{share * (premises.rain.std() + 1e-3):.2g}") for share in WIDTHS)
+
+
+def _search_width(
+    problem: Problem,
+    what: str,
+    learn: Callable[[float, Hours], RuleBase],
+    grid: Sequence[float],
+    hours: Hours,
+) -> tuple[float, Folded[RuleBase]]:
     """The grid search: the width whose totals have the least pinball loss on held-out storms."""
-    kind, problem = KINDS[letters], predictors.problem
-    spread = float(kind.premise(predictors, hours.batch).rain.std()) + 1e-3
-    given = problem.config.rain_model.rain_width if kind is TyphoonRules else ()
-    grid = given or [float(f"{share * spread:.2g}") for share in WIDTHS]
-    trials: dict[float, Folded[RuleBase]] = {w: Folded(partial(kind, predictors, w), hours) for w in grid}
+    trials: dict[float, Folded[RuleBase]] = {width: Folded(partial(learn, width), hours) for width in grid}
     losses = {
         width: pinball(hours.outcomes[:, 1], _held_out_totals(trial, hours, LEVELS))
         for width, trial in trials.items()
     }
     listed = ", ".join(f"{width:g}: {loss:.3g}" for width, loss in losses.items())
-    problem.tell(f"Predictors {letters}: pinball loss by rain width: {listed}")
+    problem.tell(f"Rules on the {what}, pinball loss by width: {listed}")
     best = min(losses, key=losses.__getitem__)
     return best, trials[best]
 
@@ -132,9 +154,9 @@ def _held_out_totals(folded: Folded[RuleBase], hours: Hours, levels: Array) -> A
     return folded.apply(lambda rules, batch: rules.totals(batch, levels), hours)
 
 
-def _reliability(predictors: Predictors, folded: Folded[RuleBase], hours: Hours) -> Iterator[str]:
+def _reliability(problem: Problem, folded: Folded[RuleBase], hours: Hours) -> Iterator[str]:
     """How often the intervals held on held-out storms: lines for those asked for, and pictures."""
-    problem, asked = predictors.problem, predictors.problem.config.rain_model.confidence
+    asked = problem.config.rain_model.confidence
     confidences = np.array(sorted({*CONFIDENCES, *asked}))
     levels = np.concatenate([(1 - confidences) / 2, (1 + confidences) / 2])
     low, high = np.split(_held_out_totals(folded, hours, levels), 2, axis=2)

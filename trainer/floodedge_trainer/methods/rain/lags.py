@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from floodedge.events import Array
 from floodedge.window import Batch
 from floodedge_trainer import scores
-from floodedge_trainer.methods.rain.predictors import Predictors
+from floodedge_trainer.methods.rain.predictors import Mask, Predictors
 from floodedge_trainer.search import Bits, Index, Task, fingerprint
 
 MOST_LAGS = 3
@@ -68,7 +68,7 @@ class Trial:
     found: Variables
     depths: Array
     unit: float  # the depth that a regressor sees as 1
-    splits: list[Bits]
+    splits: list[Mask]
 
     def score(self, make: Callable[[int], Any], lags: Lags) -> tuple[float, float]:
         """MAE and CE, each the mean over the folds. `make` builds a regressor for so many inputs."""

@@ -41,13 +41,15 @@ def intervals(problem: Problem, hours: Hours, bounds: Mapping[float, tuple[Array
     axes = figure.subplots()
     for rank, confidence in enumerate(sorted(bounds, reverse=True), 1):
         low, high = (running[steps] + bound[inside] for bound in bounds[confidence])
-        shade = {"color": "C0", "alpha": 0.5 * rank / len(bounds), "linewidth": 0}
+        times, alpha = (steps + problem.leads) * table.step / HOUR, 0.5 * rank / len(bounds)
         label = f"{100 * confidence:g} % interval, {_lead(problem, problem.leads)}"
-        axes.fill_between((steps + problem.leads) * table.step / HOUR, low, high, label=label, **shade)
+        axes.fill_between(times, low, high, label=label, color="C0", alpha=alpha, linewidth=0)
     axes.plot(np.arange(len(storm)) * table.step / HOUR, running, color="black", label="observed")
     began = datetime.fromtimestamp(int(table.times[storm.start]), problem.config.station.zone)
     axes.set_xlabel(f"Hours from {began:%Y-%m-%d %H:%M}")
-    axes.set_ylabel(f"Storm total {problem.config.series[problem.targets[0]].unit}", parse_math=False)
+    axes.set_ylabel(
+        f"Storm total ({problem.signals[problem.target_columns[0]].unit or 'depth'})", parse_math=False
+    )
     axes.legend(frameon=False, loc="upper left")
     return _save(problem, figure, "intervals", "the wettest storm, held out")
 
@@ -60,7 +62,7 @@ def importance(
     figure = Figure(figsize=size, layout="constrained")
     panels = figure.subplots(1, len(measures), sharey=True, squeeze=False)[0]
     for axes, (title, values) in zip(panels, measures.items(), strict=True):
-        darkest = 1.6 * max(np.nanmax(values), 1)
+        darkest = 1.6 * max(float(np.nanmax(values)), 1)
         axes.imshow(values, cmap="Blues", vmin=0, vmax=darkest, aspect="auto")
         for (row, lead), value in np.ndenumerate(values):
             axes.text(lead, row, "·" if np.isnan(value) else str(round(value)), ha="center", va="center")

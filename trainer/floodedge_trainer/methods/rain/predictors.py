@@ -7,6 +7,7 @@ series are reporting, so that outside a typhoon it goes on without one.
 from collections.abc import Mapping, Sequence
 
 import numpy as np
+from numpy.typing import NDArray
 
 from floodedge.errors import ConfigError
 from floodedge.events import Array
@@ -20,6 +21,8 @@ MEMORIES = (2, 6, 18)  # steps
 WEATHER_LASTS = 4  # steps for which a silent weather series is held
 BEARINGS = ("deg", "degree", "degrees", "°")
 
+Mask = NDArray[np.bool_]
+
 
 class Predictors:
     def __init__(self, problem: Problem, among: Sequence[str] = SETS) -> None:
@@ -31,11 +34,11 @@ class Predictors:
         for letter, kind in (("T", "storm"), ("W", "weather")):
             if letter in wanted and letter not in configured:
                 raise ConfigError(
-                    f'rain_model.predictors = "{wanted}" needs a {kind} series; add one, or use "{configured}"'
+                    f'rain_model.predictors = "{wanted}" needs a {kind} series; '
+                    f'add one, or use "{configured}"'
                 )
         self.sets = [letters for letters in among if set(letters) <= set(wanted)]
         self.typhoon = Typhoon(problem) if "T" in wanted else None
-        self.largest_total: float | None = None  # a storm total beyond which a method's typhoon model fails
 
     def rain(self, batch: Batch) -> dict[str, Array]:
         """Each rain series as (batch, steps). Across a gap the last rain fades, rather than stopping dead."""
@@ -76,16 +79,14 @@ class Predictors:
             )
         return series
 
-    def reporting(self, batch: Batch, letters: str) -> Array:
+    def reporting(self, batch: Batch, letters: str) -> Mask:
         """(batch,): whether a set can be used."""
         share = batch.known[:, -1, 0] * 0 + 1
         if self.typhoon and "T" in letters:
             share = share * self.typhoon.in_force(batch)[:, -1]
-            if self.largest_total is not None:
-                share = np.where(self.storm_total(batch) > self.largest_total, 0, share)
         if "W" in letters:
             share = share * batch.known[:, -WEATHER_LASTS:, self._weather].max(1).mean(1)
-        usable: Array = share > 0.5
+        usable: Mask = share > 0.5
         return usable
 
     def richest(self, batch: Batch, forecasts: Mapping[str, Array]) -> Array:

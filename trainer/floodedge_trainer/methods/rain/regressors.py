@@ -74,7 +74,8 @@ class Regression:
     def _depths(self, found: Variables) -> Array:
         leads = zip(self._estimators, self._scales, self._lags, strict=True)
         depths = [embed(estimator, scale(lagged(found, lags))) for estimator, scale, lags in leads]
-        return np.maximum(np.concatenate(depths, axis=1), 0) * self._unit
+        scaled: Array = np.maximum(np.concatenate(depths, axis=1), 0) * self._unit
+        return scaled
 
     def shuffled(self, batch: Batch, rng: np.random.Generator) -> Array:
         """(batch, variables, leads): the depths when one variable's values are dealt to the wrong hours."""

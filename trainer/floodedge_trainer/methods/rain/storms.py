@@ -3,21 +3,18 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
 from floodedge.errors import DataError
 from floodedge.events import Array
 from floodedge.window import Batch
 from floodedge_trainer.floods import Rows
-from floodedge_trainer.methods.rain.predictors import Predictors
+from floodedge_trainer.methods.rain.predictors import Mask, Predictors
 from floodedge_trainer.problem import Problem
 
 SAME_STORM = 72  # steps of silence after which a name is another storm's
 STILL_WET = 6  # steps
 DRY_SHARE = 0.25  # of a thinned sample
 FEWEST_HOURS = 30
-
-Mask = NDArray[np.bool_]
 
 
 @dataclass(frozen=True)

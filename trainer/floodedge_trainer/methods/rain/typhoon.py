@@ -67,7 +67,7 @@ class Typhoon:
         """
         standing = self.in_force(batch)
         within = (1 - standing)[:, ::-1].cumsum(1)[:, ::-1] == 0
-        lasted = within.astype(np.float32)
+        lasted: Array = within.astype(np.float32)
         for column in self._name:
             name = batch.window[:, :, column]
             since_named = (name == name[:, -1:]).astype(np.float32).cumsum(1).clip(0, 1)
