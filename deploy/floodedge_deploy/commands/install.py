@@ -1,0 +1,80 @@
+import re
+from pathlib import Path
+
+import click
+
+from floodedge.commands import FILE
+from floodedge.errors import ConfigError
+
+_FOLDER = click.Path(file_okay=False, path_type=Path)
+
+
+@click.command()
+@click.option("-c", "--config", type=FILE, help="The station's configuration. One that is installed is kept.")
+@click.option("--bundle", type=_FOLDER, help="Work offline, from a folder that `floodedge bundle` made.")
+@click.option("--serve", is_flag=True, help="Also start the status page.")
+@click.option("--retrain", is_flag=True, help="Also install the trainer, and start the weekly retraining.")
+@click.option(
+    "--python", type=FILE, default="/usr/bin/python3", show_default=True, help="The service's Python."
+)
+@click.option("--root", type=_FOLDER, default="/", help="Install under this folder, and start nothing.")
+@click.option("--dry-run", is_flag=True, help="Show what would be done, and change nothing.")
+def install(
+    config: Path | None,
+    bundle: Path | None,
+    serve: bool,
+    retrain: bool,
+    python: Path,
+    root: Path,
+    dry_run: bool,
+) -> None:
+    """Set up or upgrade a gateway: its user, folders, environment, configuration and units.
+
+    It is safe to run again, and never overwrites a configuration, a model or data.
+
+    \b
+    sudo floodedge install -c config.toml --serve
+    """
+    from floodedge_deploy.gateway.environment import find_source
+    from floodedge_deploy.gateway.plan import Plan
+
+    root = root.resolve()
+    units = ["floodedge-serve.service"] * serve + ["floodedge-retrain.timer"] * retrain
+    plan = Plan(root, find_source(root, python, bundle, retrain), config, units)
+    if not plan.steps:
+        click.echo("Nothing to do: the gateway is up to date.")
+    elif dry_run:
+        click.echo("\n".join(f"Would {step.text}" for step in plan.steps))
+    else:
+        plan.carry_out(lambda text: click.echo(text[0].upper() + text[1:]))
+    for note in plan.notes:
+        click.echo(note)
+
+
+@click.command()
+@click.argument("folder", type=_FOLDER)
+@click.option(
+    "--arch", type=click.Choice(["aarch64", "x86_64"]), required=True, help="The gateway's `uname -m`."
+)
+@click.option("--python-version", metavar="3.N", default="3.11", show_default=True, help="The gateway's.")
+@click.option("--retrain", is_flag=True, help="Include the trainer, for `install --retrain`.")
+def bundle(folder: Path, arch: str, python_version: str, retrain: bool) -> None:
+    """Collect this floodedge and its dependencies in a new folder, for a gateway that is offline.
+
+    \b
+    floodedge bundle /media/stick/floodedge --arch aarch64 --python-version 3.11
+    """
+    from floodedge_deploy.gateway.bundle import make_bundle
+
+    version = re.fullmatch(r"3\.(\d\d)(\.\d+)?", python_version)
+    if not version or int(version[1]) < 11:
+        raise ConfigError(
+            f"--python-version {python_version}: give the gateway's, which must be 3.11 or newer"
+        )
+    click.echo(f"Downloading wheels for {arch} and Python 3.{version[1]}", err=True)
+    wheels = make_bundle(folder, arch, f"3.{version[1]}", ["sign", "train"] if retrain else ["sign"]).sha256
+    megabytes = sum((folder / name).stat().st_size for name in wheels) / 1e6
+    click.echo(
+        f"Wrote {len(wheels)} wheels ({megabytes:.0f} MB) to {folder}. Copy it to the gateway, and run there:"
+    )
+    click.echo(f"  sudo sh {folder.absolute().name}/install.sh -c config.toml")

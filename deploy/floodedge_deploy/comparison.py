@@ -1,0 +1,145 @@
+"""Two models side by side, on floods that are replayed as the daemon would have met them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from floodedge.config import Config, Series
+from floodedge.events import Array, Forecast
+from floodedge.model import Model
+from floodedge.playback import Table, replay
+from floodedge.records import Column, Record
+from floodedge.times import DAY, EARLIEST, format_duration
+from floodedge_trainer import scores
+
+LEAST_GAIN = 0.02  # of the error; less is not worth a change
+WARM_UP = 2 * DAY  # beyond a model's window, for the quality checks
+
+Span = tuple[int, int]  # the first and last times
+
+
+@dataclass(frozen=True)
+class Contest:
+    """One target. The arrays are (issue times, leads)."""
+
+    target: Series
+    step: int
+    floods: Array  # the flood of each issue time
+    observed: Array
+    no_change: Array
+    present: Array
+    new: Array
+
+    def errors(self, forecast: Array, rows: slice | np.ndarray = slice(None)) -> Array:
+        """The RMSE at each lead, where both models gave a forecast."""
+        observed = np.where(np.isfinite(self.present + self.new), self.observed, np.nan)
+        return np.array([scores.rmse(*lead) for lead in zip(observed[rows].T, forecast[rows].T, strict=True)])
+
+    def gain(self, rows: slice | np.ndarray = slice(None)) -> float:
+        """The share of the present model's RMSE that the new one removes, as a mean over the leads."""
+        present, new = self.errors(self.present, rows), self.errors(self.new, rows)
+        scored = present > 0
+        return float(1 - np.mean(new[scored] / present[scored])) if scored.any() else 0.0
+
+    @property
+    def wins(self) -> list[bool]:
+        return [self.gain(self.floods == flood) > 0 for flood in np.unique(self.floods)]
+
+    @property
+    def lapses(self) -> int:
+        """Issue times at which only the present model gave a forecast."""
+        return int(np.sum(np.isfinite(self.present[:, 0]) & np.isnan(self.new[:, 0])))
+
+    def lines(self) -> Iterator[str]:
+        errors = np.column_stack([self.errors(one) for one in (self.present, self.new, self.no_change)])
+        yield f"{self.target.name} (RMSE in {self.target.unit or 'its unit'}):"
+        yield f"{'lead':>8} {'present':>10} {'new':>10} {'no change':>10}"
+        for lead in np.unique(np.linspace(1, len(errors), 6).round().astype(int)).tolist():
+            yield f"{format_duration(lead * self.step):>8} " + " ".join(
+                f"{e:10.4g}" for e in errors[lead - 1]
+            )
+        yield (
+            f"The new model's error is {abs(self.gain()):.1%} {'lower' if self.gain() > 0 else 'higher'}; "
+            f"it wins {sum(self.wins)} of {len(self.wins)} floods."
+        )
+
+
+def objection(contests: Sequence[Contest]) -> str | None:
+    """Why the new model is not the better one, if it is not."""
+    for contest in contests:
+        name = contest.target.name
+        if contest.lapses:
+            return f"it failed to forecast {name} at {contest.lapses} steps"
+        if contest.gain() < -LEAST_GAIN:
+            return f"it is worse for {name}"
+    if sum(contest.gain() for contest in contests) <= LEAST_GAIN * len(contests):
+        return f"it does not lower the error by {LEAST_GAIN:.0%}"
+    wins = [won for contest in contests for won in contest.wins]
+    return "it loses most of the floods" if 2 * sum(wins) < len(wins) else None
+
+
+def compare(
+    config: Config, record: Record, table: Table, floods: Sequence[Span], present: Model, new: Model
+) -> list[Contest]:
+    issued = [_forecasts(config, model, record, floods) for model in (present, new)]
+    contests = (
+        _contest(target, table, floods, *(forecasts.get(target.name, {}) for forecasts in issued))
+        for target in config.targets
+    )
+    return [contest for contest in contests if contest]
+
+
+def excerpt(record: Record, first: int = EARLIEST, *, last: int) -> Record:
+    def within(column: Column) -> Column:
+        kept = (first <= column.times) & (column.times <= last)
+        return Column(column.times[kept], column.values[kept], column.converted)
+
+    return Record(
+        {name: within(column) for name, column in record.columns.items()},
+        [forecast for forecast in record.rain_forecasts if first <= forecast.time <= last],
+        [item for item in record.logged if first <= item.time <= last],
+    )
+
+
+def _forecasts(
+    config: Config, model: Model, record: Record, floods: Sequence[Span]
+) -> dict[str, dict[int, Forecast]]:
+    issued: dict[str, dict[int, Forecast]] = {}
+    for first, last in floods:
+        inputs = excerpt(record, first - model.memory - WARM_UP, last=last)
+        for event in replay(config, model, inputs, start=first):
+            if isinstance(event, Forecast):
+                issued.setdefault(event.series, {})[event.issued] = event
+    return issued
+
+
+def _contest(
+    target: Series,
+    table: Table,
+    floods: Sequence[Span],
+    present: dict[int, Forecast],
+    new: dict[int, Forecast],
+) -> Contest | None:
+    either = new | present
+    if not either:
+        return None
+    times = np.array(sorted(either))
+    step, leads = either[times[0]].step, len(either[times[0]].leads)
+
+    def central(issued: dict[int, Forecast]) -> Array:
+        return np.array([issued[t].leads[:, 0] if t in issued else np.full(leads, np.nan) for t in times])
+
+    truth = _observed(target, table, times[:, None] + step * np.arange(leads + 1), step)
+    flood = np.searchsorted([last for _, last in floods], times).astype(float)
+    no_change = np.repeat(truth[:, :1], leads, axis=1)
+    return Contest(target, step, flood, truth[:, 1:], no_change, central(present), central(new))
+
+
+def _observed(target: Series, table: Table, times: np.ndarray, step: int) -> Array:
+    """The level at each time, or the rain in the `step` that ends there."""
+    values = np.append(table[target.name], np.nan)
+    rows = (times[..., None] - table.start) // table.step
+    rows = rows - np.arange(1 if target.is_river else step // table.step)
+    observed: Array = values[np.where((rows >= 0) & (rows < len(values)), rows, -1)].sum(-1)
+    return observed

@@ -1,0 +1,1 @@
+"""Set up a gateway. Nothing here needs more than the daemon's own dependencies."""

@@ -1,0 +1,128 @@
+"""The gateway's Python environment. A new one is built beside the old, and replaces it only if it works."""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from floodedge_deploy.gateway.bundle import open_bundle
+from floodedge_deploy.gateway.layout import VENV, InstallError, Step, run, under
+from floodedge_deploy.gateway.wheel import own_wheel
+
+RECEIPT = "floodedge.json"
+
+# pip's own script would name the folder in which it was built.
+_LAUNCHER = '#!/bin/sh\nexec "$(dirname "$(readlink -f "$0")")/python" -P -m floodedge "$@"\n'
+_DESCRIBE = """
+import os, platform, sys
+print(platform.machine(), "%d.%d" % sys.version_info[:2], int(sys.maxsize > 2**32), sep="\\n")
+print(os.path.realpath(sys.executable))
+"""
+_TRIAL = "import floodedge.service, onnxruntime, sqlite_utils, cryptography.hazmat.primitives.asymmetric"
+
+
+@dataclass(frozen=True)
+class Source:
+    """What the environment is made from."""
+
+    name: str
+    wheel: bytes
+    extras: list[str]
+    python: Path
+    target: str
+    bundle: Path | None
+    pip: str | None  # the bundle's wheel of it
+
+    @property
+    def receipt(self) -> dict[str, object]:
+        digest = hashlib.sha256(self.wheel).hexdigest()
+        return {"wheel": digest, "extras": self.extras, "python": self.target}
+
+
+def find_source(root: Path, python: Path, folder: Path | None, retrain: bool) -> Source:
+    """The extras that an earlier installation had are kept."""
+    target, had = _check_python(python, root), _receipt(under(root, VENV)).get("extras")
+    extras = ["sign", "train"] if retrain or had == ["sign", "train"] else ["sign"]
+    if folder is None:
+        return Source(*own_wheel(), extras, python, target, None, None)
+    bundle = open_bundle(folder)
+    if bundle.target != target:
+        fix = "make one with that --arch and --python-version"
+        raise InstallError(f"{folder} is a bundle for {bundle.target}, but {python} is {target}; {fix}")
+    if not set(extras) <= set(bundle.extras):
+        raise InstallError(f"this gateway retrains, and {folder} has no trainer; make it with --retrain")
+    name = bundle.wheel_of("floodedge")
+    wheel = (folder / name).read_bytes()
+    return Source(name, wheel, extras, python, target, folder.absolute(), bundle.wheel_of("pip"))
+
+
+def environment_steps(root: Path, source: Source) -> Iterator[Step]:
+    venv = under(root, VENV)
+    if _receipt(venv) != source.receipt or not (venv / "bin/python").exists():
+        origin = f"the bundle {source.bundle}" if source.bundle else "pip's index"
+        what = f"{source.name}[{','.join(source.extras)}]"
+        yield Step(
+            f"build {venv} with {what}, and its dependencies from {origin}", lambda: _renew(venv, source)
+        )
+
+
+def _check_python(python: Path, root: Path) -> str:
+    fix = "install Python 3.11 or newer, or name one with --python"
+    machine, version, is_64_bit, home = run(python, "-c", _DESCRIBE, fix=fix).splitlines()[-4:]
+    if tuple(map(int, version.split("."))) < (3, 11):
+        raise InstallError(f"{python} is Python {version}; {fix}")
+    if is_64_bit != "1":
+        raise InstallError(f"{python} is 32-bit, and onnxruntime has no such wheel; install a 64-bit OS")
+    if root == Path("/") and home.startswith(("/home/", "/root/")):
+        raise InstallError(f"the service may not read {home}; name a system-wide Python with --python")
+    theirs = under(root, Path("/usr/bin/env"))
+    if theirs.is_file() and _processor(theirs) != _processor(Path(home)):
+        raise InstallError(f"{root} is a system for another processor than {machine}; install on the gateway")
+    return f"{machine} {version}"
+
+
+def _processor(program: Path) -> bytes:
+    """The `e_machine` of an ELF file."""
+    with program.open("rb") as file:
+        return file.read(20)[18:]
+
+
+def _receipt(venv: Path) -> dict[str, object]:
+    try:
+        return dict(json.loads((venv / RECEIPT).read_bytes()))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _renew(venv: Path, source: Source) -> None:
+    new, old = venv.with_suffix(".new"), venv.with_suffix(".old")
+    for leftover in (new, old):
+        shutil.rmtree(leftover, ignore_errors=True)
+    try:
+        _build(new, source)
+        if venv.exists():
+            venv.rename(old)
+        new.rename(venv)
+    finally:
+        shutil.rmtree(new, ignore_errors=True)
+    shutil.rmtree(old, ignore_errors=True)
+
+
+def _build(venv: Path, source: Source) -> None:
+    python, wheel = venv / "bin/python", venv / source.name
+    if source.bundle:
+        run(source.python, "-m", "venv", "--without-pip", venv, fix="check the disk")
+        pip = [f"{source.bundle}/{source.pip}/pip", "install", "--no-index", f"--find-links={source.bundle}"]
+        fix = "check the disk, or make the bundle again"
+    else:
+        run(source.python, "-m", "venv", venv, fix="install python3-venv, or use --bundle")
+        pip, fix = ["-m", "pip", "install"], "check the network and the disk, or use --bundle"
+    wheel.write_bytes(source.wheel)
+    requirement = f"{wheel}[{','.join(source.extras)}]"
+    run(python, *pip, "--only-binary=:all:", "--no-cache-dir", "--ignore-installed", requirement, fix=fix)
+    wheel.unlink()
+    (venv / "bin/floodedge").write_text(_LAUNCHER)
+    run(python, "-P", "-c", _TRIAL, fix="the new environment does not work, so it was not put in place")
+    (venv / RECEIPT).write_text(json.dumps(source.receipt))

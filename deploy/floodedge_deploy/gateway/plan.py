@@ -1,0 +1,180 @@
+"""What must be done to make a machine a gateway. All is checked first, and what is already so is left out."""
+
+import io
+import os
+import shutil
+import zipfile
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+
+from floodedge.config import Config
+from floodedge.errors import ConfigError
+from floodedge.files import write_atomically
+from floodedge_deploy.gateway import settings
+from floodedge_deploy.gateway.environment import Source, environment_steps
+from floodedge_deploy.gateway.layout import (
+    COMMAND,
+    CONFIG,
+    HISTORY,
+    STATE,
+    UNITS,
+    USER,
+    VENV,
+    InstallError,
+    Step,
+    run,
+    under,
+)
+
+DAEMON = "floodedge.service"
+_SYSUSER = f'u {USER} - "floodedge flood forecaster" {STATE}'
+
+
+class Plan:
+    def __init__(self, root: Path, source: Source, config: Path | None, units: list[str]) -> None:
+        """`units` are to be enabled, besides the daemon's."""
+        self._root, self._is_live = root, root == Path("/")
+        self.notes: list[str] = []
+        self.steps = [*self._user(), *self._folders()]
+        program = [*environment_steps(root, source), *self._units(source)]
+        self.steps += [*program, *self._command(), *self._configuration(config)]
+        if config or self._at(CONFIG).exists():
+            self.steps += self._services([DAEMON, *units], renewed=bool(program))
+        else:
+            self.notes.append("Nothing starts without a configuration; run this again with -c config.toml.")
+
+    def carry_out(self, tell: Callable[[str], None]) -> None:
+        if self._is_live and os.geteuid():
+            raise InstallError("installing needs root; use sudo, or look first with --dry-run")
+        if self._is_live and not Path("/run/systemd/system").is_dir():
+            raise InstallError("systemd is not running here; start `floodedge run` with your own supervisor")
+        umask = os.umask(0o022)  # the service is another user, and must read all this
+        try:
+            for step in self.steps:
+                tell(step.text)
+                step.do()
+        finally:
+            os.umask(umask)
+
+    def _at(self, path: Path) -> Path:
+        return under(self._root, path)
+
+    def _user(self) -> Iterator[Step]:
+        def create() -> None:
+            self._at(Path("/etc")).mkdir(parents=True, exist_ok=True)
+            run("systemd-sysusers", *self._root_flag, "--inline", _SYSUSER, fix="it comes with systemd")
+
+        if self._ids() is None:
+            yield Step(f"create the user and group {USER}", create)
+
+    def _folders(self) -> Iterator[Step]:
+        def create(folder: Path) -> None:
+            self._at(folder).mkdir(0o750, parents=True)
+            self._hand_over(self._at(folder), owner=True)
+
+        for folder in (STATE, HISTORY):
+            if not self._at(folder).is_dir():
+                yield Step(f"create {self._at(folder)}, for the user {USER}", partial(create, folder))
+
+    def _units(self, source: Source) -> Iterator[Step]:
+        def replace(path: Path, content: bytes) -> None:
+            shutil.copyfile(self._at(path), f"{self._at(path)}.replaced")
+            self._write(path, content)
+
+        with zipfile.ZipFile(io.BytesIO(source.wheel)) as wheel:  # a bundle's units go with its code
+            names = sorted(name for name in wheel.namelist() if name.endswith((".service", ".timer")))
+            units = {UNITS / Path(name).name: wheel.read(name) for name in names}
+        for path, content in units.items():
+            if (place := self._at(path)).is_symlink():
+                self.notes.append(f"{place} is masked or linked, and was left so.")
+            elif not place.exists():
+                yield Step(f"write {place}", partial(self._write, path, content))
+            elif place.read_bytes() != content:
+                yield Step(f"renew {place}, keeping {place.name}.replaced", partial(replace, path, content))
+
+    def _command(self) -> Iterator[Step]:
+        def link() -> None:
+            place.parent.mkdir(parents=True, exist_ok=True)
+            place.symlink_to(target)
+
+        place, target = self._at(COMMAND), Path(os.path.relpath(VENV / "bin/floodedge", COMMAND.parent))
+        if not os.path.lexists(place):
+            yield Step(f"link {place}", link)
+        elif not place.is_symlink() or place.readlink() != target:
+            self.notes.append(f"{place} is another floodedge; the service's is {VENV}/bin/floodedge.")
+
+    def _configuration(self, given: Path | None) -> Iterator[Step]:
+        place = self._at(CONFIG)
+        if place.exists():
+            text, config = settings.on_gateway(place)
+            if given and not given.samefile(place) and settings.adapt(given)[0] != text:
+                self.notes.append(f"{place} differs from {given}, and is kept; edit it yourself.")
+        elif given:
+            text, config = settings.adapt(given)
+            yield from self._enclosures(given, config)
+            what = f"write {place} from {given}, with storage.database at {config.database_path}"
+            yield Step(what, partial(self._write, CONFIG, text.encode()))
+        else:
+            return
+        self.notes += self._advice(config)
+
+    def _enclosures(self, given: Path, config: Config) -> Iterator[Step]:
+        for source, path, is_secret in settings.enclosures(given, config):
+            if self._at(path).exists():
+                continue
+            if not source.is_file():
+                raise ConfigError(f"{given} names a file that is not there; put it at {source}")
+            copy = partial(self._write, path, source.read_bytes(), is_secret)
+            yield Step(f"copy {source} to {self._at(path)}{', as a secret' * is_secret}", copy)
+
+    def _advice(self, config: Config) -> Iterator[str]:
+        if not config.storage.database:
+            yield f'Add database = "{STATE / config.database_path}" under [storage], so that commands find it.'
+        for path in {(STATE / config.database_path).parent, (STATE / config.model_path).parent}:
+            if not path.is_relative_to(STATE):
+                yield f"The units may write only in {STATE}; add ReadWritePaths={path} with `systemctl edit`."
+        if not self._at(STATE / config.model_path).exists():
+            yield f"There is no model yet. Give it one with: sudo floodedge deploy MODEL -c {CONFIG}"
+
+    def _services(self, wanted: list[str], renewed: bool) -> Iterator[Step]:
+        def systemctl(*words: str) -> Step:
+            command = ["systemctl", *self._root_flag, *words]
+            return Step(
+                f"run {' '.join(command)}", partial(run, *command, fix="see: journalctl -eu 'floodedge*'")
+            )
+
+        if self._is_live and renewed:
+            yield systemctl("daemon-reload")
+            yield systemctl("try-restart", DAEMON, "floodedge-serve.service")
+        for unit in wanted:
+            links = [self._at(UNITS / unit), *(folder / unit for folder in self._at(UNITS).glob("*.wants"))]
+            if not any(link.is_symlink() for link in links):  # neither masked nor enabled
+                yield systemctl("enable", *["--now"] * self._is_live, unit)
+
+    @property
+    def _root_flag(self) -> list[str]:
+        return [] if self._is_live else [f"--root={self._root}"]
+
+    def _write(self, path: Path, content: bytes, is_secret: bool = False) -> None:
+        place = self._at(path)
+        place.parent.mkdir(parents=True, exist_ok=True)
+        umask = os.umask(0o027 if is_secret else 0o022)
+        try:
+            write_atomically(place, content)
+        finally:
+            os.umask(umask)
+        if is_secret:
+            self._hand_over(place, owner=False)
+
+    def _hand_over(self, place: Path, owner: bool) -> None:
+        """To the service's group, and if `owner`, to its user."""
+        if os.geteuid() == 0 and (ids := self._ids()):
+            os.chown(place, ids[0] if owner else -1, ids[1])
+
+    def _ids(self) -> tuple[int, int] | None:
+        passwd = self._at(Path("/etc/passwd"))
+        for line in passwd.read_text(errors="replace").splitlines() if passwd.exists() else []:
+            if (fields := line.split(":"))[0] == USER:
+                return int(fields[2]), int(fields[3])
+        return None

@@ -1,0 +1,75 @@
+"""Fit a station's configuration to a gateway."""
+
+import json
+import re
+from pathlib import Path
+from typing import NamedTuple
+
+from floodedge.config import Config, load_config, parse_config
+from floodedge.errors import ConfigError
+from floodedge_deploy.gateway.layout import CONFIG, STATE
+
+_STORAGE = re.compile(r"\s*\[\s*storage\s*\]\s*(#.*)?")
+_RELATIVE_PATH = re.compile(r"""\s*(database|model)\s*=\s*["'][^/]""")
+
+
+class Enclosure(NamedTuple):
+    """A file that a configuration names by a relative path, and that must move with it."""
+
+    source: Path
+    destination: Path
+    is_secret: bool
+
+
+def on_gateway(path: Path) -> tuple[str, Config]:
+    """A configuration's text, and its meaning once it is in /etc/floodedge."""
+    load_config(path)  # for its refusals
+    content = path.read_bytes()
+    text = content.decode("utf-16" if content[0] >= 0xFE else "utf-8-sig")
+    return text, parse_config(text, CONFIG)
+
+
+def adapt(path: Path) -> tuple[str, Config]:
+    """Name the database in full, so that a command finds it and the model from any folder."""
+    text, config = on_gateway(path)
+    if silent := [name for name, series in config.series.items() if not series.topic]:
+        raise ConfigError(f'{path}: series.{silent[0]}.topic: the daemon needs it; add topic = "..."')
+    database = config.storage.database
+    addition = f"database = {json.dumps(str(STATE / f'{config.station.id}.db'), ensure_ascii=False)}"
+    keeps_database = database and not database.is_relative_to(CONFIG.parent)
+    text = _with_storage(text, [] if keeps_database else [addition])
+    try:
+        config = parse_config(text, CONFIG)
+        if not any(p.is_relative_to(CONFIG.parent) for p in (config.database_path, config.model_path)):
+            return text, config
+    except ConfigError:
+        pass
+    raise ConfigError(f"{path}: storage: write it as a [storage] table, with {addition} and no model")
+
+
+def _with_storage(text: str, additions: list[str]) -> str:
+    """Relative paths are commented out: they would lie in /etc, where the daemon may not write."""
+    lines, inside = [], False
+    for line in text.splitlines():
+        if line.lstrip().startswith("["):
+            inside = bool(_STORAGE.fullmatch(line))
+        lines.append(f"# {line}" if inside and _RELATIVE_PATH.match(line) else line)
+        if inside:
+            lines, additions = [*lines, *additions], []
+    return "\n".join([*lines, "", "[storage]", *additions] if additions else lines) + "\n"
+
+
+def enclosures(path: Path, config: Config) -> list[Enclosure]:
+    mqtt = config.mqtt
+    catchments = [series.radar.catchment for series in config.series.values() if series.radar]
+    named = dict.fromkeys([mqtt.ca_file, mqtt.cert_file, *catchments], False)
+    # A certificate without a key_file may hold the key.
+    named |= dict.fromkeys([mqtt.password_file, mqtt.key_file or mqtt.cert_file], True)
+    found = []
+    for destination, is_secret in named.items():
+        if destination and destination.is_relative_to(CONFIG.parent):
+            relative = destination.relative_to(CONFIG.parent)
+            if ".." in relative.parts:
+                raise ConfigError(f"{path} names {relative}; put that file beside it, or give its full path")
+            found.append(Enclosure(path.parent / relative, destination, is_secret))
+    return found

@@ -1,0 +1,89 @@
+"""Train a successor to a station's model, and find out whether it is better.
+
+The floods since the present model's training are split in time. The successor learns from all that came
+before the later half, and both are tried on that half. The model that was tried is the one recommended.
+"""
+
+import logging
+import tempfile
+from dataclasses import dataclass
+from datetime import UTC
+from pathlib import Path
+
+import numpy as np
+
+from floodedge.config import Config
+from floodedge.errors import DataError
+from floodedge.model import Model
+from floodedge.playback import Table, tabulate
+from floodedge.records import Record
+from floodedge.times import DAY, format_time, parse_time
+from floodedge_deploy.comparison import Span, compare, excerpt, objection
+from floodedge_trainer.floods import SMALLEST, find_floods
+from floodedge_trainer.training import train
+
+log = logging.getLogger(__name__)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    report: str
+    better_model: bytes | None = None
+
+
+def retrain(config: Config, record: Record, present: Model, method: str, seed: int) -> Verdict:
+    present.check_fits(config)
+    table = tabulate(config, record)
+    since, until = (parse_time(present.manifest[key], UTC) for key in ("trained_from", "trained_to"))
+    unseen = [flood for flood in _floods(config, table, present) if flood[0] > until]
+    if not unseen:
+        return Verdict(
+            f"There has been no flood since {format_time(until)}, where the training of {present.name} "
+            "ended, so no new model can be judged fairly. Keep the present one."
+        )
+    if table.start > since + DAY:
+        log.warning("The present model learnt from %s on; give that history too.", format_time(since))
+    trial = unseen[len(unseen) // 2 :]
+    new, content = _train_until(config, record, trial[0][0] - table.step, method, seed)
+    contests = compare(config, record, table, trial, present, new)
+    lines = [
+        f"Present model: {present.name}, trained to {format_time(until)}",
+        f"New model:     {new.name}, trained to {new.manifest['trained_to']}",
+        f"{'Simulated floods' if config.station.simulated else 'Floods'} that neither was trained on:",
+        *(f"  {format_time(first)} to {format_time(last)}" for first, last in trial),
+        *(line for contest in contests for line in contest.lines()),
+    ]
+    if reason := objection(contests):
+        return Verdict("\n".join([*lines, f"Keep the present model. The new one is no better: {reason}."]))
+    return Verdict("\n".join([*lines, "The new model is better, and is recommended."]), content)
+
+
+def _floods(config: Config, table: Table, present: Model) -> list[Span]:
+    """The trainer takes the largest rises however small. A trial needs ones that matter at this gauge."""
+    if not config.targets:
+        raise DataError("no series is a target; add target = true to the one to forecast")
+    target = min(config.targets, key=lambda series: not series.is_river)
+    values, times, signal = table[target.name], table.times.tolist(), present.signals[target.name]
+    return [
+        (times[rows[0]], times[rows[-1]])
+        for rows in find_floods(values, config.station.leads)
+        if _swing(values[rows]) >= SMALLEST * (signal.high - signal.typical)
+    ]
+
+
+def _swing(values: np.ndarray) -> float:
+    seen = values[np.isfinite(values)]
+    return float(np.ptp(seen)) if len(seen) else 0.0
+
+
+def _train_until(config: Config, record: Record, last: int, method: str, seed: int) -> tuple[Model, bytes]:
+    with tempfile.TemporaryDirectory(prefix="floodedge-") as folder:
+        path = Path(folder, "trial.model")
+        try:
+            model = train(config, excerpt(record, last=last), path, method=method, seed=seed).model
+        except DataError as error:
+            cause = str(error).partition(";")[0]
+            raise DataError(
+                f"up to {format_time(last)}, {cause}; give the station's history as DATA"
+            ) from None
+        return model, path.read_bytes()
