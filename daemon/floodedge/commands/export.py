@@ -1,5 +1,8 @@
+import io
+import logging
 import sys
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import click
 
@@ -7,33 +10,73 @@ from floodedge.commands import config_option, database_option, parse_start
 from floodedge.config import Config
 from floodedge.times import EARLIEST, format_time
 
+if TYPE_CHECKING:
+    from floodedge.history import History
+
+log = logging.getLogger(__name__)
+
 
 @click.command()
 @config_option
 @database_option
 @click.argument("table", type=click.Choice(["readings", "forecasts", "alerts"]))
 @click.option("--from", "start", metavar="TIME", help="Leave out what is earlier.")
-def export(config: Config, db: Path | None, table: str, start: str | None) -> None:
-    """Print the station's log as CSV. The daemon may keep running.
+@click.option(
+    "--format",
+    "form",
+    type=click.Choice(["csv", "pi-xml"]),
+    default="csv",
+    help="'pi-xml' is for Delft-FEWS, and holds readings or forecasts.",
+)
+def export(config: Config, db: Path | None, table: str, start: str | None, form: str) -> None:
+    """Print the station's log as CSV or PI-XML. The daemon may keep running.
 
     \b
     floodedge export -c config.toml forecasts > forecasts.csv
+    floodedge export -c config.toml readings --format pi-xml > readings.xml
     """
-    from floodedge import tables
     from floodedge.history import open_history
 
+    if (table, form) == ("alerts", "pi-xml"):
+        raise click.ClickException("PI-XML holds time series, and alerts are none; drop --format")
     first = parse_start(config, start) or EARLIEST
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8")
     with open_history(config.with_flags(db=db).database_path) as history:
-        writer = tables.writer(sys.stdout)
-        if table == "readings":
-            writer.writerow(tables.READINGS)
-            for one in history.observations(first):
-                value = one.raw if isinstance(one.raw, str) else one.value
-                writer.writerow((format_time(one.time), one.series, value, one.raw, int(one.flag), one.check))
-        elif table == "forecasts":
-            writer.writerow(tables.FORECASTS)
-            for forecast in history.forecasts(first):
-                writer.writerows(tables.forecast_rows(forecast))
-        else:
-            writer.writerow(tables.ALERTS)
-            writer.writerows([message[key] for key in tables.ALERTS] for message in history.alerts(first))
+        (_print_csv if form == "csv" else _print_pi_xml)(config, history, table, first)
+
+
+def _print_csv(config: Config, history: "History", table: str, first: int) -> None:
+    from floodedge import tables
+
+    writer = tables.writer(sys.stdout)
+    if table == "readings":
+        writer.writerow(tables.READINGS)
+        for one in history.observations(first):
+            value = one.raw if isinstance(one.raw, str) else one.value
+            writer.writerow((format_time(one.time), one.series, value, one.raw, int(one.flag), one.check))
+    elif table == "forecasts":
+        writer.writerow(tables.FORECASTS)
+        for forecast in history.forecasts(first):
+            writer.writerows(tables.forecast_rows(forecast))
+    else:
+        writer.writerow(tables.ALERTS)
+        writer.writerows([message[key] for key in tables.ALERTS] for message in history.alerts(first))
+
+
+def _print_pi_xml(config: Config, history: "History", table: str, first: int) -> None:
+    from floodedge import pi_xml
+
+    if table == "forecasts":
+        sys.stdout.writelines(pi_xml.document(pi_xml.forecasts(config, history.forecasts(first))))
+        return
+    sys.stdout.writelines(pi_xml.document(pi_xml.readings(config, history.observations(first))))
+    for name, series in config.series.items():
+        converts = (series.scale, series.offset, series.sensor_height, series.measure) != (
+            1,
+            0,
+            None,
+            "depth",
+        )
+        if converts and not series.files_converted:
+            log.warning("%s is converted; to read it back, set series.%s.files_converted = true", name, name)

@@ -1,0 +1,43 @@
+import logging
+import signal
+import threading
+from contextlib import suppress
+from pathlib import Path
+
+import click
+
+from floodedge.commands import database_option
+from floodedge.commands.status import fleet_option, optional_config
+from floodedge.config import Config
+
+log = logging.getLogger(__name__)
+
+
+@click.command()
+@optional_config
+@database_option
+@fleet_option
+@click.option("--host", default="127.0.0.1", show_default=True, help="0.0.0.0 opens it to the network.")
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=8080, show_default=True, help="0 takes a free one."
+)
+def serve(config: Path | None, db: Path | None, broker: str | None, host: str, port: int) -> None:
+    """Serve a read-only page of the station, or of every station on a broker. It has no login.
+
+    \b
+    floodedge serve -c config.toml --port 8080
+    """
+    from floodedge.display.logged import look_up
+    from floodedge.display.server import Server
+    from floodedge.display.source import choose
+
+    source = choose(config, db, broker)
+    if isinstance(source, Config):
+        server = Server(host, port, lambda: [look_up(source)], is_fleet=False)
+    else:
+        server = Server(host, port, source.snapshots, is_fleet=True)
+        threading.Thread(target=source.keep_listening, daemon=True).start()
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with server, suppress(KeyboardInterrupt):
+        log.info("Serving on %s (Ctrl-C stops it)", server.url)
+        server.serve_forever()

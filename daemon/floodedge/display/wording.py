@@ -1,0 +1,42 @@
+"""Figures, times and durations as people read them."""
+
+import math
+from datetime import datetime, tzinfo
+
+from floodedge.times import DAY, HOUR, MINUTE
+
+ABSENT = "-"
+
+
+def figure(value: float | str | None, unit: str = "") -> str:
+    """To the centimetre for a stage, whatever its datum, and finer for what is small."""
+    if isinstance(value, str):
+        return value
+    if value is None or not math.isfinite(value):
+        return ABSENT
+    size = abs(value)
+    decimals = 0 if size >= 10_000 else 3 if 0 < size < 0.1 else 2
+    return f"{value:z.{decimals}f} {unit}".rstrip()
+
+
+def percent(share: float | None) -> str:
+    return ABSENT if share is None or math.isnan(share) else f"{100 * share:.0f} %"
+
+
+def duration(seconds: float) -> str:
+    """Rounded down, to two units at most."""
+    seconds = max(int(seconds), 0)
+    if seconds >= 3 * DAY:
+        return f"{seconds // DAY} days"
+    if seconds >= HOUR:
+        hours, minutes = divmod(seconds // MINUTE, 60)
+        return f"{hours} h {minutes} min" if minutes and hours < 10 else f"{hours} h"
+    return f"{seconds // MINUTE} min" if seconds >= MINUTE else f"{seconds} s"
+
+
+def moment(time: int, zone: tzinfo) -> str:
+    return datetime.fromtimestamp(time, zone).strftime("%Y-%m-%d %H:%M %Z")
+
+
+def clock(time: int, zone: tzinfo) -> str:
+    return datetime.fromtimestamp(time, zone).strftime("%H:%M")

@@ -1,0 +1,41 @@
+"""The whole product in a minute: train, start a broker and the daemon, and play them an unseen flood."""
+
+import shlex
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+
+from floodedge.records import read_record
+from floodedge_trainer.demo import drill, folder, picture, scenario
+from floodedge_trainer.report.evidence import from_database
+from floodedge_trainer.report.page import judge
+from floodedge_trainer.training import train
+
+
+def run_demo(
+    case: Path | None, output: Path, seconds: float, embedded: bool, say: Callable[[str], None]
+) -> None:
+    """Everything is made in a scratch folder, so a run that fails leaves `output` as it was."""
+    folder.check(output)
+    with tempfile.TemporaryDirectory(prefix="floodedge-demo-") as name:
+        scratch = Path(name)
+        story = scenario.from_case(case) if case else scenario.simulated(scratch)
+        say(f"1. Training on {story.history_title}")
+        trained = train(story.config, story.history, scratch / folder.MODEL)
+        say(trained.summary)
+        say(f"\n2. Playing {story.flood_title} to the daemon, through MQTT")
+        drill.play_flood(story, trained.model, scratch, seconds, embedded, say)
+        database = scratch / folder.DATABASE
+        evidence = from_database(story.config, database, read_record(story.config, database), story.start)
+        say("\n3. How it did, by the station's own log. One flood is a taste, not a verdict.")
+        say("\n".join(judge(evidence).summary()))
+        picture.draw(evidence, scratch / folder.PICTURE)
+        folder.fill(output, scratch)
+    say(f"\nThe hydrograph is in {output / folder.PICTURE}. The daemon has stopped; look at what it left:")
+    flags = (
+        ["-c", case / folder.CONFIG, "--db", output / folder.DATABASE]
+        if case
+        else ["-c", output / folder.CONFIG]
+    )
+    for command in (["status"], ["serve"], ["report", "-o", output / "report.html"]):
+        say("  floodedge " + shlex.join(map(str, [command[0], *flags, *command[1:]])))

@@ -1,0 +1,136 @@
+"""Play a flood through a real broker to the real daemon, and print what a subscriber hears."""
+
+import json
+import math
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import datetime
+from pathlib import Path
+
+import click
+from paho.mqtt.client import MQTTMessage
+
+from floodedge.broker import visit
+from floodedge.config.gateway import Mqtt
+from floodedge.display.snapshot import Issued, read_forecast
+from floodedge.display.wording import duration, figure, percent
+from floodedge.errors import FloodedgeError
+from floodedge.feeding import play
+from floodedge.model import Model
+from floodedge_trainer.demo import folder
+from floodedge_trainer.demo.scenario import Scenario
+from floodedge_trainer.local_broker import LocalBroker
+
+LINES = 27  # of forecasts
+PATIENCE = 45  # seconds without news from the daemon; an idle one repeats its status each minute
+RATE = 1000  # messages a second
+
+_COLOURS = {"forecast": "yellow", "observed": "red", "clear": "green"}
+
+
+class Subscriber:
+    """An ordinary MQTT client's view. Only the gauge's own level comes from the record."""
+
+    def __init__(self, story: Scenario, say: Callable[[str], None]) -> None:
+        self._story, self._say, self._target = story, say, story.config.targets[0]
+        step = story.config.station.step
+        self._every = step * max(round((story.end - story.start) / step / LINES), 1)
+        self._next = story.start
+        self._told: set[str] = set()
+        self.is_online, self.received, self.heard_at = False, 0, time.monotonic()
+
+    def hear(self, message: MQTTMessage) -> None:
+        config, self.heard_at = self._story.config, time.monotonic()
+        if message.topic == config.topic("status"):
+            status = json.loads(message.payload)
+            self.is_online = status["state"] == "online"
+            self.received = status["counters"]["messages"] if self.is_online else self.received
+        elif message.topic == config.topic("forecast", self._target.name):
+            self._forecast(read_forecast(json.loads(message.payload)))
+        elif message.topic.startswith(config.topic("alert", "")):
+            alert = json.loads(message.payload)
+            if alert["id"] not in self._told:  # a renewal keeps its id
+                self._told.add(alert["id"])
+                label = click.style(f"ALERT {alert['state']}:", fg=_COLOURS[alert["state"]], bold=True)
+                self._say(f"{label} {alert['text']}")
+
+    def _forecast(self, forecast: Issued) -> None:
+        if forecast.issued < self._next:
+            return
+        names = list(forecast.probabilities)
+        if self._next == self._story.start:
+            ahead = f"in {duration(forecast.times[-1] - forecast.issued)}"
+            header = _line("issued", "now", ahead, "90 % band", [f"P({name})" for name in names])
+            self._say(click.style(header, bold=True))
+        self._next = forecast.issued + self._every
+        table, (value, low, _, _, high) = self._story.unseen, forecast.leads[-1].tolist()
+        now = float(table[self._target.name][(forecast.issued - table.start) // table.step])
+        self._say(
+            _line(
+                f"{datetime.fromtimestamp(forecast.issued, self._story.config.station.zone):%d %b %H:%M}",
+                figure(now, forecast.unit),
+                figure(value, forecast.unit),
+                f"{figure(low)} to {figure(high)}",
+                [percent(forecast.probabilities[name]) for name in names],
+            )
+        )
+
+
+def _line(issued: str, now: str, later: str, band: str, chances: list[str]) -> str:
+    return f"{issued:<12} {now:>12} {later:>12} {band:>18}" + "".join(f" {one:>11}" for one in chances)
+
+
+def play_flood(
+    story: Scenario, model: Model, scratch: Path, seconds: float, embedded: bool, say: Callable[[str], None]
+) -> None:
+    """The flood itself takes about `seconds`. The model's window is filled first, at full speed."""
+    messages, start = story.messages(warm_up=model.memory), story.start
+    subscriber, topics = Subscriber(story, say), story.config.topic("#")
+    with (
+        LocalBroker(scratch, embedded=embedded) as broker,
+        visit(Mqtt(broker=broker.url), [topics], subscriber.hear) as client,
+        _daemon(story, scratch, broker.url) as daemon,
+    ):
+
+        def wait_until(condition: Callable[[], bool]) -> None:
+            while not condition():
+                if daemon.poll() is not None or time.monotonic() - subscriber.heard_at > PATIENCE:
+                    last_words = (scratch / folder.LOG).read_text().strip().rpartition("\n")[2]
+                    raise FloodedgeError(
+                        f"the demo's daemon has stopped answering; it last said: {last_words}"
+                    )
+                time.sleep(0.02)
+
+        say(f"{broker.name} is on {broker.url}. A subscriber to {topics} hears, among other forecasts:\n")
+        wait_until(lambda: subscriber.is_online)
+        sent = play(client, (one for one in messages if one[0] < start), math.inf, RATE)
+        wait_until(lambda: subscriber.received >= sent)
+        speed = max(story.end - start, 1) / seconds if seconds else math.inf
+        play(client, (one for one in messages if one[0] >= start), speed, RATE)
+        wait_until(lambda: subscriber.received >= len(messages))
+
+
+@contextmanager
+def _daemon(story: Scenario, scratch: Path, broker: str) -> Iterator[subprocess.Popen[bytes]]:
+    flags = {
+        "--config": story.config_path,
+        "--model": scratch / folder.MODEL,
+        "--db": scratch / folder.DATABASE,
+        "--broker": broker,
+        "--clock": "data",
+    }
+    command = [
+        sys.executable,
+        "-m",
+        "floodedge",
+        "run",
+        *(f"{flag}={value}" for flag, value in flags.items()),
+    ]
+    with (scratch / folder.LOG).open("wb") as log, subprocess.Popen(command, stderr=log) as daemon:
+        try:
+            yield daemon
+        finally:
+            daemon.terminate()

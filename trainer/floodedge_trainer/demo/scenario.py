@@ -1,0 +1,93 @@
+"""What the demo trains on and what it plays: the simulator's catchment, or a folder of real records."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from itertools import takewhile
+from pathlib import Path
+
+import numpy as np
+
+from floodedge.config import Config, load_config
+from floodedge.errors import ConfigError, DataError
+from floodedge.payloads import encode
+from floodedge.playback import Table, tabulate
+from floodedge.records import Record, read_record
+from floodedge.times import DAY
+from floodedge_trainer.demo import folder
+from floodedge_trainer.simulator import simulate
+
+DAYS, UNSEEN_DAYS, SEED = 60, 5, 0
+BEFORE, AFTER = 5, 4  # horizons around the peak
+
+Message = tuple[int, str, bytes]
+
+
+@dataclass(frozen=True)
+class Scenario:
+    config: Config
+    config_path: Path
+    history: Record
+    history_title: str
+    flood_title: str
+    unseen: Table
+    all_messages: Callable[[], Iterator[Message]]
+
+    @property
+    def peak(self) -> int:
+        return int(self.unseen.times[np.nanargmax(self.unseen[self.config.targets[0].name])])
+
+    @property
+    def start(self) -> int:
+        return max(self.peak - BEFORE * self.config.station.horizon, self.unseen.start)
+
+    @property
+    def end(self) -> int:
+        return min(self.peak + AFTER * self.config.station.horizon, int(self.unseen.times[-1]))
+
+    def messages(self, warm_up: int) -> list[Message]:
+        """The largest flood, and up to `warm_up` seconds before it."""
+        first, last = self.start - warm_up, self.end
+        return [one for one in takewhile(lambda one: one[0] <= last, self.all_messages()) if one[0] > first]
+
+
+def simulated(scratch: Path) -> Scenario:
+    simulation = simulate(DAYS, SEED)
+    history, typhoon = simulation.split(UNSEEN_DAYS)
+    storage = f'\n[storage]\ndatabase = "{folder.DATABASE}"\nmodel = "{folder.MODEL}"\n'
+    (scratch / folder.CONFIG).write_text(simulation.toml + storage)
+    history.write_csv(scratch / folder.HISTORY)
+    typhoon.write_csv(scratch / folder.FLOOD)
+    return Scenario(
+        simulation.config,
+        scratch / folder.CONFIG,
+        history.record(),
+        f"{DAYS - UNSEEN_DAYS} days of a simulated catchment",
+        "an unseen simulated typhoon (radar grids, a noisy radar forecast, two gauges)",
+        tabulate(simulation.config, typhoon.record()),
+        typhoon.messages,
+    )
+
+
+def from_case(case: Path) -> Scenario:
+    for name in (folder.CONFIG, folder.HISTORY, folder.FLOOD):
+        if not (case / name).is_file():
+            raise ConfigError(f"--case {case} has no {name}; it needs config.toml, train.csv and test.csv")
+    config = load_config(case / folder.CONFIG)
+    if silent := [name for name, series in config.series.items() if not series.topic]:
+        raise ConfigError(f'{case / folder.CONFIG}: series.{silent[0]}.topic is needed; add topic = "..."')
+    if not config.targets:
+        raise ConfigError(f"{case / folder.CONFIG}: no series is a target; add target = true to one")
+    history, test = read_record(config, case / folder.HISTORY), read_record(config, case / folder.FLOOD)
+    unseen, target = tabulate(config, test), config.targets[0].name
+    if np.isnan(unseen[target]).all():
+        raise DataError(f"{case / folder.FLOOD} has no reading of {target}; check it with `floodedge read`")
+    days = np.ptp(tabulate(config, history).times) / DAY
+    return Scenario(
+        config,
+        case / folder.CONFIG,
+        history,
+        f"{days:,.0f} days of {config.station.title}",
+        f"the largest flood in {folder.FLOOD}",
+        unseen,
+        lambda: ((item.time, *encode(config, item)) for item in test.inputs(config)),
+    )

@@ -1,0 +1,97 @@
+"""What a report judges: observations, and the forecasts and alerts that were issued about them."""
+
+import logging
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import NamedTuple
+
+from floodedge.config import Config
+from floodedge.errors import DataError
+from floodedge.events import Forecast
+from floodedge.history import open_history
+from floodedge.model import Model
+from floodedge.playback import PERFECT_RAIN, Table, replay, tabulate
+from floodedge.records import Record
+from floodedge.times import parse_time
+
+log = logging.getLogger(__name__)
+
+
+class Change(NamedTuple):
+    time: int
+    threshold: str
+    state: str
+
+
+@dataclass(frozen=True)
+class Evidence:
+    config: Config
+    table: Table
+    source: str  # in words
+    forecasts: list[Forecast]
+    alerts: list[Change] | None  # None if they are not known
+    start: int | None = None  # earlier rows are warm-up
+    cautions: dict[str, str] = field(default_factory=dict)  # what a reader must know, by its label
+
+    @property
+    def labels(self) -> dict[str, str]:
+        labels = {}
+        if self.config.station.simulated:
+            labels["SIMULATED DATA"] = "These scores say nothing about a real river."
+        if any(forecast.rain_source == PERFECT_RAIN for forecast in self.forecasts):
+            labels["PERFECT-RAIN UPPER BOUND"] = (
+                "The model was given the rain that really fell afterwards. No live forecast can be this good."
+            )
+        return labels | self.cautions
+
+
+def from_replay(
+    config: Config, model: Model, record: Record, start: int | None, perfect_rain: bool
+) -> Evidence:
+    log.info("Replaying the record with model %s", model.name)
+    events = list(replay(config, model, record, start=start, perfect_rain=perfect_rain))
+    forecasts = [event for event in events if isinstance(event, Forecast)]
+    alerts = [Change(one.time, one.threshold, one.state) for one in events if not isinstance(one, Forecast)]
+    evidence = Evidence(
+        config, tabulate(config, record), f"A replay with model {model.name}", forecasts, alerts, start
+    )
+    return replace(evidence, cautions=dict(_about(config, model, forecasts)))
+
+
+def _about(config: Config, model: Model, forecasts: list[Forecast]) -> Iterable[tuple[str, str]]:
+    first, last = (
+        parse_time(model.manifest[key], config.station.zone) for key in ("trained_from", "trained_to")
+    )
+    if seen := sum(first <= forecast.issued < last for forecast in forecasts):
+        yield (
+            "NOT AN INDEPENDENT TEST",
+            f"{seen:,} of the {len(forecasts):,} forecasts lie in the model's training period, which "
+            f"flatters it. Use later data, or --from {model.manifest['trained_to']}.",
+        )
+    if model.manifest.get("simulated") and not config.station.simulated:
+        yield "SIMULATED TRAINING", "The model was trained on simulated data."
+
+
+def from_database(config: Config, path: Path, record: Record, start: int | None) -> Evidence:
+    """What the daemon really issued. `record` holds the database's readings, and perhaps others."""
+    with open_history(path) as history:
+        forecasts, messages, status = (
+            list(history.forecasts()),
+            list(history.alerts()),
+            history.state("status"),
+        )
+    if status.get("station", config.station.id) != config.station.id:
+        raise DataError(
+            f"{path} is the log of {status['station']!r}; name that station's configuration with -c"
+        )
+    alerts = [
+        Change(parse_time(m["time"], config.station.zone), m["threshold"], m["state"]) for m in messages
+    ]
+    models = ", ".join(dict.fromkeys(forecast.model for forecast in forecasts)) or "none"
+    is_drill = status.get("exercise") or any(message["exercise"] for message in messages)
+    cautions = {"EXERCISE": "This log holds a drill, in which a record was played to the station."}
+    source = f"The station's log, {path.name} (model {models})"
+    return Evidence(
+        config, tabulate(config, record), source, forecasts, alerts, start, cautions if is_drill else {}
+    )

@@ -1,0 +1,99 @@
+"""The report's drawings."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from floodedge.display.frame import Frame, drawing, padded
+from floodedge.display.hydrograph import Hydrograph, Trace, draw, rain_above, thresholds_on, titled
+from floodedge.display.markup import Content, Markup, tag
+from floodedge.display.wording import duration
+from floodedge_trainer.report.crossings import Span
+from floodedge_trainer.report.evidence import Evidence
+from floodedge_trainer.report.verification import AtLead, Verification
+
+PIXELS = (22, 242)
+HEIGHT = PIXELS[1] + 40
+
+
+def hydrograph(
+    evidence: Evidence, target: Verification, rows: slice, lead: int | None, alerts: Sequence[Span]
+) -> Markup:
+    """With a `lead`, each time shows what was forecast for it that many steps before."""
+    config, name, times = evidence.config, target.series.name, target.times[rows].astype(float)
+    rain = rain_above(config, name)
+    chart = Hydrograph(
+        titled(name, target.series.unit),
+        config.station.zone,
+        Trace("observed", times, target.observed[rows]),
+        Trace(f"forecast {duration(lead * target.step)} before", times, target.valid_at(lead)[rows])
+        if lead
+        else None,
+        Trace(titled(rain, config.series[rain].unit), times, evidence.table[rain][rows]) if rain else None,
+        thresholds_on(config, name),
+        [span for span in alerts if span.end >= times[0] and span.start <= times[-1]],
+    )
+    return draw(chart)
+
+
+def error_by_lead(figures: Sequence[AtLead], unit: str) -> Markup:
+    lines = {
+        "measured": ("no change", [one.rmse_no_change for one in figures]),
+        "rival": ("AR(2)", [one.rmse_ar2 for one in figures]),
+        "predicted": ("model", [one.rmse for one in figures]),
+    }
+    return _by_lead(titled("RMSE", unit), figures, lines)
+
+
+def skill_by_lead(figures: Sequence[AtLead]) -> Markup:
+    lines = {
+        "measured": ("no change", [0.0] * len(figures)),
+        "rival": ("AR(2)", [one.skill_ar2 for one in figures]),
+        "predicted": ("model", [one.skill for one in figures]),
+    }
+    return _by_lead("Skill (1 is perfect)", figures, lines)
+
+
+def _by_lead(title: str, figures: Sequence[AtLead], lines: dict[str, tuple[str, list[float]]]) -> Markup:
+    leads = np.array([one.lead for one in figures], float)
+    edges = padded(np.concatenate([[0.0], *(values for _, values in lines.values())]))
+    frame = Frame(0, leads[-1], *edges, PIXELS)
+    every = -(-len(leads) // 3)
+    content = (
+        tag("text", title, y=14, class_="title"),
+        frame.value_axis(),
+        [frame.tick(lead, duration(lead)) for lead in leads[::-every]],
+        frame.shapes(frame.line(leads, np.array(values), style) for style, (_, values) in lines.items()),
+    )
+    return drawing(f"{title} by lead", HEIGHT, content, {style: label for style, (label, _) in lines.items()})
+
+
+def reliability(title: str, said: str, points: Sequence[tuple[float, float, str]]) -> Markup:
+    """Each point is a stated chance, the frequency that followed, and a label."""
+    frame = Frame(0, 100, 0, 100, PIXELS)
+    xs, ys = (100 * np.array([point[axis] for point in points], float) for axis in (0, 1))
+    dots: list[Content] = [
+        (
+            tag("circle", cx=frame.x(x), cy=frame.y(y), r=4, class_="predicted"),
+            tag(
+                "text",
+                label,
+                x=frame.x(x),
+                y=frame.y(y) + (17 if y > 90 else -9),
+                text_anchor="middle" if x > 5 else None,
+            ),
+        )
+        for x, y, (_, _, label) in zip(xs, ys, points, strict=True)
+    ]
+    diagonal = np.array([0.0, 100.0])
+    content = (
+        tag("text", title, y=14, class_="title"),
+        frame.value_axis(),
+        [frame.tick(value, str(value)) for value in range(0, 101, 20)],
+        tag("text", said, x="50%", y=PIXELS[1] + 33, text_anchor="middle"),
+        frame.shapes(frame.line(diagonal, diagonal, "unknown"), frame.line(xs, ys, "predicted")),
+        dots,
+    )
+    return drawing(
+        f"Reliability diagram: {title}", HEIGHT, content, {"predicted": "model", "unknown": "perfect"}
+    )
