@@ -96,16 +96,18 @@ class Listener:
     def listen(self, seconds: int) -> None:
         """Until every series has given a new value, the time is up, or the user has had enough."""
         with visit(self._config.mqtt, on_message=self._receive) as client:
-            client.on_subscribe = lambda _client, _data, _mid, reasons, _more: self._subscribed(reasons)
+            client.on_subscribe = lambda _client, _data, _mid, reasons, _more: self._subscribed(
+                reasons, seconds
+            )
             client.on_disconnect = lambda *_: self._lost()
             if self._expected:
-                client.subscribe([(topic, 1) for topic in self._decoder.topics])
-                log.info("Listening for up to %s; Ctrl-C ends it sooner", format_duration(seconds))
                 with suppress(KeyboardInterrupt):
+                    client.subscribe([(topic, 1) for topic in self._decoder.topics])
                     self._done.wait(min(seconds, threading.TIMEOUT_MAX))
             client.on_disconnect = None
 
-    def _subscribed(self, reasons: list[ReasonCode]) -> None:
+    def _subscribed(self, reasons: list[ReasonCode], seconds: int) -> None:
+        log.info("Listening for up to %s; Ctrl-C ends it sooner", format_duration(seconds))
         answers = zip(self._decoder.topics, reasons, strict=False)
         self._troubles += [
             f"it refuses {topic}; check its access rules" for topic, why in answers if why.is_failure

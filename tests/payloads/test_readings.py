@@ -1,9 +1,11 @@
 import json
 
+import numpy as np
 import pytest
 
 from floodedge.errors import BadMessage, ConfigError
-from floodedge.events import RainForecast, Reading
+from floodedge.events import Forecast, RainForecast, Reading
+from floodedge.messages import forecast_message
 
 T = 1_723_097_400
 ISO = "2024-08-08T06:10:00Z"
@@ -172,6 +174,11 @@ def test_name_that_could_mean_two_series_means_neither(decoder):
             send(decoder(a="", b=""), body)
 
 
+def test_message_for_one_series_is_no_fault_for_another(decoder):
+    account = decoder(a="", b="").explain("t", json.dumps({"time": ISO, "b": 1}).encode(), NOW)
+    assert (account.inputs, account.faults) == ([Reading("b", T, 1)], [])
+
+
 def test_wildcard_topic_is_split_by_device(decoder):
     keys = 'topic = "v3/+/up"; where = "end_device_ids.device_id=%s"'
     reader = decoder(a=keys % "north", b=keys % "south")
@@ -271,6 +278,15 @@ def test_forecast_as_a_series(decoder, keys, body):
 def test_bad_forecast_is_refused(decoder, body, fix):
     with pytest.raises(BadMessage, match=fix):
         send(decoder(x=FORECAST), body, "f")
+
+
+def test_another_stations_forecast_beside_readings(configure, decoder):
+    forecast = Forecast("x", T, 600, np.array([[1.0] * 5, [2.0] * 5]), "mm", "auto-1", "normal")
+    message = json.dumps(forecast_message(configure(x='kind = "rain"'), forecast)).encode()
+    reader = decoder(x='kind = "rain"; unit = "cm"; forecast_topic = "t"')
+    account = reader.explain("t", message, NOW)
+    assert (account.inputs, account.faults) == ([RainForecast("x", T, T, 600, pytest.approx((0.1, 0.2)))], [])
+    assert send(reader, [{"ts": T, "value": 1}]) == [Reading("x", T, 1)]
 
 
 def test_retained_forecast_needs_its_issue_time(decoder):

@@ -7,11 +7,11 @@ from floodedge.errors import BadMessage, ConfigError
 from floodedge.events import Input
 from floodedge.payloads.account import Account, NoReading
 from floodedge.payloads.catchment import Catchment
-from floodedge.payloads.envelopes import open_envelope
+from floodedge.payloads.envelopes import JSON, Frame, open_envelope
 from floodedge.payloads.fields import TOO_MANY
 from floodedge.payloads.forecasts import find_leads, read_leads
 from floodedge.payloads.grids import Grid, is_json_grid, read_json_grid, reduce_grid
-from floodedge.payloads.picker import Picker
+from floodedge.payloads.picker import Picker, UnknownFields
 from floodedge.payloads.plain import is_plain, read_plain
 from floodedge.payloads.qpesums import is_qpesums, read_qpesums
 from floodedge.payloads.routes import Route, route_for
@@ -103,13 +103,24 @@ def _read_plain_batch(batch: list[Any], route: Route, arrival: Arrival, account:
 def _read_tree(body: Any, route: Route, arrival: Arrival, account: Account) -> None:
     for series in route.forecasts:
         with account.about(series.name):
-            if not route.readings or find_leads(body, series):
+            # Where readings come on the same topic, a list with no name is a batch of them.
+            if not route.readings or (isinstance(body, dict) and find_leads(body, series)):
                 account.form = "forecast series"
                 account.inputs.append(read_leads(body, series, arrival))
     if route.readings:
-        frames = open_envelope(body)
-        account.form = frames[0].form if frames else "JSON"
-        for series in route.readings:
-            with account.about(series.name):
-                Picker(series, route.readings).read(frames, arrival, account)
+        _read_frames(open_envelope(body), route, arrival, account)
     account.inputs.sort(key=lambda item: item.time)  # a station takes its inputs in the order of time
+
+
+def _read_frames(frames: list[Frame], route: Route, arrival: Arrival, account: Account) -> None:
+    account.form = account.form or (frames[0].form if frames else JSON)
+    puzzled = {}
+    for series in route.readings:
+        with account.about(series.name):
+            try:
+                Picker(series, route.readings).read(frames, arrival, account)
+            except UnknownFields as reason:
+                puzzled[series.name] = str(reason)
+    for name, text in puzzled.items():
+        with account.about(name):
+            raise NoReading(text) if account.inputs else BadMessage(text)

@@ -33,6 +33,10 @@ _USUAL_NAMES = {
 _PUNCTUATION = re.compile(r"[\s_-]")
 
 
+class UnknownFields(Exception):
+    """A fault, unless the message turns out to be meant for another series on the topic."""
+
+
 class Picker:
     def __init__(self, series: Series, neighbours: tuple[Series, ...]) -> None:
         """`neighbours` are all the series on the topic. A name that could mean two of them means neither."""
@@ -72,7 +76,7 @@ class Picker:
                 is_ambiguous |= readings.setdefault((stamp, frame.delay), reading) != reading
         if is_ambiguous:
             raise BadMessage("it has several values for one time; choose with value_path, time_path or where")
-        account.inputs += sorted(readings.values(), key=lambda reading: reading.time)
+        account.inputs += readings.values()
 
     def _pick(self, frame: Frame) -> Iterator[tuple[Any, Any, Any]]:
         """The series' values in a frame, each with its unit and its stamp."""
@@ -139,7 +143,7 @@ class Picker:
         if _quantity(series) == "level" and any("distance" in _name_fields(frame) for frame in frames):
             raise BadMessage("it gives a distance down to the water; set sensor_height, and scale if need be")
         # Devices send status frames between readings; bare JSON that we cannot read is a mistake.
-        reason = BadMessage if frames[0].form == JSON else NoReading
+        reason = UnknownFields if frames[0].form == JSON else NoReading
         raise reason(f"no field is known to be its value; set value_path (it has {paths})")
 
 
