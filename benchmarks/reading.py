@@ -91,7 +91,8 @@ def speed_row(frame: pd.DataFrame, style: Style, path: Path) -> str:
     config = write(frame, style, path)
     check(frame, config, path)
     ours, theirs = seconds(lambda: read_record(config, [path])), seconds(lambda: with_pandas(path, style))
-    return f"| {style.title} | {path.stat().st_size / 1e6:.0f} | {ours:.2f} | {theirs:.2f} | {ours / theirs:.2f} |"
+    size = path.stat().st_size / 1e6
+    return f"| {style.title} | {size:.0f} | {ours:.2f} | {theirs:.2f} | {ours / theirs:.2f} |"
 
 
 def growth_row(years: float, path: Path) -> str:

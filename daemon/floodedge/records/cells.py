@@ -128,7 +128,7 @@ def digits_at(letters: Letters, places: Sequence[int]) -> Integers:
     size = _CACHE_BYTES // 8
     for start in range(0, len(letters) if places else 0, size):
         block, number = letters[start : start + size], numbers[start : start + size]
-        narrow = block[:, places[0]].astype(np.int32 if len(places) < 9 else np.int64)
+        narrow: NDArray[np.integer] = block[:, places[0]].astype(np.int32 if len(places) < 9 else np.int64)
         for place in places[1:]:
             narrow *= 10
             narrow += block[:, place]

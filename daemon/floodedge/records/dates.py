@@ -64,11 +64,11 @@ def _is_roc(table: Table, column: int, found: list[Dates], config: Config) -> bo
 
 
 def _full_years(table: Table, year: Integers, is_roc: bool) -> Integers:
-    if year.max() > 2400 > year.min() or (year.min() > 1000 and year.max() < 2400):
-        return year
     if year.min() >= 2400:
         table.note("read years of the Buddhist era: 2567 is 2024")
-        return year + _BUDDHIST_YEAR_ZERO
+        return _with_century(year)
+    if year.min() > 1000:
+        return year
     if is_roc:
         table.note("read ROC years: 113 is 2024 (files.calendar)")
         return np.where(year < 200, year + _ROC_YEAR_ZERO, year)
@@ -76,7 +76,8 @@ def _full_years(table: Table, year: Integers, is_roc: bool) -> Integers:
 
 
 def _with_century(year: Integers) -> Integers:
-    return np.where(year < 100, year + np.where(year < 50, 2000, 1900), year)
+    added: Integers = np.select([year < 50, year < 100, year >= 2400], [2000, 1900, _BUDDHIST_YEAR_ZERO])
+    return year + added
 
 
 def _check_short_years(table: Table, column: int, dates: Dates, order: str, config: Config) -> None:
@@ -123,6 +124,8 @@ def _order(table: Table, column: int, found: list[Dates], config: Config) -> str
 def _fitting(table: Table, column: int, rows: Integers, exists: dict[str, Mask]) -> list[str]:
     """The orders under which every date exists, but for those that exist under none."""
     possible = np.logical_or.reduce(list(exists.values()))
+    if not possible.any():
+        return list(exists)[:1]
     misfits = {order: rows[possible & ~found] for order, found in exists.items()}
     if fitting := [order for order, wrong in misfits.items() if not len(wrong)]:
         return fitting

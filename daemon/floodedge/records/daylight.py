@@ -50,7 +50,7 @@ def repeated_hours(wall: Integers, is_repeated: Mask) -> list[Integers]:
 
 
 def second_pass(wall: Integers, rows: Integers) -> Mask | None:
-    """Which rows of a repeated hour were written after the clocks went back. None if the order cannot tell."""
+    """Which rows of a repeated hour came after the clocks went back. None if their order cannot tell."""
     around = wall[max(rows[0] - 1, 0) : rows[-1] + 2]
     if rows[-1] - rows[0] >= len(rows) or (len(wall) > 9 and np.ptp(around) > 7 * DAY):
         return None

@@ -9,13 +9,15 @@ import numpy as np
 
 from floodedge.config.files import Files
 from floodedge.errors import DataError
-from floodedge.records.cells import Cells, Integers
+from floodedge.records.cells import Cells, Integers, shapes
 from floodedge.records.grid import Grid, blocks
 from floodedge.records.layout import SEPARATORS, Layout, find_layout, is_comment, squeeze
 from floodedge.records.limits import MAX_CELLS, MAX_COLUMNS, MAX_HEAD_BYTES, MAX_HEAD_LINES
-from floodedge.records.table import Table
+from floodedge.records.table import Table, counted
+from floodedge.records.time_forms import is_date
 
-_BLOCK_BYTES_A_COLUMN = 50_000
+_BLOCK_BYTES_A_COLUMN, _MOST_BLOCK_BYTES = 50_000, 4_000_000
+_UNSPLIT = re.compile(r"^(?:[^ ]*[;,|\t])?0+[-/.]0+[-/.]0[^;,|\t]*[;,|\t].*0|^0{8}[^ ]*[;,|\t].*0")
 _COLUMNS_BEYOND = 4  # past the last heading, kept to see whether a row has slipped
 
 
@@ -32,9 +34,14 @@ def read_delimited(path: Path, content: bytes, keys: Files, separators: str = SE
         head = head[: layout.first_line]
         first = start + sum(map(len, head)) + len(head)
         end = _next_header(content, first, b"\n".join(head[layout.names_line :]).strip(), layout)
-        body = blocks(content, first, end, _BLOCK_BYTES_A_COLUMN * min(len(layout.headings), 100))
+        body = blocks(
+            content, first, end, min(_BLOCK_BYTES_A_COLUMN * len(layout.headings), _MOST_BLOCK_BYTES)
+        )
         table = _table(path, layout, body, lines_before + len(head) + 1)
+        _check_short_rows(table, keys)
         table.remarks = [line.decode(errors="replace")[:1000] for line in head]
+        if layout.names_line:
+            table.note(f"took the first {counted(layout.names_line, 'line')} for titles and comments")
         yield table
         if end < len(content):
             lines_before += content.count(b"\n", start, end)
@@ -60,6 +67,8 @@ def _next_header(content: bytes, first: int, header: bytes, layout: Layout) -> i
 def _table(path: Path, layout: Layout, body: Iterator[bytes], line: int) -> Table:
     lines, widths, parts, cell_count = [], [], [], 0
     for block in body:
+        if len(block) > _MOST_BLOCK_BYTES + MAX_HEAD_BYTES:
+            raise DataError(f"{path}: a line of over {MAX_HEAD_BYTES // 10**6} MB; check the export")
         grid = Grid(squeeze(block) if layout.separator == " " else block, layout.separator)
         rows = _data_rows(grid)
         width = min(int(grid.widths.max()), len(layout.headings) + _COLUMNS_BEYOND)
@@ -86,6 +95,22 @@ def _table(path: Path, layout: Layout, body: Iterator[bytes], line: int) -> Tabl
         separator=layout.separator,
         widths=np.concatenate(widths),
     )
+
+
+def _check_short_rows(table: Table, keys: Files) -> None:
+    """Rows with another separator would pass for rows without values. A lone last cell was cut short."""
+    assert table.widths is not None
+    short = np.flatnonzero(table.widths < len(table.headings))
+    for shape, places, _ in shapes(table.cells(0, short)) if not keys.skip_unreadable else ():
+        if _UNSPLIT.search(shape) and not is_date(shape):
+            problem = f"the cells are no longer parted by {table.separator!r}"
+            raise table.error(
+                short[places[0]], f"{problem}; split the file here, or set files.skip_unreadable = true"
+            )
+    if len(table.lines) > 1 and table.widths[-1] == 1:
+        table.note(f"dropped line {table.lines[-1]}, which holds only {table.text(0, -1)[:40]!r}")
+        table.content = [cells[:-1] for cells in table.content]
+        table.lines, table.widths = table.lines[:-1], table.widths[:-1]
 
 
 def _data_rows(grid: Grid) -> Integers:

@@ -66,7 +66,7 @@ def _bare_config(timezone: str | None, file_keys: dict[str, str]) -> Config:
 
 
 def _choose(candidates: list[Candidate]) -> tuple[dict[str, Candidate], str]:
-    """The series by name, and the one to forecast. Tables tend to run downstream, so that is the last level."""
+    """The series by name, and the one to forecast. Tables tend to run downstream: the last level."""
     series: dict[str, Candidate] = {}
     for candidate in candidates:
         name = _identifier(
@@ -81,8 +81,9 @@ def _choose(candidates: list[Candidate]) -> tuple[dict[str, Candidate], str]:
     for kind in ("level", "flow", "rain"):
         if names := [name for name, candidate in series.items() if candidate.kind == kind]:
             return series, names[-1]
-    name, first = next(iter(series.items()))
-    return series | {name: replace(first, kind="level")}, name
+    lengths = [name for name, each in series.items() if each.unit and each.unit.measures == "length"]
+    name = (lengths or list(series))[0]
+    return series | {name: replace(series[name], kind="level")}, name
 
 
 def _station(station_id: str, timezone: str | None, target: Candidate) -> Iterator[str]:
@@ -111,7 +112,7 @@ def _series(station_id: str, name: str, candidate: Candidate, is_target: bool) -
     is_rate = kind == "rain" and unit is not None and unit.measures == "rate"
     lines = [
         f"[series.{name if name.isascii() else _quoted(name)}]",
-        _line("kind", kind, "GUESS: from its name"),
+        _line("kind", kind, "GUESS: level, flow, rain or weather"),
     ]
     if symbol := unit.symbol if unit else _USUAL_UNITS.get(kind):
         comment = "as the file says" if candidate.is_unit_stated else "GUESS: the file does not state it"

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from floodedge.config import Config, Series
 from floodedge.records import words
 from floodedge.records.cells import Integers, Mask, groups, text_of
-from floodedge.records.matching import Contents, Match
+from floodedge.records.matching import Match
 from floodedge.records.missing import drop_codes
 from floodedge.records.numbers import read_numbers
 from floodedge.records.order import misplaced
-from floodedge.records.table import Table
+from floodedge.records.table import Heading, Table
 from floodedge.records.timeline import Timeline
-from floodedge.records.unit_labels import contradiction, known_unit, stated_unit, suffix_unit
+from floodedge.records.unit_labels import Unit, contradiction, known_unit, stated_unit, suffix_unit
 
 _NO_NAME = ("", "na", "nan", "null", "none")
 
@@ -33,11 +33,6 @@ class Piece:
     span: tuple[int, int]  # of the whole table
     origin: str
     remarks: list[str] = field(default_factory=list)
-
-
-def find_matches(contents: Contents, config: Config) -> dict[str, Match]:
-    found = {name: contents.find(series) for name, series in config.series.items()}
-    return {name: match for name, match in found.items() if match}
 
 
 def extract(table: Table, matches: dict[str, Match], timeline: Timeline, config: Config) -> dict[str, Piece]:
@@ -58,9 +53,7 @@ def extract(table: Table, matches: dict[str, Match], timeline: Timeline, config:
     for name, match in matches.items():
         rows, times, lines = found[name]
         if len(rows):
-            values, present, blank, remarks = read_values(
-                table, match.column, rows, config.series[name], config
-            )
+            values, present, blank, remarks = read_values(table, match, rows, config.series[name], config)
             origin = repr(":".join((*match.labels, table.name(match.column))))
             left_out = blank & (name in wide and len(wide) > 1)
             span = (min(ends), max(ends))
@@ -80,14 +73,14 @@ def _check_order(table: Table, timeline: Timeline, rows: Integers, times: Intege
 
 
 def read_values(
-    table: Table, column: int, rows: Integers, series: Series, config: Config
+    table: Table, match: Match, rows: Integers, series: Series, config: Config
 ) -> tuple[NDArray[Any], Mask, Mask, list[str]]:
     """The values, which are present, which cells are empty, and remarks for the account."""
     if series.kind == "storm_name":
-        names = _read_names(table, column, rows)
+        names = _read_names(table, match.column, rows)
         return names, names != "", names == "", []
-    remarks = _check_unit(table, column, rows, series) if config.files.check_units else []
-    numbers = read_numbers(table, column, rows, config.files, series)
+    remarks = _check_unit(table, match, rows, series) if config.files.check_units else []
+    numbers = read_numbers(table, match.column, rows, config.files, series)
     remarks += numbers.remarks + drop_codes(numbers.values, table, series)
     if numbers.blank.any():
         remarks.append(f"{np.count_nonzero(numbers.blank):,} empty")
@@ -105,30 +98,34 @@ def _read_names(table: Table, column: int, rows: Integers) -> NDArray[np.str_]:
     return np.array(names)[codes]
 
 
-def _check_unit(table: Table, column: int, rows: Integers, series: Series) -> list[str]:
-    heading, declared = table.headings[column], known_unit(series.unit)
-    stated = {stated_unit(heading): rows[0]}
+def _check_unit(table: Table, match: Match, rows: Integers, series: Series) -> list[str]:
+    stated = _stated_units(table, match, rows, series)
+    for unit, row in stated.items():
+        if problem := contradiction(unit, series):
+            name = table.name(match.column)
+            raise table.error(row, f"{name!r} {problem} (files.check_units = false if the file is wrong)")
+    symbols = [unit.symbol for unit in stated]
+    if len(symbols) > 1:
+        row = list(stated.values())[1]
+        raise table.error(row, f"the unit changes from {symbols[0]} to {symbols[1]}; convert those rows")
+    if symbols and series.scale != 1 and not series.files_converted:
+        key = f"series.{series.name}.files_converted"
+        return [f"stated in {symbols[0]}, and still to be scaled by {series.scale:g} ({key})"]
+    return [f"stated in {symbols[0]}"] if symbols and not known_unit(series.unit) else []
+
+
+def _stated_units(table: Table, match: Match, rows: Integers, series: Series) -> dict[Unit, int]:
+    """Each unit that the file gives for these rows, and the first row in it."""
+    heading, declared = table.headings[match.column], known_unit(series.unit)
+    unit = next(filter(None, map(stated_unit, (heading, *map(Heading, match.labels)))), None)
     # The "in" of flow_in is no unit, so a name's ending counts only if it measures the same thing.
     hint = suffix_unit(heading.name)
-    if None in stated and hint and declared and hint.measures == declared.measures:
-        stated = {hint: rows[0]}
-    for unit_column in table.columns(words.UNIT.names)[:1]:
-        if words.VALUE.names(heading.name) or unit_column == column + 1:
-            for cell, places in groups(table.cells(unit_column, rows)):
-                stated[known_unit(text_of(cell))] = rows[places[0]]
-    for unit, row in stated.items():
-        if unit and (problem := contradiction(unit, series)):
-            raise table.error(
-                row, f"{heading.name!r} {problem} (files.check_units = false if the file is wrong)"
-            )
-    units = [unit for unit in stated if unit]
-    if len(units) > 1:
-        raise table.error(
-            stated[units[1]],
-            f"the unit changes from {units[0].symbol} to {units[1].symbol}; convert those rows",
-        )
-    if units and series.scale != 1 and not series.files_converted:
-        return [
-            f"stated in {units[0].symbol}, and still to be scaled by {series.scale:g} (series.{series.name}.files_converted)"
-        ]
-    return [f"stated in {units[0].symbol}"] if units and not declared else []
+    if hint and declared and hint.measures == declared.measures:
+        unit = unit or hint
+    stated = {unit: int(rows[0])} if unit else {}
+    for column in table.columns(words.UNIT.names):
+        if words.VALUE.names(heading.name) or column == match.column + 1:
+            for cell, places in groups(table.cells(column, rows)):
+                if unit := known_unit(text_of(cell)):
+                    stated.setdefault(unit, rows[places[0]])
+    return stated

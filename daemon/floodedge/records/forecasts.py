@@ -38,7 +38,7 @@ def read_forecasts(
         rows, issued = issue_times.times(rows, [match.column])
         if len(rows):
             leads = _leads(table, columns[1], rows, issued, config)
-            depths, _, _, remarks = read_values(table, match.column, rows, series, config)
+            depths, _, _, remarks = read_values(table, match, rows, series, config)
             found = _gather(table, series, rows, issued, leads, depths)
             table.note("; ".join((f"{name}: {counted(len(found), 'rain forecast')}", *remarks)))
             forecasts += found

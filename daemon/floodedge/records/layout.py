@@ -63,13 +63,30 @@ def find_layout(head: bytes, keys: Files, separators: str = SEPARATORS) -> Layou
 
 def _rows(head: bytes, separator: str) -> list[Row]:
     grid = Grid(squeeze(head) if separator == " " else head, separator)
-    rows, dated = [], 0
+    rows: list[Row] = []
+    dated = 0
     for place, (line, width) in enumerate(zip(grid.lines.tolist(), grid.widths.tolist(), strict=True)):
         if width > 1 and any(cells := grid.row(place)[: MAX_COLUMNS + 1]):
             rows.append(Row(line, cells))
             dated += not is_comment(cells[0]) and any(map(is_date, cells[:5]))
         if dated > 2 * _ENOUGH_ROWS:
             break
+    return _first_table(rows)
+
+
+def _first_table(rows: list[Row]) -> list[Row]:
+    """Up to where a time's heading comes again after its data: the columns may differ from there on."""
+    headings: dict[int, str] = {}
+    used = set()
+    for place, row in enumerate(rows):
+        if is_comment(row.cells[0]) and row.cells[0] != "#":
+            continue
+        if dated := [column for column in headings if is_date(_cell(row, column))]:
+            used.add(headings[dated[0]])
+        elif names := {c: cell.casefold() for c, cell in enumerate(row.cells) if words.TIME.names(cell)}:
+            if used & set(names.values()):
+                return rows[:place]
+            headings = names | headings
     return rows
 
 
@@ -153,11 +170,8 @@ def _looks_like_data(row: Row, column: int) -> bool:
 
 def _header_rows(above: list[Row], width: int, separator: str) -> Iterator[Row]:
     """Upwards from the data. The last comment is the header where there is no other."""
-    plain = [
-        row
-        for row in above
-        if row.cells[0] == "#" != separator.replace(" ", "#") or not is_comment(row.cells[0])
-    ]
+    may_be_heading = separator != " "  # HOBO heads its row numbers with a lone #
+    plain = [row for row in above if not is_comment(row.cells[0]) or (may_be_heading and row.cells[0] == "#")]
     if not plain and above:
         first, *rest = above[-1].cells
         cells = [name, *rest] if (name := first.lstrip("# ")) else rest

@@ -1,5 +1,6 @@
 """Find a series in a table: under a heading of a wide one, or beside a label in a long one."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from fnmatch import fnmatch
 from functools import cached_property
@@ -17,6 +18,7 @@ from floodedge.records.unit_labels import usgs_parameter
 from floodedge.records.words import bare, fold
 
 _LEAD = "leadmin"
+_MOST_LABELS = 5_000  # a column of text with more holds remarks
 
 
 @dataclass(frozen=True)
@@ -60,7 +62,12 @@ class Contents:
             columns = [
                 c for c in texts if not words.UNIT.names(table.name(c)) and not table.mostly(c, is_date)
             ]
-        return {c: {text_of(cell): rows for cell, rows in groups(table.cells(c)) if cell} for c in columns}
+        found = {column: dict(groups(table.cells(column))) for column in columns}
+        return {
+            column: {text_of(cell): rows for cell, rows in labels.items() if text_of(cell)}
+            for column, labels in found.items()
+            if len(labels) <= _MOST_LABELS or column in self._named_labels
+        }
 
     @cached_property
     def numeric(self) -> list[int]:
@@ -82,13 +89,19 @@ class Contents:
         labels = [label for column in self._named_labels for label in self.labels[column]]
         return [name for name in (*map(self.table.name, self._free), *labels) if name]
 
-    def find(self, series: Series) -> Match | None:
+    def matches(self, wanted: Collection[Series]) -> dict[str, Match]:
+        found = {series.name: match for series in wanted if (match := self._find(series))}
+        for series in wanted:
+            if not found and not series.column and (match := self._in_file_named(series.name)):
+                self._check_one_gauge(match, series)
+                found[series.name] = match
+        return found
+
+    def _find(self, series: Series) -> Match | None:
         wanted = series.column or series.name
         match = self._in_own_export(series) or self._select([wanted], series)
         for cut in range(1, wanted.count(":") + 1):
             match = match or self._select(wanted.split(":", cut), series)
-        if match is None and not series.column:
-            match = self._in_file_named(series.name)
         if match:
             self._check_one_gauge(match, series)
         return match
@@ -129,7 +142,8 @@ class Contents:
         if len(columns) > 1:
             raise self.table.error(
                 0,
-                f"{len(columns)} columns answer to {':'.join(parts)!r} ({listed(map(self.table.name, columns))});"
+                f"{len(columns)} columns answer to {':'.join(parts)!r}"
+                f" ({listed(map(self.table.name, columns))});"
                 f" give the full name in series.{series.name}.column, or rename one",
             )
         return Match(columns[0], rows, tuple(labels)) if rows is None or len(rows) else None

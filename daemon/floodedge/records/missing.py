@@ -15,7 +15,8 @@ _USUAL_CODES = (
 )
 _FILL_VALUES_FROM = 1e30  # as netCDF's 9.97e36
 _DECLARATION = re.compile(
-    r"(?:missing(?:[ _](?:values?|data))?(?: code)?|no[ _]?data(?:[ _]value)?|fehlwerte?|fehlkennung|缺測值?|欠測値?|결측값?)"
+    r"(?:missing(?:[ _](?:values?|data))?(?: code)?|no[ _]?data(?:[ _]value)?"
+    r"|fehlwerte?|fehlkennung|缺測值?|欠測値?|결측값?)"
     r"""[ "]*(?:[:=,;\t\x1f]| is | as )[ "]*(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)(?![\d.]|\s*%)""",
     re.IGNORECASE,
 )

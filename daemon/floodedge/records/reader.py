@@ -9,7 +9,7 @@ import numpy as np
 
 from floodedge.config import Config, Series
 from floodedge.errors import DataError
-from floodedge.records.extract import Piece, extract, find_matches
+from floodedge.records.extract import Piece, extract
 from floodedge.records.forecasts import forecast_columns, read_forecasts
 from floodedge.records.matching import Contents
 from floodedge.records.merging import merge
@@ -83,7 +83,7 @@ class _Reader:
         )
         self._names += contents.names
         self._encoding_in_doubt |= table.encoding_in_doubt and "\ufffd" in "".join(contents.names)
-        if not (matches := find_matches(contents, config)):
+        if not (matches := contents.matches(config.series.values())):
             return False
         if of_forecasts:
             self._record.rain_forecasts.extend(read_forecasts(table, matches, of_forecasts, config))

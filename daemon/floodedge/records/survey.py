@@ -13,12 +13,12 @@ from floodedge.config import Config
 from floodedge.config.series import Kind
 from floodedge.errors import DataError
 from floodedge.records import words
-from floodedge.records.cells import Integers
+from floodedge.records.cells import Floats, Integers
 from floodedge.records.forecasts import forecast_columns
 from floodedge.records.matching import Contents
 from floodedge.records.sources import is_database, open_tables
 from floodedge.records.table import Heading, Table
-from floodedge.records.time_columns import find_time_columns
+from floodedge.records.time_columns import TimeColumns, find_time_columns
 from floodedge.records.timeline import Timeline
 from floodedge.records.unit_labels import Unit, known_unit, stated_unit, suffix_unit, usgs_parameter
 
@@ -82,30 +82,35 @@ def _distinct(found: list[Candidate]) -> list[Candidate]:
 def _candidates(table: Table, config: Config) -> Iterator[Candidate]:
     time_columns = find_time_columns(table, config.files)
     contents = Contents(table, time_columns.all, config.files)
-    times = np.full(len(table.lines), np.nan)
-    with suppress(DataError):  # the trial read of the draft will tell of it
-        lenient = replace(config, files=replace(config.files, timezone="UTC", skip_unreadable=True))
-        rows, found = Timeline(table, time_columns, lenient).times(np.arange(len(times)), [])
-        times[rows] = found
+    times = _times(table, time_columns, config)
     source = table.part.partition(":")[0] or re.sub(r"(?<!\d)(19|20)\d\d(?!\d)", "*", table.path.name)
-    storms = [c for c in table.columns(words.STORM_NAME.names) if c not in contents.numeric][:1]
+    storms = [column for column in table.columns(words.STORM_NAME.names) if column not in contents.numeric][
+        :1
+    ]
     columns = [column for column in contents.numeric if not _is_bookkeeping(table.name(column))]
+    values = [column for column in columns if words.VALUE.names(table.name(column))]
     for labels, rows in _labelled_rows(contents):
         own_times = np.unique(times[rows][~np.isnan(times[rows])]).astype(np.int64)
-        for column in (*columns, *storms):
+        is_long = bool(labels) and len(values) == 1
+        for column in values if is_long else (*columns, *storms):
             heading = table.headings[column]
-            is_long = bool(labels) and column == contents.value_column
-            if is_long or not (labels and words.VALUE.names(table.name(contents.value_column or column))):
-                parts = labels if is_long else (*labels, *_name_parts(table, heading))
-                stated = stated_unit(heading) or _unit_beside(table, rows) or stated_unit(Heading(parts[-1]))
-                unit = stated or suffix_unit(parts[-1])
-                context = (
-                    [table.path.stem, table.part, *table.remarks]
-                    if len(columns) == 1 or words.VALUE.is_in(heading.name)
-                    else []
-                )
-                kind = "storm_name" if column in storms else _kind(parts, unit, context, bool(storms))
-                yield Candidate(parts, kind, unit, stated is not None, source, own_times)
+            parts = labels if is_long else (*labels, *_name_parts(table, heading))
+            stated = stated_unit(heading) or _unit_beside(table, rows) or stated_unit(Heading(parts[-1]))
+            unit = stated or suffix_unit(parts[-1])
+            is_subject = (len(columns) == 1 or words.VALUE.is_in(heading.name)) and not table.part
+            context = [table.path.stem, *table.remarks] if is_subject else [table.part]
+            kind = "storm_name" if column in storms else _kind(parts, unit, context, bool(storms))
+            yield Candidate(parts, kind, unit, stated is not None, source, own_times)
+
+
+def _times(table: Table, columns: TimeColumns, config: Config) -> Floats:
+    """Each row's time, or NaN. Any doubt is left for the trial read of the draft to tell."""
+    times = np.full(len(table.lines), np.nan)
+    lenient = replace(config, files=replace(config.files, timezone="UTC", skip_unreadable=True))
+    with suppress(DataError):
+        rows, found = Timeline(table, columns, lenient).times(np.arange(len(times)), [])
+        times[rows] = found
+    return times
 
 
 def _is_bookkeeping(name: str) -> bool:

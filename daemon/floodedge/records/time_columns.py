@@ -114,8 +114,18 @@ def _with_clock(table: Table, found: TimeColumns) -> TimeColumns:
     if not hours:
         return found
     after = hours[0] + 1
-    has_minute = after in free and words.MINUTE.names(table.name(after)) and table.mostly(after, str.isdigit)
-    return replace(found, clock=hours[0], minute=after if has_minute else None)
+    return replace(
+        found, clock=hours[0], minute=after if after in free and _is_minute(table, after) else None
+    )
+
+
+def _is_minute(table: Table, column: int) -> bool:
+    """After the hour, "mm" may as well be rain, and "Min" the lowest reading."""
+    names = [words.fold(heading.name) for heading in table.headings]
+    if names[column] == "min" and "max" in names:
+        return False
+    is_named = words.MINUTE.names(table.name(column)) or names[column - 1 : column + 1] == ["hh", "mm"]
+    return is_named and table.mostly(column, str.isdigit)
 
 
 def _has_time_of_day(text: str) -> bool:

@@ -66,8 +66,9 @@ def is_date(text: str) -> bool:
 
 
 def is_clock(text: str) -> bool:
+    """Whether the text is a time of day that could not be taken for a number."""
     shape = shape_of(text)
-    return bool(shape.strip("0.-+")) and clock_form(shape) is not None
+    return bool(re.search(r"(?i)[:h時时시點]|[ap]\.? ?m", shape)) and clock_form(shape) is not None
 
 
 def is_long_count(text: str) -> bool:

@@ -1,16 +1,18 @@
 """The time in UTC of each row of a table."""
 
 from datetime import timedelta, timezone, tzinfo
+from functools import cached_property
 
 import numpy as np
 
 from floodedge.config import Config
 from floodedge.records import daylight
-from floodedge.records.cells import Integers, Mask, run_starts, shapes
+from floodedge.records.cells import Integers, Mask, groups, run_starts, shapes, text_of
 from floodedge.records.numbers import is_number
 from floodedge.records.stamps import read_stamps
 from floodedge.records.table import Table, counted
 from floodedge.records.time_columns import TimeColumns
+from floodedge.records.words import TIME, fold
 from floodedge.records.zones import clocks_of
 
 _SKIP_OR_CORRECT = "correct it, or set files.skip_unreadable = true to leave such rows out"
@@ -31,6 +33,11 @@ class Timeline:
             runs = np.diff(firsts, append=len(table.lines))
             self._wall, self._readable = self._wall.repeat(runs), self._readable.repeat(runs)
             self._clocks = {zone: rows.repeat(runs) for zone, rows in self._clocks.items()}
+
+    @cached_property
+    def _last(self) -> int:
+        """The last row that has a time."""
+        return int(np.flatnonzero(self._readable).max(initial=-1))
 
     def times(self, rows: Integers, values: list[int]) -> tuple[Integers, Integers]:
         """Of one series' rows, those that have a time, and their times. `values` are the columns wanted."""
@@ -62,7 +69,7 @@ class Timeline:
             return rows
         good, bad = rows[readable], rows[~readable]
         with_numbers = bad[self._have_numbers(bad, values)]
-        last = np.flatnonzero(self._readable).max(initial=-1) if len(with_numbers) else -1
+        last = self._last
         for row in [] if self._config.files.skip_unreadable else with_numbers.tolist():
             text = table.text(self._columns.date, row)
             is_footer = (
@@ -75,9 +82,18 @@ class Timeline:
                     "set files.encoding" if "\ufffd" in text and table.encoding_in_doubt else _SKIP_OR_CORRECT
                 )
                 raise table.error(row, f"{self.written(row)} is not {expected}; {fix}")
+        self._check_no_new_header(bad[bad < self._last], values)
         filled = [table.cells(column, bad) != b"" for column in (*self._columns.all, *values)]
         self._note_dropped(bad[np.logical_or.reduce(filled)], "without a readable time")
         return good
+
+    def _check_no_new_header(self, rows: Integers, values: list[int]) -> None:
+        table, date = self._table, self._columns.date
+        for cell, places in groups(table.cells(date, rows)):
+            row = rows[places[0]]
+            is_new = any(fold(table.text(column, row)) != fold(table.name(column)) for column in values)
+            if is_new and TIME.names(text_of(cell)) and text_of(cell) not in table.headings[date].below:
+                raise table.error(row, "another header begins; split the file here")
 
     def _whole(self, rows: Integers) -> Integers:
         """A number beyond the last heading means that a separator has strayed into a cell."""

@@ -58,7 +58,7 @@ HOUR = Vocabulary(
     "hour hr hh hhmm hourending time obstime stunde uhrzeit zeit uur tijd heure hora ora"
     " 時 时 小時 時間 时间 時刻 觀測時間 시 시간 시각"
 )
-MINUTE = Vocabulary("minute minutes min mn mi mm minuut minuto 分 分鐘 분")
+MINUTE = Vocabulary("minute minutes min mn mi minuut minuto 分 分鐘 분")
 ZONE = Vocabulary("tz tzcd zone timezone utcoffset zeitzone 時區 时区")
 
 SERIES = Vocabulary(

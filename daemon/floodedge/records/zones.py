@@ -12,6 +12,7 @@ from floodedge.records.cells import Mask
 from floodedge.records.stamps import Stamps
 from floodedge.records.table import Table
 from floodedge.records.time_columns import TimeColumns
+from floodedge.records.words import words_in
 
 _NAMES_BY_OFFSET = {
     -10: "HST",
@@ -38,6 +39,7 @@ _NAMES_BY_OFFSET = {
 _HOURS_AHEAD = {name: hours for hours, names in _NAMES_BY_OFFSET.items() for name in names.split()}
 _IN_THE_USA = {"CST": -6, "PST": -8, "AST": -4}  # elsewhere these mean other things
 _ABBREVIATIONS = "|".join((*_HOURS_AHEAD, *_IN_THE_USA, "BST", "IST"))
+_ALSO_WORDS = ("wet", "west", "ist")
 _OFFSET = r"([-+]) ?(\d\d?)(?::?([0-5]\d))?"
 _LABEL = re.compile(
     rf"(?<![A-Za-z])(?:(?i:UTC|GMT)(?: ?[-+] ?\d[\d:.]*)?|{_ABBREVIATIONS}"
@@ -70,9 +72,8 @@ def clocks_of(table: Table, columns: TimeColumns, stamps: Stamps, config: Config
         zone = _zone_from(label, config) or _declared_zone(table, label, row, config)
     else:
         name = config.files.timezone or config.station.timezone
-        table.note(
-            f"assumed that the times are in {name} ({'files' if config.files.timezone else 'station'}.timezone)"
-        )
+        key = "files.timezone" if config.files.timezone else "station.timezone"
+        table.note(f"assumed that the times are in {name} ({key})")
         zone = parse_zone(name)
     return clocks | {zone: clocks.get(zone, bare) | bare}
 
@@ -108,6 +109,7 @@ def _header_label(table: Table, columns: list[int]) -> str:
     """The zone in the time's heading, or in a remark about the time zone. Empty if there is none."""
     headings = [text for column in columns for text in (table.name(column), *table.headings[column].below)]
     remarks = [remark[found.end() :] for remark in table.remarks if (found := _SPEAKS_OF_ZONE.search(remark))]
+    headings += [word.upper() for word in words_in(" ".join(headings)) if word not in _ALSO_WORDS]
     for text in (*headings, *remarks):
         if labels := _LABEL.findall(text.replace("\N{MINUS SIGN}", "-")):
             # "CET (UTC+1)" is one zone, and "CET/CEST" is a local clock that changes.
