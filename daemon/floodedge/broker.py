@@ -19,6 +19,7 @@ from floodedge.errors import ConfigError, FloodedgeError
 
 V5, V311 = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311
 TIMEOUT = 10  # seconds
+UNANSWERED, DROPPED = "it gave no answer", "the connection ended"
 
 
 class BrokerError(FloodedgeError):
@@ -55,6 +56,10 @@ class Dialler:
             fix = "check mqtt.ca_file, the broker's certificate and the clock"
         elif isinstance(trouble, ReasonCode):
             fix = "check mqtt.username, mqtt.password_file and mqtt.version"
+        elif trouble == UNANSWERED:
+            fix = "check that mqtt:// or mqtts:// suits the port, and whether it wants mqtt.cert_file"
+        elif trouble == DROPPED:
+            fix = "check the network, and that no other client has the same mqtt.client_id"
         else:
             fix = "check that it runs, and mqtt.broker or --broker"
         return f"no connection to the broker at {self.settings.broker} ({trouble}); {fix}"
@@ -78,7 +83,7 @@ def visit(
             ready.set()
 
     def disconnected(*_: Any) -> None:
-        refusals.append("it closed the connection")
+        refusals.append(UNANSWERED)
         ready.set()
 
     client.on_connect, client.on_disconnect = connected, disconnected
@@ -92,7 +97,7 @@ def visit(
     client.loop_start()
     try:
         if not ready.wait(TIMEOUT) or refusals:
-            raise BrokerError(dialler.explain(refusals[0] if refusals else "it does not answer"))
+            raise BrokerError(dialler.explain(refusals[0] if refusals else UNANSWERED))
         yield client
     finally:
         hang_up(client)

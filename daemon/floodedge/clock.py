@@ -1,27 +1,22 @@
 """What time it is at the river.
 
 A gateway's clock is often wrong after a power cut, and so is a sensor's. So steps are timed from the
-newest reading, by a monotonic timer, and the wall clock only helps to judge time stamps. A stamp that
-is ahead of both is held back. If most series go on from there, time really has moved, and the held
-inputs are let in. If an ordinary reading comes first, they are refused.
+newest reading, by a monotonic timer, and the wall clock is only a witness.
 """
 
 import math
 import time
 from collections.abc import Callable
-from dataclasses import asdict
+from pathlib import Path
 from typing import Any
 
 from floodedge.config import Config
-from floodedge.events import Input, RainForecast, Reading
-from floodedge.times import DAY, HOUR, MINUTE
+from floodedge.times import HOUR, MINUTE
 
-TOLERANCE = 5 * MINUTE
-DATA_LEAP = DAY  # the tolerance when the readings are the only clock
-DATA_PATIENCE = 5  # real seconds of quiet before such a station closes its last step
+TOLERANCE = 5 * MINUTE  # between two clocks that agree
+DATA_PATIENCE = 5  # real seconds of quiet after which a played record counts as paused
 BACKLOG_WAIT = 30  # seconds after a start, for the broker to deliver what it kept
-MAX_HELD = 200
-LONE_VOICE = 30  # stamps from a few series, with nothing from the rest, before they are believed
+SYNCHRONISED = Path("/run/systemd/timesync/synchronized")
 
 
 class Clock:
@@ -32,89 +27,86 @@ class Clock:
         wall: Callable[[], float] = time.time,
         steady: Callable[[], float] = time.monotonic,
     ) -> None:
-        self.from_data, self.wall, self._steady = from_data, wall, steady
-        self.refused: list[Input] = []  # for the caller to report and clear
-        self._patience = config.station.patience
-        self._lately = max(HOUR, 3 * config.station.step)
-        self._heard: dict[str, int] = {}
-        self._held: list[Input] = []
-        self._newest: int | None = None
-        self._newest_at = steady()
-        self._resuming = False
+        self.from_data, self.wall, self.steady = from_data, wall, steady
+        self.newest: int | None = None
+        self._newest_at = self._started_at = steady()
+        self._booted = wall() - steady()  # changes when someone sets the wall clock
+        self._overrules_wall = not SYNCHRONISED.exists()
+        self._usual_offset: float | None = None  # of the river from the timer, known from before a restart
+        self.configure(config)
+
+    def configure(self, config: Config) -> None:
+        self.step, self._patience = config.station.step, config.station.patience
+        self.tolerance = min(TOLERANCE, max(self.step, 2))  # for a stamp that is ahead of the clocks
+        self.leap = max(3 * self.step, min(HOUR, 12 * self.step))  # any more is a break in time
+
+    @property
+    def quiet(self) -> float:
+        """The real seconds since the newest reading came."""
+        return self.steady() - self._newest_at
 
     def river(self) -> float | None:
-        """The time of the newest reading, plus what has passed since it came."""
-        if self._newest is None or self.from_data:
-            return self._newest
-        passed = self._steady() - self._newest_at
-        if self._resuming and passed > BACKLOG_WAIT and passed < self.wall() - self._newest < DAY:
-            return self.wall()  # we were down, and nothing was kept for us
-        return self._newest + passed
+        """The time of the newest reading, plus what has passed since it was taken."""
+        if self.newest is None or self.from_data:
+            return self.newest
+        usual = -math.inf if self._usual_offset is None else self.steady() + self._usual_offset
+        return max(self.newest + self.quiet, usual)
 
     def now(self) -> int:
-        """The time for a reading that has none, and for the status."""
+        """The wall clock, unless the readings show that it is behind."""
         river, wall = self.river(), self.wall()
         return int(river if river is not None and (self.from_data or river > wall + TOLERANCE) else wall)
+
+    def stamp(self) -> int:
+        """The time for a reading that has none. A clock that was just set is believed."""
+        self._notice_setting()
+        return self.now() if self.from_data or self._overrules_wall else int(self.wall())
 
     def due(self) -> float:
         """The time up to which steps have waited long enough."""
         river = self.river()
-        if river is None or (self.from_data and self._steady() - self._newest_at < DATA_PATIENCE):
+        if river is None or self.newest is None:
             return -math.inf
-        return river if self.from_data else river - self._patience
-
-    def admit(self, item: Input) -> list[Input]:
-        """The inputs that the station may have now."""
-        river = self.river()
         if self.from_data:
-            limit = (self.wall() if river is None else river) + DATA_LEAP
-        else:
-            limit = max(self.wall(), river or 0) + TOLERANCE
-        if item.time <= limit:
-            admitted = [item]
-            if isinstance(item, Reading) and item.time >= (self._newest or item.time):
-                self.refused += self._held
-                self._held = []
-        else:
-            admitted = self._hold(item)
-        for one in admitted:
-            self._note(one)
-        return admitted
-
-    def _hold(self, item: Input) -> list[Input]:
-        together = [held for held in self._held[-MAX_HELD:] if abs(held.time - item.time) <= DATA_LEAP]
-        self.refused += [held for held in self._held if held not in together]
-        self._held = [*together, item]
-        lately = {name for name, at in self._heard.items() if at >= (self._newest or 0) - self._lately}
-        agreeing = lately & {held.series for held in self._held}
-        most_agree = not lately or 2 * len(agreeing) > len(lately)
-        if len({held.time for held in self._held}) < (2 if most_agree else LONE_VOICE):
-            return []
-        admitted, self._held = self._held, []
-        return admitted
-
-    def _note(self, item: Input) -> None:
-        if isinstance(item, Reading):
-            self._heard[item.series] = max(item.time, self._heard.get(item.series, item.time))
-            if self._newest is None or item.time > self._newest:
-                self._newest, self._newest_at, self._resuming = item.time, self._steady(), False
-            elif self.from_data:
-                self._newest_at = self._steady()
-
-    def shows_station_ahead(self, item: Input) -> bool:
-        """Whether a sensor and the wall clock agree that the station has run into the future."""
-        if self.from_data or self._newest is None or not isinstance(item, Reading):
-            return False
+            return river if self.quiet >= DATA_PATIENCE else -math.inf
+        if self.quiet < min(BACKLOG_WAIT, self.step):  # the steps of our absence may yet get their readings
+            river = self.newest + self.quiet
         wall = self.wall()
-        return abs(item.time - wall) <= TOLERANCE and self._newest > wall + self._lately
+        return (wall if wall < river <= wall + TOLERANCE else river) - self._patience
+
+    def is_live(self, at: int) -> bool:
+        """Whether a reading follows the newest at the pace of real time, as none in a backlog does."""
+        gap = at - (self.newest or at)
+        return not self.from_data and gap > 0 and abs(self.quiet - gap) <= gap / 2
+
+    def advance(self, at: int, *, own_stamp: bool) -> None:
+        """Take the time of a reading that is the newest."""
+        self._notice_setting()
+        self._overrules_wall |= own_stamp
+        if self.steady() - self._started_at > BACKLOG_WAIT or self.is_live(at):
+            self._usual_offset = None
+        self.newest, self._newest_at = at, self.steady()
+
+    def fault(self) -> str:
+        river, wall = self.river(), self.wall()
+        if self.from_data or river is None:
+            return ""
+        if river > wall + TOLERANCE:
+            return "the gateway's clock is behind the readings; going by theirs, but check both clocks"
+        if river < wall - self.leap and self.quiet < self.leap:
+            return "the readings are old by the gateway's clock; check both, or use --clock data for a drill"
+        return ""
 
     def resume(self, saved: dict[str, Any], newest: int | None) -> None:
-        self._newest, self._newest_at, self._resuming = newest, self._steady(), True
-        self._heard = saved.get("heard", {})
-        self._held = [
-            RainForecast(**held | {"depths": tuple(held["depths"])}) if "depths" in held else Reading(**held)
-            for held in saved.get("held", [])
-        ]
+        self.newest, self._newest_at, lag = newest, self.steady(), saved.get("lag")
+        self._usual_offset = None if lag is None else self.wall() - lag - self.steady()
 
     def checkpoint(self) -> dict[str, Any]:
-        return {"held": [asdict(held) for held in self._held], "heard": self._heard}
+        river = self.river()
+        # A wall clock that is behind will be put right, which must not pass for time gone by.
+        return {"lag": None if river is None else max(round(self.wall() - river), 0)}
+
+    def _notice_setting(self) -> None:
+        booted = self.wall() - self.steady()
+        if abs(booted - self._booted) > TOLERANCE:
+            self._booted, self._overrules_wall = booted, False

@@ -21,7 +21,8 @@ class Companion(Protocol):
     """Its methods run in the daemon's thread, between steps, so they must be quick."""
 
     @property
-    def topics(self) -> Sequence[str]: ...
+    def topics(self) -> Sequence[str]:
+        """What to subscribe to. Wildcards are allowed."""
 
     def connected(self) -> None: ...
 

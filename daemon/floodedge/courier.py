@@ -1,6 +1,5 @@
 """Carries the outbox to the broker, and crosses off what the broker confirms."""
 
-import logging
 import math
 import time
 
@@ -10,8 +9,9 @@ from paho.mqtt.packettypes import PacketTypes
 from floodedge.broker import V5
 from floodedge.link import Confirmed, Connected, Disconnected, properties
 from floodedge.outbox import Letter, Outbox
+from floodedge.throttle import throttled_logger
 
-log = logging.getLogger(__name__)
+log = throttled_logger(__name__)
 
 IN_FLIGHT = 100
 
@@ -19,23 +19,25 @@ IN_FLIGHT = 100
 class Courier:
     def __init__(self, outbox: Outbox) -> None:
         self.outbox = outbox
-        self.fault = ""
+        self.faults: list[str] = []  # of this connection, or of the last attempt at one
         self.client: Client | None = None
         self._in_flight: dict[int, Letter] = {}
 
     def hear(self, event: Connected | Disconnected | Confirmed) -> None:
         match event:
-            case Connected(client):
+            case Connected(client, refused_topics):
                 log.info("Connected to the broker at %s:%d", client.host, client.port)
-                self.client, self.fault, self._in_flight = client, "", {}
+                self.client, self.faults, self._in_flight = client, [], {}
                 self.outbox.restart(time.time())
+                for topic in refused_topics:
+                    self._report(f"the broker refuses us {topic}; check its access rules")
             case Disconnected(trouble):
-                self.client = None
                 self._report(trouble)
+                self.client, self.faults = None, [trouble]
             case Confirmed(client, mid, refusal) if client is self.client and mid in self._in_flight:
                 letter = self._in_flight.pop(mid)
                 if refusal:  # it stays in the outbox, for the next connection
-                    self._report(f"the broker refuses our messages ({refusal}); check its access rules")
+                    self._report(f"the broker refuses {letter.topic} ({refusal}); check its access rules")
                 else:
                     self.outbox.confirm(letter.id)
 
@@ -69,6 +71,6 @@ class Courier:
         return bool(self.client and self._in_flight)
 
     def _report(self, fault: str) -> None:
-        if fault != self.fault:
+        if fault not in self.faults:
             log.warning("%s", fault)
-        self.fault = fault
+            self.faults.append(fault)

@@ -75,7 +75,7 @@ def open_history(path: Path) -> Iterator[History]:
     if not path.is_file():
         raise DataError(f"{path}: no such database; name the station's with --db or storage.database")
     try:
-        with closing(_read_only(path)) as connection:
+        with closing(open_for_reading(path)) as connection:
             if not check_format(connection, path):
                 raise DataError(f"{path} is empty; name the database that `floodedge run` writes")
             yield History(connection)
@@ -85,7 +85,7 @@ def open_history(path: Path) -> Iterator[History]:
         ) from None
 
 
-def _read_only(path: Path) -> sqlite3.Connection:
+def open_for_reading(path: Path) -> sqlite3.Connection:
     uri = f"{path.absolute().as_uri()}?mode=ro"
     connection = sqlite3.connect(uri, uri=True)
     try:

@@ -9,100 +9,143 @@ from paho.mqtt.client import MQTTMessage
 
 from floodedge.clock import TOLERANCE, Clock
 from floodedge.config import Config
-from floodedge.errors import ModelError
+from floodedge.errors import ConfigError
 from floodedge.events import Alert, Flag, Forecast, Input, Observation, Output, Reading
 from floodedge.intake import Intake
-from floodedge.log import Log
+from floodedge.lineup import line_up
+from floodedge.log import GARBLED, Log
 from floodedge.messages import Json, sentence
-from floodedge.model import Model, load_model, previous_path
-from floodedge.outbox import Outbox
+from floodedge.outbox import Letter, Outbox
+from floodedge.quarantine import Quarantine, Verdict
 from floodedge.station import Station
-from floodedge.status import online_status
+from floodedge.status import headline, online_status
 from floodedge.times import format_time, parse_time
 
 log = logging.getLogger(__name__)
 
+STEPS_A_TICK = 50  # so that catching up after an absence does not hold up the loop
+
 
 class Keeper:
     def __init__(self, config: Config, clock: Clock) -> None:
-        self.clock, self.exercise = clock, clock.from_data or config.station.simulated
+        self.clock = clock
         self.counters: Counter[str] = Counter()
-        self.intake = Intake(config, clock, self.counters)
         self.log = Log(config.database_path)
-        self.outbox = Outbox(self.log.letters())
-        self._models, self._model_faults = _load_models(config)
-        self._rebuild(config, self.log.state("station"))
-        saved = self.log.state("intake")
-        self.intake.resume(saved)
-        clock.resume(saved, self.station.newest)
         self._status: Json = {}
         self._changed = False
+        self._model_fault = ""
+        state, letters = self.log.load()
+        self._lineup = line_up(config)
+        try:
+            self._resume(config, state, letters)
+        except GARBLED as error:
+            self.log.start_afresh(error)
+            self._resume(config, {}, [])
 
     @property
     def config(self) -> Config:
         return self.station.config
 
+    @property
+    def exercise(self) -> bool:
+        return self.clock.from_data or self.config.station.simulated
+
+    def _resume(self, config: Config, state: dict[str, Any], letters: list[Letter]) -> None:
+        station, intake = state.get("station", {}), state.get("intake", {})
+        if station.get("newest") is not None and intake["drill"] != self.clock.from_data:
+            if self.clock.from_data:
+                raise ConfigError(f"{self.log.path} is a live station's log; give the drill another --db")
+            log.warning("%s holds a drill. Its alerts are dropped, but its readings stay", self.log.path)
+            station, intake, letters = {"newest": station["newest"]}, {}, []
+            self.log.rewrite_outbox = True
+        self.outbox = Outbox(letters)
+        self._rebuild(config, station)
+        self.clock.resume(intake, self.station.newest)
+        self.intake = Intake(config, self.clock, self.counters, intake)
+        self._quarantine = Quarantine(self.clock, intake)
+
     def reconfigure(self, config: Config) -> None:
         """Go on from the same point with another configuration, and whatever model is now on disk."""
-        intake = Intake(config, self.clock, self.counters)
-        intake.resume(self.intake.checkpoint())
-        self.intake = intake
-        self._models, self._model_faults = _load_models(config)
-        self._rebuild(config, self.station.checkpoint())
+        self.intake.configure(config)
+        self.clock.configure(config)
+        self._lineup = line_up(config, self._lineup.models)
+        if config != self.config or not self.station.swap(self._lineup.models):
+            self._rebuild(config, self.station.checkpoint())
 
-    def _rebuild(self, config: Config, saved: dict[str, Any]) -> None:
-        self.station = Station(
-            config, self._models, grace=0 if self.clock.from_data else config.station.patience
-        )
-        newest = saved.get("newest")
-        recent = [] if newest is None else self.log.inputs(newest - self.station.memory, newest + TOLERANCE)
-        self.station.restore(saved, recent)
+    def _rebuild(self, config: Config, saved: dict[str, Any], slack: int = TOLERANCE) -> None:
+        grace = 0 if self.clock.from_data else config.station.patience
+        station, recent = Station(config, self._lineup.models, grace=grace), []
+        if (newest := saved.get("newest")) is not None:
+            recent = self.log.inputs(
+                newest - station.memory, max(newest, saved.get("closed") or newest) + slack
+            )
+        station.restore(saved, recent)
+        self.station = station
+        self.outbox.forget_others(config)
 
     def receive(self, message: MQTTMessage) -> None:
-        for item in self.intake.decode(message):
+        inputs, own_stamp = self.intake.decode(message)
+        for item in inputs:
+            if self._logged(item) == (item.value if isinstance(item, Reading) else item.start):
+                self.counters["repeats"] += 1
+                continue
             self._changed = True
-            if self.clock.shows_station_ahead(item):
-                self._rewind(item.time)
-            for admitted in self.intake.admit(item):
-                self._take(admitted)
+            if self.clock.is_live(item.time) and item.time < (self.station.closed or 0) - self.clock.leap:
+                self.station.reopen()  # the timer was wrong about how long the silence had lasted
+            self._obey(self._quarantine.judge(item, own_stamp))
 
-    def _take(self, item: Input) -> None:
-        if item.series not in self.station.gauges:
-            return  # held back under an earlier configuration
-        newest = self.station.gauges[item.series].newest
-        is_late = isinstance(item, Reading) and (newest is None or item.time <= newest.time)
-        outputs = (
-            [] if is_late and self.log.has_reading(item.series, item.time) else self.station.receive(item)
-        )
-        self.counters["repeats"] += not outputs
-        self._record(outputs)
+    def _logged(self, item: Input) -> object:
+        """What the log holds for this series and time. The station itself remembers only the last day."""
+        gauge = self.station.gauges[item.series]
+        is_new = isinstance(item, Reading) and gauge.newest is not None and item.time > gauge.newest.time
+        return None if is_new else self.log.earlier(item)
 
-    def _rewind(self, now: int) -> None:
-        log.warning("The station had run ahead of the clocks; going back to %s", format_time(now))
-        self.log.disown_after(now + TOLERANCE)
+    def _obey(self, verdict: Verdict) -> None:
+        for item in verdict.refused:
+            when = format_time(item.time)
+            self.intake.refuse(f"{item.series} at {when}: that is in the future; set the sender's clock")
+        if verdict.back_to is not None:
+            self._go_back(verdict.back_to, verdict.disown)
+        for item in verdict.admitted:
+            if item.series in self.station.gauges:  # it may have been held under another configuration
+                outputs = self.station.receive(item) if self._logged(item) is None else []
+                self.counters["repeats"] += not outputs
+                self._record(outputs)
+
+    def _go_back(self, to: int, disown: bool) -> None:
+        log.warning("The station had run ahead of its sensors; going back to %s", format_time(to))
+        if disown:
+            self.log.disown_after(to)
         self._rebuild(
-            self.config, self.station.checkpoint() | {"closed": None, "newest": now, "own_output": {}}
+            self.config, self.station.checkpoint() | {"closed": None, "newest": to, "own_output": {}}, 0
         )
         for watch in self.station.watches.values():
-            watch.rewind(now)
-        self.clock.resume({}, self.station.newest)
+            watch.rewind(to)
+        self.log.commit(self.outbox, self._state())
 
     def adopt(self, threshold: str, payload: bytes) -> None:
         """Take up an alert that the broker retains and a lost database knew of, so that it can end."""
         watch = self.station.watches.get(threshold)
         try:
             told = json.loads(payload)
-            if watch and watch.alert is None and told["state"] in ("forecast", "observed"):
-                at = min(parse_time(told["time"], self.config.station.zone), self.clock.now())
-                watch.alert = Alert(
-                    threshold, at, told["state"], int(told["id"].rpartition(".")[2]), None, None
-                )
-        except (ValueError, LookupError, TypeError, AttributeError, RecursionError):
+            if watch and not watch.alert and told["state"] in ("forecast", "observed"):
+                began, sent = (parse_time(told[key], self.config.station.zone) for key in ("time", "updated"))
+                number = int(told["id"].rpartition(".")[2])
+                if told["exercise"] == self.exercise and sent <= self.clock.now() + self.clock.leap:
+                    watch.alert = Alert(threshold, began, told["state"], number, None, None, renewed=sent)
+                    self._changed = True
+        except (*GARBLED, RecursionError):
             log.warning("The retained alert for %s is not one of ours", threshold)
 
-    def tick(self) -> None:
-        if self.station.closed is not None and (due := self.clock.due()) > self.station.closed:
-            self._record(self.station.tick(int(due)))
+    def tick(self) -> bool:
+        """Close steps whose time is up, and say whether more are waiting."""
+        self._obey(self._quarantine.review())
+        closed, due = self.station.closed, self.clock.due()
+        if closed is None or due <= closed:
+            return False
+        self._record(self.station.tick(int(due), most=STEPS_A_TICK))
+        self._changed |= self.station.closed != closed
+        return (self.station.closed or closed) >= closed + STEPS_A_TICK * self.clock.step
 
     def _record(self, outputs: list[Output]) -> None:
         for output in outputs:
@@ -119,52 +162,44 @@ class Keeper:
                 log.info("Alert %s: %s", output.state, sentence(self.config, output))
 
     def status(self, other_faults: list[str]) -> Json:
-        faults = [*self._model_faults, self.station.forecaster.fault, *self.log.faults(), *other_faults]
-        if not self.clock.from_data and self.clock.now() > self.clock.wall() + TOLERANCE:
-            faults.append("the gateway's clock is behind the sensors'; going by theirs")
+        faults = [self._lineup.fault, self._nonsense(), self.clock.fault(), *self.log.faults(), *other_faults]
         self.counters["unlogged"] = self.log.lost
         status = online_status(
             self.station, self.clock.now(), self.exercise, self.counters, [*filter(None, faults)]
         )
-        status |= {"last_rejection": self.intake.last_complaint or None, "outbox": len(self.outbox)}
-        if any(status[key] != self._status.get(key) for key in ("health", "faults", "model")):
-            self._changed = True  # otherwise it is saved with the next reading, to spare the SD card
+        status |= {
+            "last_rejection": self.intake.last_complaint or None,
+            "held": len(self._quarantine.held),
+            "outbox": len(self.outbox),
+        }
+        # Lesser news is saved with the next reading, to spare the SD card.
+        self._changed |= not self._status or headline(status) != headline(self._status)
         self._status = status
         return status
 
+    def _nonsense(self) -> str:
+        fault, model = self.station.forecaster.fault, self.station.forecaster.in_use
+        if fault:
+            doing = f"forecasting with {model.name}" if model else "alerting on observed levels only"
+            fault = f"{fault}; retrain it or roll back (meanwhile {doing})"
+            if fault != self._model_fault:
+                log.error("%s", fault)
+        self._model_fault = fault
+        return fault
+
     def commit(self) -> None:
-        if self._changed or self.log.fault:
-            self.log.commit(self.outbox, self._state())
+        if self._changed or self.log.is_behind:
             self._changed = False
+            self.log.commit(self.outbox, self._state())
+
+    def prune(self) -> bool:
+        """Delete a little of what retention no longer keeps, and say whether there may be more."""
+        return self.log.prune(self.config.storage, self.station.newest, self.station.memory)
 
     def close(self) -> None:
         self.log.close(self.outbox, self._state())
 
-    def _state(self) -> dict[str, object]:
-        intake = self.intake.checkpoint() | self.clock.checkpoint()
+    def _state(self) -> dict[str, Any]:
+        intake = self.intake.checkpoint() | self.clock.checkpoint() | self._quarantine.checkpoint()
+        intake["drill"] = self.clock.from_data
         return {"station": self.station.checkpoint(), "intake": intake, "status": self._status}
-
-
-def _load_models(config: Config) -> tuple[list[Model], list[str]]:
-    """The model and the one before it, as far as they load and fit, and what is wrong."""
-    models, faults, path = [], [], config.model_path
-    for candidate in (path, previous_path(path)):
-        if not candidate.exists():
-            continue
-        try:
-            model = load_model(candidate)
-            model.check_fits(config)
-            models.append(model)
-        except ModelError as error:
-            if not models:
-                faults.append(str(error))
-    doing = f"forecasting with {models[0].name}" if models else "alerting on observed levels only"
-    if faults:
-        faults[-1] += f" (meanwhile {doing})"
-    elif not models:
-        doing = f"no model at {path}, so {doing}"
-    for fault in faults:
-        log.error("%s", fault)
-    if not faults:
-        log.info("Station %s: %s", config.station.id, doing)
-    return models, faults

@@ -6,28 +6,40 @@ a reused one would resend what it had in flight, and an old state could become t
 
 import random
 import threading
+import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.enums import MQTTProtocolVersion
 from paho.mqtt.packettypes import PacketTypes
 from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from floodedge.broker import V5, V311, Dialler, hang_up
+from floodedge.broker import DROPPED, UNANSWERED, V5, V311, Dialler, hang_up
 from floodedge.times import DAY
 
 WINDOW = 256  # messages received and not yet handled
 WINDOW_BYTES = 4 * 2**20
-MAX_PACKET = 32 * 2**20  # an MQTT 5 broker does not send us more
-SESSION = 30 * DAY
-LONGEST_PAUSE = 10  # seconds between attempts
+MAX_PACKET = 12 * 2**20  # an MQTT 5 broker does not send us more
+SESSION_LIFE = 30 * DAY
+LONGEST_PAUSE = 3  # seconds between attempts
+
+_PROTOCOLS = {"auto": (V5, V311), "5": (V5,), "3.1.1": (V311,)}
+
+
+@dataclass(frozen=True)
+class Session:
+    client_id: str
+    topics: Sequence[str]
+    will: tuple[str, str]  # topic, payload
 
 
 @dataclass(frozen=True, slots=True)
 class Connected:
     client: Client
+    refused_topics: list[str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -52,24 +64,9 @@ LinkEvent = Connected | Disconnected | Received | Confirmed
 
 
 class Link(threading.Thread):
-    def __init__(
-        self,
-        dialler: Dialler,
-        client_id: str,
-        topics: Sequence[str],
-        will: tuple[str, str],
-        emit: Callable[[LinkEvent], None],
-    ) -> None:
+    def __init__(self, dialler: Dialler, session: Session, emit: Callable[[LinkEvent], None]) -> None:
         super().__init__(name="link", daemon=True)
-        self.refused_topics: list[str] = []
-        self._dialler, self._client_id, self._topics, self._will, self._emit = (
-            dialler,
-            client_id,
-            topics,
-            will,
-            emit,
-        )
-        self._protocol = V311 if dialler.settings.version == "3.1.1" else V5
+        self.dialler, self.session, self._emit = dialler, session, emit
         self._stopping, self._ended = threading.Event(), threading.Event()
         self._room = threading.Condition()
         self._waiting = self._waiting_bytes = 0
@@ -93,55 +90,52 @@ class Link(threading.Thread):
     def run(self) -> None:
         pause = 0.1
         while not self._stopping.is_set():
-            pause = 0.2 if self._converse() else min(2 * pause, LONGEST_PAUSE)
+            began = time.monotonic()
+            trouble = self._dial()
+            if not self._stopping.is_set():
+                self._emit(Disconnected(self.dialler.explain(trouble)))
+            pause = 0.2 if time.monotonic() - began > LONGEST_PAUSE else min(2 * pause, LONGEST_PAUSE)
             self._stopping.wait(pause * random.uniform(0.5, 1))  # a fleet must not return all at once
 
-    def _converse(self) -> bool:
-        """One connection, from start to end. Says whether the broker accepted it."""
-        dialler, answers = self._dialler, list[ReasonCode]()
-        client = dialler.client(self._client_id, self._protocol, persistent=True)
-        client.will_set(*self._will, qos=1, retain=True)
+    def _dial(self) -> object:
+        """Connect by the newest protocol that the broker speaks, and say in the end what went wrong."""
+        for protocol in _PROTOCOLS[self.dialler.settings.version]:
+            try:
+                answer = self._converse(protocol)
+            except OSError as error:
+                return error
+            if self._stopping.is_set() or (answer is not None and answer != "Unsupported protocol version"):
+                break
+        if answer is None:
+            return UNANSWERED
+        return answer if answer.is_failure else DROPPED
+
+    def _converse(self, protocol: MQTTProtocolVersion) -> ReasonCode | None:
+        """One connection, from start to end. Gives the broker's answer to it."""
+        dialler, answers = self.dialler, list[ReasonCode]()
+        client = dialler.client(self.session.client_id, protocol, persistent=True)
+        client.will_set(*self.session.will, qos=1, retain=True)
         ended = self._ended = threading.Event()
 
         def connected(client: Client, _: Any, flags: Any, reason: ReasonCode, properties: Any) -> None:
             answers.append(reason)
             if not reason.is_failure:
-                client.subscribe([(topic, 1) for topic in self._topics])
+                client.subscribe([(topic, 1) for topic in self.session.topics])
 
         client.on_connect, client.on_subscribe = connected, self._subscribed
         client.on_message, client.on_publish = self._received, self._confirmed
         client.on_disconnect = lambda *_: ended.set()
-        try:
-            client.connect(*dialler.address[:2], dialler.settings.keepalive, **self._session())
-        except OSError as error:
-            self._emit(Disconnected(dialler.explain(error)))
-            return False
+        client.connect(*dialler.address[:2], dialler.settings.keepalive, **_terms(protocol))
         client.loop_start()
         network = client._thread
         while network and network.is_alive() and not self._stopping.is_set() and not ended.wait(5):
             pass  # paho's thread can die of a malformed packet without a word
         hang_up(client)
-        accepted = bool(answers) and not answers[0].is_failure
-        unheard = not answers or answers[0] == "Unsupported protocol version"
-        if dialler.settings.version == "auto" and unheard:
-            self._protocol = V311 if self._protocol is V5 else V5
-        if not self._stopping.is_set():
-            self._emit(Disconnected(dialler.explain("it hung up" if accepted or not answers else answers[0])))
-        return accepted
+        return answers[0] if answers else None
 
-    def _session(self) -> dict[str, Any]:
-        if self._protocol is V311:
-            return {}
-        limits = {"SessionExpiryInterval": SESSION, "ReceiveMaximum": WINDOW, "MaximumPacketSize": MAX_PACKET}
-        return {"clean_start": False, "properties": properties(PacketTypes.CONNECT, **limits)}
-
-    def _subscribed(
-        self, client: Client, _: Any, mid: int, reasons: list[ReasonCode], properties: Any
-    ) -> None:
-        self.refused_topics = [
-            topic for topic, why in zip(self._topics, reasons, strict=False) if why.is_failure
-        ]
-        self._emit(Connected(client))
+    def _subscribed(self, client: Client, _: Any, mid: int, codes: list[ReasonCode], properties: Any) -> None:
+        answered = zip(self.session.topics, codes, strict=False)
+        self._emit(Connected(client, [topic for topic, code in answered if code.is_failure]))
 
     def _received(self, client: Client, _: Any, message: MQTTMessage) -> None:
         with self._room:  # a flood of messages waits at the broker, not in our memory
@@ -155,6 +149,13 @@ class Link(threading.Thread):
 
     def _confirmed(self, client: Client, _: Any, mid: int, reason: ReasonCode, properties: Any) -> None:
         self._emit(Confirmed(client, mid, str(reason) if reason.is_failure else ""))
+
+
+def _terms(protocol: MQTTProtocolVersion) -> dict[str, Any]:
+    if protocol is V311:
+        return {}
+    terms = {"SessionExpiryInterval": SESSION_LIFE, "ReceiveMaximum": WINDOW, "MaximumPacketSize": MAX_PACKET}
+    return {"clean_start": False, "properties": properties(PacketTypes.CONNECT, **terms)}
 
 
 def properties(packet: int, **values: int) -> Properties:

@@ -2,6 +2,7 @@
 
 import fcntl
 import os
+import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
@@ -16,24 +17,25 @@ def claim(database: Path) -> Iterator[None]:
             database.absolute().parent.mkdir(parents=True, exist_ok=True)
             lock = os.open(f"{database}.lock", os.O_RDWR | os.O_CREAT, 0o644)
             held.callback(os.close, lock)
-            try:
-                fcntl.lockf(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except (BlockingIOError, PermissionError):
-                raise ConfigError(
-                    f"a daemon is already using {database}; stop it, or give another --db"
-                ) from None
+            # `daemon_using` holds the lock for an instant too.
+            if not _take(lock, fcntl.LOCK_EX, tries=5):
+                raise ConfigError(f"a daemon is already using {database}; stop it, or give another --db")
             os.write(lock, f"{os.getpid():<10}".encode())
         yield
 
 
 def daemon_using(database: Path) -> int | None:
     """The process id of the daemon that has a database open, if one has; 0 if it could not write it down."""
-    try:
-        with Path(f"{database}.lock").open("rb") as lock:
-            try:
-                fcntl.lockf(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
-            except (BlockingIOError, PermissionError):
-                return int(lock.read() or 0)
-    except FileNotFoundError:
-        pass
+    with suppress(FileNotFoundError), Path(f"{database}.lock").open("rb") as lock:
+        if not _take(lock.fileno(), fcntl.LOCK_SH):
+            return int(lock.read() or 0)
     return None
+
+
+def _take(lock: int, kind: int, tries: int = 1) -> bool:
+    for attempt in range(tries):
+        time.sleep(0.05 * bool(attempt))
+        with suppress(BlockingIOError):
+            fcntl.flock(lock, kind | fcntl.LOCK_NB)
+            return True
+    return False

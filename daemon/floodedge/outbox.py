@@ -4,6 +4,7 @@ The log mirrors it, so it outlives the process; it also works while the log cann
 """
 
 import json
+import math
 from collections import deque
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
@@ -60,17 +61,27 @@ class Outbox:
         if replaced and replaced.id not in self._unconfirmed:
             self._finish(replaced.id)
         if len(self._unconfirmed) > MAX_WAITING:
-            self.drop_stale(float("inf"))
+            self._drop_stale(math.inf)
             for oldest in list(self._unconfirmed)[: -MAX_WAITING * 9 // 10]:
                 self.confirm(oldest)
+        elif self._last_id % 100 == 0:
+            self._drop_stale(now)
+
+    def forget_others(self, config: Config) -> None:
+        """Stop repeating the last word on series and thresholds that are no longer configured."""
+        topics = {config.topic("alert", name) for name in config.thresholds} | {config.topic("cap")}
+        topics |= {config.topic("forecast", name) for one in config.targets for name in (one.name, one.total)}
+        for topic in self._latest.keys() - topics:
+            if (letter := self._latest.pop(topic)).id not in self._unconfirmed:
+                self._finish(letter.id)
 
     def restart(self, now: float) -> None:
         """Begin a new connection, whose broker may have forgotten what it retained."""
-        self.drop_stale(now)
+        self._drop_stale(now)
         self._unconfirmed |= {letter.id: letter for letter in self._latest.values()}
         self._unsent = deque(sorted(self._unconfirmed))
 
-    def drop_stale(self, now: float) -> None:
+    def _drop_stale(self, now: float) -> None:
         for letter in list(self._unconfirmed.values()):
             if (
                 not letter.must_arrive
@@ -88,7 +99,7 @@ class Outbox:
                 yield letter
 
     def is_latest(self, letter: Letter) -> bool:
-        return self._latest[letter.topic] is letter
+        return self._latest.get(letter.topic) is letter
 
     def confirm(self, letter_id: int) -> None:
         letter = self._unconfirmed.pop(letter_id, None)
@@ -107,6 +118,6 @@ class Outbox:
         self._added, self._finished = {}, []
 
     def unsaved(self) -> None:
-        """The log has started afresh, and holds none of this."""
+        """The log holds none of this."""
         self._added = self._unconfirmed | {letter.id: letter for letter in self._latest.values()}
         self._finished = []

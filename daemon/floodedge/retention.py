@@ -6,13 +6,20 @@ from floodedge.config.gateway import Storage
 from floodedge.times import DAY, LATEST
 
 AROUND_ALERTS = 14 * DAY
+SETTLED = 1000  # readings after a leap, before it is believed
 BITE = 2000  # rows at a time, so that forecasting is never held up for long
 
-_CALM = f"NOT EXISTS (SELECT 1 FROM alerts WHERE abs(alerts.time - readings.time) <= {AROUND_ALERTS})"
+_CALM = f"""NOT EXISTS (
+    SELECT 1 FROM alerts
+    WHERE alerts.time BETWEEN readings.time - {AROUND_ALERTS} AND readings.time + {AROUND_ALERTS}
+)"""
 
 
 def prune(connection: sqlite3.Connection, storage: Storage, newest: int, memory: int) -> bool:
-    """Delete a little of what is due, and say whether there may be more. Ages count from `newest`."""
+    """Delete a little of what is due, and say whether there may be more."""
+    # Ages count from the newest reading; but a clock that leaps by years must not empty the log.
+    latest = f"SELECT min(time) FROM (SELECT time FROM readings ORDER BY id DESC LIMIT {SETTLED})"
+    today = min(newest, (connection.execute(latest).fetchone()[0] or newest) + 30 * DAY)
 
     def delete(table: str, before: int, condition: str = "1") -> bool:
         oldest = f"SELECT rowid FROM {table} WHERE time < ? AND {condition} ORDER BY time LIMIT {BITE}"
@@ -20,9 +27,9 @@ def prune(connection: sqlite3.Connection, storage: Storage, newest: int, memory:
         return connection.execute(f"DELETE FROM {table} WHERE rowid IN ({oldest})", [cutoff]).rowcount > 0
 
     if (
-        delete("forecasts", newest - storage.keep_forecasts)
-        or delete("rain_forecasts", newest - storage.keep_readings)
-        or delete("readings", newest - storage.keep_readings, _CALM)
+        delete("forecasts", today - storage.keep_forecasts)
+        or delete("rain_forecasts", today - storage.keep_readings)
+        or delete("readings", today - storage.keep_readings, _CALM)
     ):
         return True
     (used,) = connection.execute(

@@ -32,6 +32,7 @@ MIGRATIONS: Sequence[str] = (
         id TEXT PRIMARY KEY, time INTEGER NOT NULL, threshold TEXT NOT NULL, state TEXT NOT NULL,
         message TEXT NOT NULL
     );
+    CREATE INDEX alerts_by_time ON alerts (time);
     CREATE TABLE outbox (
         id INTEGER PRIMARY KEY, topic TEXT NOT NULL, payload TEXT NOT NULL, queued REAL NOT NULL,
         lifetime INTEGER, must_arrive INTEGER NOT NULL

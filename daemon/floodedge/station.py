@@ -39,7 +39,8 @@ class Station:
         self.config, self._grace, self._start = config, grace, start
         self._step = config.station.step
         spans = [model.memory for model in models] + [self._span(t) for t in config.thresholds.values()]
-        self.memory = max([*spans, config.station.horizon]) + min(DAY, 288 * self._step)
+        self._span_needed = max([*spans, config.station.horizon])
+        self.memory = self._span_needed + min(DAY, 288 * self._step)
         self.gauges = Gauges(config)
         self.watches = {name: Watch(config, threshold) for name, threshold in config.thresholds.items()}
         self.closed: int | None = None  # the last step
@@ -64,9 +65,25 @@ class Station:
             outputs += self._close(self.closed)
         return outputs
 
-    def tick(self, now: int) -> list[Output]:
-        """Close every step up to `now`, with whatever has come."""
+    def tick(self, now: int, most: int | None = None) -> list[Output]:
+        """Close the steps up to `now`, or the first `most` of them, with whatever has come."""
+        if most is not None and self.closed is not None:
+            now = min(now, self.closed + most * self._step)
         return self._close_until(now, even_silent=True)
+
+    def reopen(self) -> None:
+        """Take back the steps that ticks closed beyond the newest reading."""
+        if self.closed is not None and self.newest is not None:
+            self.closed = min(self.closed, floor_to(self.newest, self._step))
+
+    def swap(self, models: Sequence[Model]) -> bool:
+        """Go on with other models, unless they read further back than this station keeps."""
+        if any(model.memory > self._span_needed for model in models):
+            return False
+        own_output = self.forecaster.own_output
+        self.forecaster = Forecaster(self.config, models, self._grid, self._rain)
+        self.forecaster.own_output = own_output
+        return True
 
     def _read(self, reading: Reading) -> list[Output]:
         outputs = self._close_until(reading.time - self._grace - 1)
@@ -175,6 +192,8 @@ class Station:
             elif item.series in self.gauges:
                 self.gauges.remember(item)
                 self._place(item)
+        if self.newest is None and saved.get("closed") is not None:  # the inputs were lost
+            self.newest = saved["newest"]
         self.closed = None if saved.get("closed") is None else floor_to(saved["closed"], self._step)
         self.forecaster.own_output = {name: dict(kept) for name, kept in saved.get("own_output", {}).items()}
         for name, watch in saved.get("watches", {}).items():

@@ -43,6 +43,12 @@ def online_status(
     }
 
 
+def headline(status: Json) -> object:
+    """The part of a status whose change is news."""
+    qualities = [entry["quality"] for entry in status["inputs"].values()]
+    return status["health"], status["faults"], status["model"], status["alerts"], qualities
+
+
 def silent_after(config: Config, name: str) -> int:
     """The age at which an input counts as missing."""
     series, station = config.series[name], config.station

@@ -1,7 +1,9 @@
 """systemd's notification protocol: one datagram for each piece of news."""
 
+import math
 import os
 import socket
+import time
 from contextlib import suppress
 
 
@@ -9,11 +11,21 @@ def notify(*news: str) -> None:
     if address := os.environ.get("NOTIFY_SOCKET"):
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
             channel.setblocking(False)
-            channel.sendto("\n".join(news).encode(), "\0" + address[1:] if address[0] == "@" else address)
+            channel.sendto(
+                "\n".join(news).encode(errors="replace"), "\0" + address[1:] if address[0] == "@" else address
+            )
 
 
-def watchdog_interval() -> float | None:
-    """The seconds between signs of life: a third of the time after which systemd restarts us."""
-    microseconds = os.environ.get("WATCHDOG_USEC", "")
-    ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
-    return int(microseconds) / 3e6 if ours and microseconds.isdecimal() else None
+class Watchdog:
+    """Gives systemd a sign of life, about three times in the time after which it would restart us."""
+
+    def __init__(self) -> None:
+        microseconds = os.environ.get("WATCHDOG_USEC", "")
+        ours = os.environ.get("WATCHDOG_PID", str(os.getpid())) == str(os.getpid())
+        self.interval = int(microseconds) / 3e6 if ours and microseconds.isdecimal() else math.inf
+        self._due = 0.0 if self.interval < math.inf else math.inf
+
+    def feed(self) -> None:
+        if (now := time.monotonic()) >= self._due:
+            self._due = now + self.interval / 2
+            notify("WATCHDOG=1")

@@ -1,3 +1,4 @@
+import signal
 from pathlib import Path
 
 import click
@@ -32,6 +33,7 @@ def run(
     \b
     floodedge run -c config.toml --model river.model --broker mqtt://127.0.0.1:1883
     """
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the service can reload
     from floodedge.lock import claim
     from floodedge.service import Service
 
