@@ -164,3 +164,19 @@ def test_fews_forecast_is_not_taken_for_readings(desk):
 def test_layout_that_changes_partway(desk):
     assert "line 4: the cells are no longer parted by ','" in desk.refusal(CLEAN + "2024-08-13 08:00;2")
     assert "line 3: another header" in desk.refusal(f"time,level,x\n{A},1,2\ndate,x,level\n{B},2,1")
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        (f"date time a level b\n{A} 1 2 3\n{B}   2 3", "line 3: a cell is missing"),
+        (CLEAN + ",2\n,3", "line 4: '' is not a time"),
+        (f"time,a,time2,level\n{A},1,{B},2\n{B},1,2024-08-14,2", "several columns of times"),
+    ],
+)
+def test_a_value_is_never_given_to_the_wrong_time_or_column(desk, content, cause):
+    assert cause in desk.refusal(content)
+
+
+def test_flags_under_the_same_name(desk):
+    assert desk.readings(f"time,level,level\n,,quality\n{A},1.5,8\n{B},-0.25,8") == RIGHT

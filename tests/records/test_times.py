@@ -50,6 +50,12 @@ def test_ways_to_write_a_time(desk, written):
         ("Date;Hour", "2024-08-13 00:00:00;18"),
         ("Date;Hour;Minute", "20240813;18;0"),
         ("Datum;Uhrzeit", "13.08.2024;1800"),
+        ("Date;Time;AM/PM", "2024-08-13;06:00;PM"),
+        ("Date (mm/dd/yy)", "08/13/24 18:00"),
+        ("time;clock", "2024-08-13 14:00;EDT"),
+        ("time;utc_offset", "2024-08-14 02:00;8"),
+        ("Kew (all times UTC+1)\ntime", "2024-08-13 19:00"),
+        ("# retrieved 2024-09-01 10:00 UTC+2\ntime", "2024-08-13 18:00"),
         ("Hour;Date", "6:00 PM;2024-08-13"),
         ("Year;Month;Day;Hour", "2024;8;13;18"),
         ("年;月;日;時", "113;8;13;18"),
@@ -181,3 +187,17 @@ def test_logger_that_ignores_daylight_saving_is_found_out(desk, day):
     refusal = desk.refusal(content, zone=BERLIN)
     assert "line 3" in refusal and 'files.timezone to "+01:00"' in refusal
     assert desk.times(content, zone=BERLIN, files='timezone = "+01:00"')[2] == f"{day}T02:00"
+
+
+def test_order_stated_in_the_header(desk):
+    assert desk.times(table("01/02/2024", header="Date (dd/mm/yyyy)")) == ["2024-02-01T00:00"]
+
+
+def test_time_of_a_peak_is_not_the_rows_time(desk):
+    assert desk.times("date,level,Time of peak\n2024-08-13,1,05:00") == ["2024-08-13T00:00"]
+
+
+def test_a_period_is_not_taken_for_an_offset(desk):
+    periods = [f"2024-08-13 {hour:02}:00-{hour + 1:02}:00" for hour in range(12)]
+    assert "periods" in desk.refusal(table(*periods))
+    assert "is not a time" in desk.refusal(table("2024-08-13;00:00-01:00", header="date;time"))

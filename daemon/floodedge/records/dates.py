@@ -1,5 +1,6 @@
 """From the three numbers of a date to a day, without guessing which is which."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -97,6 +98,20 @@ def _order(table: Table, column: int, found: list[Dates], config: Config) -> str
     if config.files.date_order or not unclear:
         return config.files.date_order or ""
     _check_one_style(table, column, found)
+    if order := _order_in_heading(table, column):
+        table.note(f"read dates {_ORDER_NAMES[order]}, as the header says")
+        return order
+    return _order_from_dates(table, column, unclear)
+
+
+def _order_in_heading(table: Table, column: int) -> str:
+    """As in "Date (dd/mm/yyyy)"."""
+    heading = " ".join((table.name(column), *table.headings[column].below)).lower()
+    found = re.search(r"\b([dmy])\1{0,3}[-/.]([dmy])\2?[-/.]([dmy])\3{0,3}\b", heading)
+    return order if found and (order := "".join(found.groups())) in _ORDER_NAMES else ""
+
+
+def _order_from_dates(table: Table, column: int, unclear: list[Dates]) -> str:
     rows = np.concatenate([dates.rows for dates in unclear])
     in_file_order = np.argsort(rows, kind="stable")
     rows = rows[in_file_order]

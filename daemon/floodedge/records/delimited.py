@@ -39,7 +39,10 @@ def read_delimited(path: Path, content: bytes, keys: Files, separators: str = SE
         )
         table = _table(path, layout, body, lines_before + len(head) + 1)
         _check_short_rows(table, keys)
-        table.remarks = [line.decode(errors="replace")[:1000] for line in head]
+        remarks = (
+            line for number, line in enumerate(head) if number < layout.names_line or line.startswith(b"# ")
+        )
+        table.remarks = [line.decode(errors="replace")[:1000] for line in remarks]
         if layout.names_line:
             table.note(f"took the first {counted(layout.names_line, 'line')} for titles and comments")
         yield table

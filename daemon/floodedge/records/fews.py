@@ -113,5 +113,13 @@ def _table(path: Path, series: _Series, zone: str) -> Table:
         lines=np.array(series.lines),
         content=columns,
         part=f"{header.get('locationId', '')}:{headings[1].name}",
-        remarks=[f"time zone: {zone}", f"missing value: {header.get('missVal', '')}"],
+        remarks=[f"time zone: {zone}"],
+        missing=_missing_code(header.get("missVal", "")),
     )
+
+
+def _missing_code(text: str) -> tuple[float, ...]:
+    try:
+        return (float(text),)
+    except ValueError:
+        return ()

@@ -14,7 +14,7 @@ from floodedge.records.cells import Integers, groups, text_of
 from floodedge.records.numbers import is_number
 from floodedge.records.table import Heading, Table, listed
 from floodedge.records.time_forms import is_date
-from floodedge.records.unit_labels import usgs_parameter
+from floodedge.records.unit_labels import known_unit, usgs_parameter
 from floodedge.records.words import bare, fold
 
 _LEAD = "leadmin"
@@ -139,6 +139,8 @@ class Contents:
             if rows is None or self.value_column is None:
                 return None
             columns = [self.value_column]
+        # A column of flags may repeat the name, with a word below to tell it apart.
+        columns = [c for c in columns if all(map(_is_blank_or_unit, self.table.headings[c].below))] or columns
         if len(columns) > 1:
             raise self.table.error(
                 0,
@@ -185,6 +187,10 @@ class Contents:
         """A footer's word in the column is no second station."""
         others = self.labels[column][labels[1]]
         return len(labels) > 2 or len(others) > 1 or others[0] < len(self.table.lines) - 1 or others[0] < 3
+
+
+def _is_blank_or_unit(text: str) -> bool:
+    return not text or known_unit(text) is not None
 
 
 def _same_label(label: str, part: str) -> bool:

@@ -52,15 +52,12 @@ def _clash(series: Series, pieces: list[Piece], pair: Integers) -> DataError:
     rows = np.concatenate([np.flatnonzero(piece.present) for piece in pieces])
     (first, first_row), (second, second_row) = ((pieces[owners[place]], rows[place]) for place in pair)
     elsewhere = "" if first is second else f" of {first.source}"
-    other_fix = (
-        "check files.time_column"
-        if first is second
-        else f'name one, as in series.{series.name}.column = "FILE:COLUMN"'
-    )
+    choice = f'choose one, as in series.{series.name}.column = "FILE-OR-STATION:COLUMN"'
+    other_fix = "check files.time_column" if first is second else choice
     return DataError(
         f"{second.source}, line {second.lines[second_row]}: {series.name} is {second.values[second_row]} at"
         f" {format_time(int(second.times[second_row]))}, but {first.values[first_row]} on line"
-        f' {first.lines[first_row]}{elsewhere}; set files.repeats to "first" or "last", or {other_fix}'
+        f' {first.lines[first_row]}{elsewhere}; {other_fix}, or set files.repeats to "first" or "last"'
     )
 
 

@@ -28,12 +28,7 @@ def drop_codes(values: Floats, table: Table, series: Series) -> list[str]:
     A level may truly be -99 cm. So a usual code that nobody declared is a reading where other readings
     come at least halfway to it.
     """
-    stated = [float(code) for remark in table.remarks for code in _DECLARATION.findall(remark)]
-    # "Missing values: 12" is a count.
-    declared = [
-        *series.missing,
-        *(code for code in stated if code < 0 or set(f"{code:g}") <= set("9.") or code > 1e5),
-    ]
+    declared = [*series.missing, *table.missing, *_stated_codes(table)]
     large = np.flatnonzero((values <= -99) | (values >= 999))
     usual = large[np.isin(values[large], _USUAL_CODES)]
     codes = values[usual]
@@ -51,6 +46,13 @@ def drop_codes(values: Floats, table: Table, series: Series) -> list[str]:
         remarks.append(f"{is_code.sum():,} missing, written {_shown(values[is_code])}")
         values[is_code] = np.nan
     return remarks
+
+
+def _stated_codes(table: Table) -> list[float]:
+    """As in "Missing value: -777" above the table. "Missing values: 12" is a count."""
+    remarks = (*table.remarks, *(heading.name for heading in table.headings))
+    stated = [float(code) for remark in remarks for code in _DECLARATION.findall(remark)]
+    return [code for code in stated if code < 0 or code > 1e5 or re.fullmatch(r"99[9.]*", f"{code:g}")]
 
 
 def _shown(codes: Floats) -> str:

@@ -11,6 +11,7 @@ from floodedge.records.dates import Dates, days_since_1970, read_dates
 from floodedge.records.table import Table, counted
 from floodedge.records.time_columns import TimeColumns
 from floodedge.records.time_forms import Form, clock_form, stamp_form
+from floodedge.records.words import fold
 from floodedge.times import DAY, EARLIEST, HOUR, LATEST, MINUTE
 
 _SPREADSHEET_1970 = 25569
@@ -32,6 +33,8 @@ def read_stamps(table: Table, columns: TimeColumns, config: Config) -> Stamps:
         _read_date(table, columns.date, stamps, config)
     if columns.clock is not None:
         _add_clock(table, columns.clock, columns.minute, stamps)
+    if columns.meridiem is not None:
+        _add_meridiem(table, columns.meridiem, stamps)
     if columns.zone is not None and not stamps.zones:
         stamps.zones = [(text_of(label), rows) for label, rows in groups(table.cells(columns.zone)) if label]
     stamps.readable &= (stamps.wall > EARLIEST + DAY) & (stamps.wall < LATEST - DAY)
@@ -149,6 +152,13 @@ def _add_clock(table: Table, column: int, minute_column: int | None, stamps: Sta
         if shape.strip("0.,") and (form := clock_form(shape)):
             fits[rows] = _read_clock(form, rows, letters, stamps)
     stamps.readable &= fits
+
+
+def _add_meridiem(table: Table, column: int, stamps: Stamps) -> None:
+    for cell, rows in groups(table.cells(column)):
+        half, is_late = fold(text_of(cell)), stamps.wall[rows] % DAY >= 12 * HOUR
+        stamps.wall[rows] += 12 * HOUR * ((half == "pm") - is_late.astype(int))
+        stamps.readable[rows] &= half in ("am", "pm")
 
 
 def _mend_midnight(table: Table, stamps: Stamps) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 from floodedge.errors import DataError
 from floodedge.records.cells import Cells, Integers, text_of
 
-SKIP_OR_CORRECT = "correct it, or set files.skip_unreadable = true to leave such cells out"
+SKIP_OR_CORRECT = "correct it, or set files.skip_unreadable = true to leave it out"
 
 
 @dataclass(frozen=True)
@@ -28,6 +28,7 @@ class Table:
     content: list[Cells]  # column by column
     part: str = ""  # a sheet's name, or a PI-XML series' location
     remarks: list[str] = field(default_factory=list)  # titles and comments
+    missing: tuple[float, ...] = ()  # codes that the format has a place for
     separator: str = ""
     widths: Integers | None = None  # how many cells each row has
     encoding_in_doubt: bool = False

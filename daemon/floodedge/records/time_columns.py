@@ -10,6 +10,7 @@ from floodedge.records.cells import shape_of
 from floodedge.records.numbers import is_number
 from floodedge.records.table import Table, listed
 from floodedge.records.time_forms import is_clock, is_date, is_long_count, stamp_form
+from floodedge.records.zone_labels import is_zone_label
 
 
 @dataclass(frozen=True)
@@ -19,6 +20,7 @@ class TimeColumns:
     day: int | None = None
     clock: int | None = None
     minute: int | None = None
+    meridiem: int | None = None  # AM or PM
     zone: int | None = None
 
     @property
@@ -31,7 +33,13 @@ def find_time_columns(table: Table, keys: Files) -> TimeColumns:
     if found is None:
         names = listed(heading.name for heading in table.headings)
         raise table.error(0, f"none of {names} is clearly the time; name it in files.time_column")
-    return replace(found, zone=next(iter(table.columns(words.ZONE.names)), None))
+    after = max(found.all) + 1
+    if after < len(table.headings) and table.mostly(after, lambda text: words.fold(text) in ("am", "pm")):
+        found, after = replace(found, meridiem=after), after + 1
+    zones = table.columns(words.ZONE.names)
+    if after < len(table.headings) and table.mostly(after, is_zone_label):
+        zones.append(after)
+    return replace(found, zone=zones[0] if zones else None)
 
 
 def _declared(table: Table, keys: Files) -> TimeColumns | None:
@@ -64,6 +72,9 @@ def _dated(table: Table) -> TimeColumns | None:
 
 def _likeliest(table: Table, dated: list[int]) -> list[int]:
     """Of several columns of dates, the one that is the readings' own."""
+    if _are_side_by_side(table, dated):
+        fix = "if each has its own values, split the file; if not, name one in files.time_column"
+        raise table.error(0, f"{listed(map(table.name, dated))}: several columns of times; {fix}")
     has_start = any(words.START.is_in(table.name(column)) for column in dated)
     finest = max(len(set(table.samples[column])) for column in dated)
     for is_preferred in (
@@ -78,6 +89,12 @@ def _likeliest(table: Table, dated: list[int]) -> list[int]:
         names = listed(map(table.name, dated))
         raise table.error(0, f"{names} all hold times; name the readings' own in files.time_column")
     return dated
+
+
+def _are_side_by_side(table: Table, dated: list[int]) -> bool:
+    """Two records pasted beside each other: time, value, time, value."""
+    followed = [c for c in dated if c + 1 < len(table.headings) and table.mostly(c + 1, is_number)]
+    return len({tuple(table.samples[c]) for c in followed if len(set(table.samples[c])) > 1}) > 1
 
 
 def _split(table: Table) -> TimeColumns | None:
@@ -98,17 +115,9 @@ def _with_clock(table: Table, found: TimeColumns) -> TimeColumns:
     if any(_has_time_of_day(text) for text in table.samples[found.date]):
         return found
     free = [column for column in range(len(table.headings)) if column not in found.all]
-    clocks = [column for column in free if table.mostly(column, is_clock)]
-    hours = [c for c in free if words.HOUR.names(table.name(c)) and table.mostly(c, is_number)]
-    if len(clocks) > 1:
-        clocks = (
-            [column for column in clocks if words.END.is_in(table.name(column))]
-            or [column for column in clocks if words.HOUR.names(table.name(column))]
-            or clocks
-        )
-        table.note(f"took the time of day from {table.name(clocks[0])!r} (files.time_column)")
-    # "Time of peak" beside a date is a value.
-    clocks = [c for c in clocks if abs(c - found.date) <= 2 or words.TIME.is_in(table.name(c)) or found.day]
+    clocks = _clocks(table, free, found)
+    named = [column for column in free if words.HOUR.names(table.name(column))]
+    hours = [column for column in named if table.mostly(column, lambda text: text[:1].isdigit())]
     if clocks and (not hours or words.HOUR.names(table.name(clocks[0]))):
         return replace(found, clock=clocks[0])
     if not hours:
@@ -117,6 +126,18 @@ def _with_clock(table: Table, found: TimeColumns) -> TimeColumns:
     return replace(
         found, clock=hours[0], minute=after if after in free and _is_minute(table, after) else None
     )
+
+
+def _clocks(table: Table, free: list[int], found: TimeColumns) -> list[int]:
+    """The columns that may give the time of day, the likeliest first. "Time of peak" is a value."""
+    clocks = [column for column in free if table.mostly(column, is_clock)]
+    named = [column for column in clocks if words.HOUR.names(table.name(column))]
+    ends = [column for column in clocks if words.END.is_in(table.name(column))]
+    beside = [column for column in clocks if column in (found.date - 1, max(found.all) + 1)]
+    likely = named + ends + beside
+    if likely and len(clocks) > 1:
+        table.note(f"took the time of day from {table.name(likely[0])!r} (files.time_column)")
+    return likely
 
 
 def _is_minute(table: Table, column: int) -> bool:

@@ -55,7 +55,8 @@ def stamp_form(shape: str) -> Form | None:
 @lru_cache(maxsize=4096)
 def clock_form(shape: str) -> Form | None:
     """The form of a time of day."""
-    match = re.fullmatch(_CLOCK + _ZONE, shape, re.IGNORECASE)
+    is_period = shape.endswith("00:00-00:00") and shape.count(":") == 2
+    match = None if is_period else re.fullmatch(_CLOCK + _ZONE, shape, re.IGNORECASE)
     return _form(match) if match else None
 
 

@@ -10,12 +10,10 @@ from floodedge.records import daylight
 from floodedge.records.cells import Integers, Mask, groups, run_starts, shapes, text_of
 from floodedge.records.numbers import is_number
 from floodedge.records.stamps import read_stamps
-from floodedge.records.table import Table, counted
+from floodedge.records.table import SKIP_OR_CORRECT, Table, counted
 from floodedge.records.time_columns import TimeColumns
 from floodedge.records.words import TIME, fold
 from floodedge.records.zones import clocks_of
-
-_SKIP_OR_CORRECT = "correct it, or set files.skip_unreadable = true to leave such rows out"
 
 
 class Timeline:
@@ -68,24 +66,25 @@ class Timeline:
         if readable.all():
             return rows
         good, bad = rows[readable], rows[~readable]
-        with_numbers = bad[self._have_numbers(bad, values)]
-        last = self._last
-        for row in [] if self._config.files.skip_unreadable else with_numbers.tolist():
-            text = table.text(self._columns.date, row)
-            is_footer = (
-                0 <= last < row and not self.written(row)[1].isdigit() and len(table.lines) - last < 20
-            )
-            if not (is_footer or text == table.name(self._columns.date)):
-                order = self._config.files.date_order
-                expected = f'a time in the order "{order}" (files.date_order)' if order else "a time"
-                fix = (
-                    "set files.encoding" if "\ufffd" in text and table.encoding_in_doubt else _SKIP_OR_CORRECT
-                )
-                raise table.error(row, f"{self.written(row)} is not {expected}; {fix}")
+        if not self._config.files.skip_unreadable:
+            for row in bad[self._have_numbers(bad, values)].tolist():
+                self._check_no_reading(row)
         self._check_no_new_header(bad[bad < self._last], values)
         filled = [table.cells(column, bad) != b"" for column in (*self._columns.all, *values)]
         self._note_dropped(bad[np.logical_or.reduce(filled)], "without a readable time")
         return good
+
+    def _check_no_reading(self, row: int) -> None:
+        """A row with numbers and no time may be a repeated header, or totals at the foot."""
+        table, text = self._table, self._table.text(self._columns.date, row)
+        is_labelled = any(map(str.isalpha, text)) and sum(map(str.isdigit, text)) <= 4
+        is_alone = self.written(row) == "''" and row == len(table.lines) - 1 and self._last >= row - 2
+        if text == table.name(self._columns.date) or (0 <= self._last < row and (is_labelled or is_alone)):
+            return
+        order = self._config.files.date_order
+        expected = f'a time in the order "{order}" (files.date_order)' if order else "a time"
+        fix = "set files.encoding" if "\ufffd" in text and table.encoding_in_doubt else SKIP_OR_CORRECT
+        raise table.error(row, f"{self.written(row)} is not {expected}; {fix}")
 
     def _check_no_new_header(self, rows: Integers, values: list[int]) -> None:
         table, date = self._table, self._columns.date
@@ -106,9 +105,15 @@ class Timeline:
         shifted = long[self._have_numbers(long, beyond)]
         if len(shifted) and not self._config.files.skip_unreadable:
             problem = f"{table.widths[shifted[0]]} cells under {width} headings, as when {table.separator!r}"
-            raise table.error(shifted[0], f"{problem} stands in a cell without quotes; {_SKIP_OR_CORRECT}")
+            raise table.error(shifted[0], f"{problem} stands in a cell without quotes; {SKIP_OR_CORRECT}")
         self._note_dropped(shifted, "with more cells than headings")
-        if len(short := rows[widths < min(width, widths.max(initial=0))]):
+        short = rows[widths < min(width, widths.max(initial=0))]
+        if len(short) and table.separator == " ":  # which of its cells is the empty one?
+            if not self._config.files.skip_unreadable:
+                raise table.error(short[0], f"a cell is missing among the spaces; {SKIP_OR_CORRECT}")
+            self._note_dropped(short, "with too few cells")
+            shifted = np.append(shifted, short)
+        elif len(short):
             first = table.lines[short[0]]
             table.note(
                 f"took the last cells of {counted(len(short), 'short row')} as empty, from line {first}"
