@@ -19,6 +19,7 @@ class Search:
     pareto_fraction: Annotated[float, within(0.01, 1)] | None = None
     pick: str = "compromise"
 
+    guard: bool = True
     max_lag: Annotated[int, within(0, 48)] | None = None
     accumulation: Period | None = None
     units: Annotated[int, within(1, 64)] | None = None

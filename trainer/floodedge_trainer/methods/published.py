@@ -1,10 +1,10 @@
 """What the published level models share: the rows that they learn from, and how they get their bands."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, cpu_count, delayed
 
 from floodedge.events import Array
 from floodedge.window import Batch
@@ -20,9 +20,10 @@ MOST_ROWS = 6000
 CALM_SHARE = 0.25
 
 
-def on_all_cores(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+def on_all_cores(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """The results in order, and so the same on any number of cores."""
-    return list(Parallel(n_jobs=-1, prefer="threads")(delayed(work)(item) for item in items))
+    threads = Parallel(min(len(items), cpu_count()), prefer="threads")
+    return list(threads(delayed(work)(item) for item in items))
 
 
 def thinned(rows: Rows, most: int) -> Rows:

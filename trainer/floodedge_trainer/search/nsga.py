@@ -15,6 +15,7 @@ from floodedge.events import Array
 from floodedge_trainer.search.state import State
 from floodedge_trainer.search.task import Bits, Budget, Task
 
+TIE_BREAK = 1e-9  # the cost of a gene, so that of equals the simpler breeds
 UNUSABLE = 1e30  # the cost of a candidate that has no score
 
 
@@ -48,7 +49,7 @@ class Breeder:
         """
         distinct = {row.tobytes(): row for row in candidates}
         bits = np.array(list(distinct.values()))
-        costs = self._task.costs(self._score(bits))
+        costs = self._task.costs(self._score(bits)) + TIE_BREAK * bits.sum(1, keepdims=True)
         unusable = ~np.isfinite(costs).all(1)
         costs[unusable] = UNUSABLE
         pool = Population.new(F=costs)

@@ -1,4 +1,4 @@
-"""`arx` and the three indexes again, compiled, for a whole population. Tests hold the two together.
+"""`arx` and the three indices again, compiled, for a whole population. Tests hold the two together.
 
 Time runs along the last axis of every array, so that the inner loops become vector instructions. The
 kernels release the interpreter's lock, and threads share their inputs.
@@ -11,6 +11,7 @@ import numba
 import numpy as np
 
 from floodedge.events import Array
+from floodedge_trainer.floods import Rows
 from floodedge_trainer.methods.ouyang.arx import (
     DAMPING,
     HIGHEST,
@@ -22,9 +23,10 @@ from floodedge_trainer.methods.ouyang.arx import (
     WAVELET_DECAY,
 )
 from floodedge_trainer.methods.ouyang.regressors import Sample
+from floodedge_trainer.methods.ouyang.yardstick import Yardstick
+from floodedge_trainer.search import Bits
 
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
-Integers = np.ndarray
 F = np.float32
 
 
@@ -61,7 +63,7 @@ def _inner(one: Array, other: Array) -> Any:
 
 
 @compiled
-def _whitener(gram: Array, chosen: Integers, ridge: float) -> Array:
+def _whitener(gram: Array, chosen: Rows, ridge: float) -> Array:
     """The inverse of the Cholesky factor of the chosen part of the shared Gram matrix."""
     dim = len(chosen)
     factor, inverse = np.zeros((dim, dim)), np.zeros((dim, dim))
@@ -78,7 +80,7 @@ def _whitener(gram: Array, chosen: Integers, ridge: float) -> Array:
 
 
 @compiled
-def _least_squares(sample: Sample, chosen: Integers) -> Array:
+def _least_squares(sample: Sample, chosen: Rows) -> Array:
     inverse, linear = _whitener(sample.gram, chosen, RIDGE), np.zeros(len(chosen))
     for i in range(len(chosen)):
         along = 0.0
@@ -184,7 +186,7 @@ def _train(x: Array, rest: Array, whiten: Array, units: Array, wavelet: bool) ->
 
 
 @compiled
-def _fit_units(sample: Sample, chosen: Integers, linear: Array, units: Array, wavelet: bool) -> Any:
+def _fit_units(sample: Sample, chosen: Rows, linear: Array, units: Array, wavelet: bool) -> Any:
     """Train `units`, correct `linear`, and return the level and the whitening matrix."""
     dim, rows = len(chosen), len(sample.y)
     x, rest = np.zeros((dim, rows), F), sample.y.astype(F)
@@ -200,10 +202,10 @@ def _fit_units(sample: Sample, chosen: Integers, linear: Array, units: Array, wa
 
 
 @compiled
-def roll_linear(sample: Sample, population: Integers, lines: Array, target: int) -> Array:
-    """Each candidate's forecast at the last lead. `lines` is (series, lags + leads, rows)."""
+def score_linear(sample: Sample, population: Bits, lines: Array, target: int, yardstick: Yardstick) -> Array:
+    """Each candidate's scores. `lines` is (series, lags + leads, rows)."""
     lags, own = population.shape[1] // len(lines), lines[target].copy()
-    forecasts = np.zeros((len(population), lines.shape[2]), F)
+    scores = np.zeros((len(population), 4))
     for candidate in range(len(population)):
         chosen = np.nonzero(population[candidate])[0]
         linear, level = _least_squares(sample, chosen), sample.level
@@ -215,17 +217,17 @@ def roll_linear(sample: Sample, population: Integers, lines: Array, target: int)
                 series, lag = divmod(chosen[i], lags)
                 _add(own[time], linear[i], (own if series == target else lines[series])[time - 1 - lag])
             _bound(own[time])
-        _add(forecasts[candidate], 1.0, own[-1])
-    return forecasts
+        _judge(own[lags:], yardstick, scores[candidate])
+    return scores
 
 
 @compiled
-def roll_nonlinear(
-    sample: Sample, chosen: Integers, units: Array, wavelet: bool, lines: Array, target: int
+def score_nonlinear(
+    sample: Sample, chosen: Rows, units: Array, wavelet: bool, lines: Array, target: int, yardstick: Yardstick
 ) -> Array:
-    """One candidate's forecast at the last lead, from its first `units`."""
+    """One candidate's scores, from its first `units`."""
     lags, own, rows = len(sample.mean) // len(lines), lines[target].copy(), lines.shape[2]
-    linear = _least_squares(sample, chosen)
+    linear, scores = _least_squares(sample, chosen), np.zeros(4)
     level, whiten = _fit_units(sample, chosen, linear, units, wavelet)
     x, work = np.zeros((len(chosen), rows), F), np.zeros((3, len(units), rows), F)
     for time in range(lags, len(own)):
@@ -240,8 +242,8 @@ def roll_nonlinear(
         for u in range(len(units)):
             _add(own[time], units[u, -1], work[1, u])
         _bound(own[time])
-    last: Array = own[-1]
-    return last
+    _judge(own[lags:], yardstick, scores)
+    return scores
 
 
 @compiled
@@ -251,25 +253,33 @@ def _bound(levels: Array) -> None:
 
 
 @compiled
-def indexes(forecasts: Array, edges: Integers, truths: Array, weights: Array, margins: Array) -> Array:
-    """CE, RTS and TS15 of each row of `forecasts`, averaged over the floods. See `trial.Yardstick`."""
-    means, floods = np.zeros((len(forecasts), 3)), len(edges) - 1
-    for candidate in range(len(forecasts)):
-        for flood in range(floods):
-            first, last = edges[flood], edges[flood + 1]
-            forecast, least, best = forecasts[candidate, first:last], np.inf, 0
-            for shift in range(len(truths)):
-                truth, weight, loss = truths[shift, first:last], weights[shift, first:last], F(0)
-                for n in range(len(forecast)):
-                    loss += weight[n] * (forecast[n] - truth[n]) ** 2
-                if shift == 0:
-                    means[candidate, 0] += (1 - loss) / floods
-                if loss < least and _inner(weight, weight) > 0:
-                    least, best = loss, shift
-            hits = seen = 0
-            for n in range(first, last):
-                hits += abs(forecasts[candidate, n] - truths[0, n]) < margins[n]
-                seen += margins[n] > 0
-            means[candidate, 1] += best / (len(truths) - 1) / floods
-            means[candidate, 2] += hits / seen / floods
-    return means
+def _loss(forecast: Array, truth: Array, weight: Array) -> Any:
+    total = F(0)
+    for n in range(len(forecast)):
+        total += weight[n] * (forecast[n] - truth[n]) ** 2
+    return total
+
+
+@compiled
+def _judge(forecasts: Array, yardstick: Yardstick, scores: Array) -> None:
+    """Add the last lead's CE, RTS and TS15, each a mean of the floods, and the leads' mean skill."""
+    _, edges, shifted, weights, margins, ahead, shares = yardstick
+    leads, floods, last = len(forecasts), len(edges) - 1, forecasts[-1]
+    for flood in range(floods):
+        a, b = edges[flood], edges[flood + 1]
+        least, best = _loss(last[a:b], shifted[0, a:b], weights[0, a:b]), 0
+        scores[0] += (1 - least) / floods
+        for shift in range(1, leads + 1):
+            loss = _loss(last[a:b], shifted[shift, a:b], weights[shift, a:b])
+            if loss < least and _inner(weights[shift, a:b], weights[shift, a:b]) > 0:
+                least, best = loss, shift
+        hits = seen = 0
+        for n in range(a, b):
+            hits += abs(last[n] - shifted[0, n]) < margins[n]
+            seen += margins[n] > 0
+        scores[1] += best
+        scores[2] += hits / seen / floods
+    scores[1] /= leads * floods
+    scores[3] = 1
+    for lead in range(leads):
+        scores[3] -= _loss(forecasts[lead], ahead[lead], shares[lead])

@@ -16,6 +16,7 @@ from floodedge_trainer.floods import Rows
 from floodedge_trainer.methods.ouyang import storms
 from floodedge_trainer.methods.ouyang.arx import HIGHEST, LOWEST, RIDGE, Family, fit_arx
 from floodedge_trainer.methods.ouyang.regressors import Regressors, Sample
+from floodedge_trainer.methods.ouyang.yardstick import skill_terms
 from floodedge_trainer.methods.published import Predictor, side_by_side, study_rows, thinned
 from floodedge_trainer.problem import Problem
 from floodedge_trainer.search import Bits, Budget, Index, Task, search
@@ -24,7 +25,7 @@ POPULATION = 40
 GENERATIONS = 160  # shared by all folds and targets
 MOST_FORECASTS = 5000  # issue times by leads, on which a candidate is scored
 PRICE = 0.001  # the skill that a regressor must earn
-INDEXES = [Index("skill", True), Index("regressors", False)]
+INDICES = [Index("skill", True), Index("regressors", False)]
 
 
 class Member(NamedTuple):
@@ -65,7 +66,7 @@ def _search(
     skill = LinearSkill(problem, regressors, sample, scored)
     starts = np.arange(len(genes)) % regressors.lags < np.array([[1], [2], [3], [regressors.lags]])
     task = Task(
-        "linear", genes, INDEXES, lambda bits: np.column_stack([skill(bits), bits.sum(1)]), starts=starts
+        "linear", genes, INDICES, lambda bits: np.column_stack([skill(bits), bits.sum(1)]), starts=starts
     )
     front = search(task, budget, seed=problem.seed)
     bits = front.bits[np.argmax(front.scores @ [1, -PRICE])]
@@ -80,10 +81,7 @@ class LinearSkill:
         self._sample, self._lags, target = sample, regressors.lags, regressors.target
         self._own = slice(target * self._lags, (target + 1) * self._lags)
         lines = regressors.lines(problem.batch(rows, regressors.window))
-        truth = regressors.scale(problem.ahead(rows)[..., target]).T
-        seen, self._truth = np.isfinite(truth), np.nan_to_num(truth)
-        no_change = (seen * (self._truth - lines[:, self._lags - 1, target]) ** 2).sum(1, keepdims=True)
-        self._weights = (seen / (no_change + 1e-9) / problem.leads).astype(np.float32)
+        self._truth, self._shares = skill_terms(problem, regressors, rows)
         lines[:, self._lags :, target] = 0  # the rollout adds these
         steps = [
             regressors.newest_first(lines[:, lead:]).reshape(len(rows), -1) for lead in range(problem.leads)
@@ -99,5 +97,5 @@ class LinearSkill:
             earlier = levels[:lead][::-1][: self._lags]
             level += np.einsum("cl,lcr->cr", linear[:, self._own][:, :lead], earlier)
             np.clip(level, LOWEST, HIGHEST, out=level)
-        misses = (levels - self._truth[:, None]) ** 2 @ self._weights[..., None]
+        misses = (levels - self._truth[:, None]) ** 2 @ self._shares[..., None]
         return np.where(population.any(1), 1 - misses.sum((0, 2)), np.nan)

@@ -2,7 +2,7 @@
 
 from floodedge_trainer.floods import Rows
 from floodedge_trainer.methods.ouyang.study import METHODS, Study
-from floodedge_trainer.methods.ouyang.trial import INDEXES
+from floodedge_trainer.methods.ouyang.trial import INDICES
 from floodedge_trainer.methods.published import Predictor, banded, cross_fit, side_by_side
 from floodedge_trainer.problem import Fit, Problem
 from floodedge_trainer.search.front import check_pick
@@ -22,7 +22,7 @@ def fit_sigmoid(problem: Problem) -> Fit:
 
 def _fit(problem: Problem, unit: str) -> Fit:
     choice = problem.config.search.pick
-    check_pick(choice, INDEXES)
+    check_pick(choice, INDICES)
     chosen, details, summary = [], {}, list[str]()
     for name in problem.targets:
         problem.tell(f"{METHODS[unit]} {name}: trying sequential regressors")

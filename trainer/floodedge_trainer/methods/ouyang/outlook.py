@@ -25,7 +25,7 @@ class Outlook:
         self._catchment = np.where(self._is_rain, 1 / wettest, 0).astype(np.float32)
         window, ahead = problem.batch(rows, MEMORY).window, problem.ahead(rows)
         recent = self._recent(window)
-        causes = np.hstack([recent, np.nan_to_num(ahead) @ self._catchment])
+        causes = np.hstack([recent, (np.nan_to_num(ahead) * self._catchment).sum(2)])
         wet = np.repeat(self._is_rain, len(SPANS))
         fallen = np.hstack([np.ones((self._leads, len(wet)), bool), np.tri(self._leads, dtype=bool)])
         self._rain = np.zeros((recent.shape[1], *ahead.shape[1:]), np.float32)

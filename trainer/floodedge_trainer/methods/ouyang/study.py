@@ -6,20 +6,22 @@ from typing import Any
 
 import numpy as np
 
+from floodedge.events import Array
 from floodedge.times import format_duration
 from floodedge_trainer.floods import Rows
 from floodedge_trainer.methods.ouyang import storms
-from floodedge_trainer.methods.ouyang.arx import STEPS, Family, fit_arx
+from floodedge_trainer.methods.ouyang.arx import Family, fit_arx
 from floodedge_trainer.methods.ouyang.regressors import Regressors
-from floodedge_trainer.methods.ouyang.sequential import best_runs
-from floodedge_trainer.methods.ouyang.trial import INDEXES, Trial
+from floodedge_trainer.methods.ouyang.sequential import as_bits, tune
+from floodedge_trainer.methods.ouyang.trial import INDICES, SKILL, Trial, guarded
 from floodedge_trainer.methods.published import Predictor, nearest_flood, study_rows
 from floodedge_trainer.problem import Problem
-from floodedge_trainer.search import Bits, Budget, Front, Task, search
+from floodedge_trainer.search import Bits, Budget, Front, Task, fingerprint, search
 
 METHODS = {"linear": "larx", "wavelet": "nlarx-wavelet", "sigmoid": "nlarx-sigmoid"}
 PAPER = Budget(population=200, generations=500, stalls=50, pareto_fraction=0.35)
 UNITS = 8
+SLACK = 0.1  # the share of the best sequential skill that a candidate may give up
 # Multiplications that two cores do in under two minutes. Counting them, and not seconds, gives
 # the same model on a slow machine as on a fast one.
 WORK = 2e12
@@ -41,7 +43,28 @@ class Study:
         signal, bed = problem.signals[target], problem.config.series[name].bed
         self.bed = bed if bed is not None else signal.low if signal.kind == "level" else min(signal.low, 0)
         self.trial = Trial(problem, self.regressors, self._family, self.validation, self.bed)
-        self.runs = best_runs(self.trial, len(problem.signals), self.regressors.lags)
+        self._least_skill, self.runs = self._baselines()
+
+    def _baselines(self) -> tuple[float, dict[str, Bits]]:
+        """The skill that a candidate must have, and the sequential regressors with the best CE.
+
+        The three indices look at the last lead alone, and left to themselves reward models that are far
+        worse than "no change" at the others. So a candidate must be nearly as skilful as plain lags can be.
+        """
+        lags, first = self.regressors.lags, np.tile([0, 2], (len(self._problem.signals), 1))
+        skilful = tune(first, lags, lambda bits: self.trial(bits)[:, SKILL])
+        skill = float(self.trial(as_bits(skilful[None], lags))[0, SKILL])
+        least = skill - SLACK * abs(skill) if self._problem.config.search.guard else -np.inf
+
+        def efficiency(bits: Bits) -> Array:
+            return guarded(self.trial(bits), least)[:, 0]
+
+        sequential = tune(skilful, lags, efficiency)
+        pruned = tune(sequential, lags, efficiency, prune=True)
+        return least, {"sequential": as_bits(sequential, lags), "pruned sequential": as_bits(pruned, lags)}
+
+    def objective(self, population: Bits) -> Array:
+        return guarded(self.trial(population), self._least_skill)
 
     def _regressors(self, rows: Rows) -> Regressors:
         accumulations = {rain: response.accumulation for rain, response in self.responses.items()}
@@ -50,18 +73,17 @@ class Study:
     def search(self) -> Front:
         problem, starts = self._problem, np.array(list(self.runs.values()))
         title = f"{METHODS[self._unit]} {self.name}"
-        task = Task(title, self.regressors.genes, INDEXES, self.trial, self.trial.key, starts)
-        return search(task, self._budget(), seed=problem.seed, workspace=problem.workspace, tell=problem.tell)
+        key = fingerprint(self.trial.key, self._least_skill)
+        task = Task(title, self.regressors.genes, INDICES, self.objective, key, starts)
+        return search(task, self.budget, seed=problem.seed, workspace=problem.workspace, tell=problem.tell)
 
-    def _budget(self) -> Budget:
+    @property
+    def budget(self) -> Budget:
         settings, units = self._problem.config.search, len(self._family.seeds)
         if settings.budget == "paper":
             return PAPER.overridden_by(settings)
-        genes, rows = self.trial.sample.x.shape
-        size, rolled = genes / 3 + 8, len(self.trial.lines) * self._problem.leads
-        each = size * (4 * rolled + bool(units) * (STEPS * rows * (2 * units + 4) + rolled * (size + units)))
         population = 100 if units else PAPER.population
-        generations = WORK / (each * population * len(self._problem.targets))
+        generations = WORK / (self.trial.work * population * len(self._problem.targets))
         usual = Budget(population, int(np.clip(generations, 10, 500)), PAPER.stalls, PAPER.pareto_fraction)
         return usual.overridden_by(settings)
 
@@ -70,7 +92,7 @@ class Study:
         return partial(fit_arx(regressors.sample(), self._family, bits).forecast, regressors)
 
     def comparison(self, front: Front, picked: int) -> dict[str, Bits]:
-        best = {f"--pick {index.name.lower()}": front.bits[front.pick(index.name)] for index in INDEXES}
+        best = {f"--pick {index.name.lower()}": front.bits[front.pick(index.name)] for index in INDICES}
         best["--pick compromise"] = front.bits[front.pick()]
         return self.runs | best | {f"picked: member {picked + 1}": front.bits[picked]}
 
@@ -80,7 +102,7 @@ class Study:
             "accumulation": {names[rain]: r.accumulation * step for rain, r in self.responses.items()},
             "regressors": front.genes_of(picked),
             "validation": {
-                i.name: round(x, 4) for i, x in zip(INDEXES, front.scores[picked].tolist(), strict=True)
+                i.name: round(x, 4) for i, x in zip(INDICES, front.scores[picked].tolist(), strict=True)
             },
             "candidates": front.evaluated,
         }
@@ -99,7 +121,9 @@ class Study:
             f"{self.name} at {format_duration(problem.leads * step)}, fitted to {len(self.calibration)} floods "
             f"and chosen on {len(self.validation)} others, from {front.evaluated:,} candidates:"
         )
-        yield f"{'':>20} {'regressors':>10} " + " ".join(f"{index.name:>7}" for index in INDEXES)
+        yield f"{'':>20} {'regressors':>10} " + " ".join(
+            f"{name:>7}" for name in (*(i.name for i in INDICES), "skill")
+        )
         compared = self.comparison(front, picked)
         for (label, bits), row in zip(
             compared.items(), self.trial(np.array([*compared.values()])), strict=True

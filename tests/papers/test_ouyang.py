@@ -1,0 +1,195 @@
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pytest
+
+from floodedge.errors import ConfigError
+from floodedge_trainer import scores
+from floodedge_trainer.methods.ouyang import arx, fit_linear, linear_member, storms
+from floodedge_trainer.methods.ouyang.member import LinearSkill
+from floodedge_trainer.methods.ouyang.study import PAPER, Study
+from floodedge_trainer.methods.ouyang.trial import SKILL
+from floodedge_trainer.search import Budget
+from floodedge_trainer.tracing import trace
+
+HOUR = 3600
+TRUE_LAGS = ["rain(t-2)", "rain(t-5)", "stage(t)", "stage(t-3)"]
+
+
+def plainly(study, problem, bits):
+    """A candidate's scores by the exported model and the functions of `scores`."""
+    trial, rows = study.trial, study.trial.yardstick.rows
+    model = arx.fit_arx(trial.sample, trial.family, bits)
+    forecast = model.forecast(study.regressors, problem.batch(rows, study.regressors.window))[:, 0]
+    observed, now = problem.observed(rows)[:, 0], problem.table["stage"][rows]
+    floods = [
+        (observed[inside, -1], forecast[inside, -1])
+        for inside in (np.isin(rows, f) for f in study.validation)
+    ]
+    return [
+        np.mean([scores.efficiency(*flood) for flood in floods]),
+        np.mean([scores.time_shift(*flood, problem.leads) for flood in floods]),
+        np.mean([scores.within_15_percent(*flood, study.bed) for flood in floods]),
+        np.mean([scores.skill(o, f, reference=now) for o, f in zip(observed.T, forecast.T, strict=True)]),
+    ]
+
+
+@pytest.fixture(scope="module")
+def gappy(river):
+    rng = np.random.default_rng(1)
+    return {name: np.where(rng.random(len(values)) < 0.05, np.nan, values) for name, values in river.items()}
+
+
+@pytest.mark.parametrize("unit", ["linear", "wavelet", "sigmoid"])
+def test_the_kernels_agree_with_the_plain_model(posed, gappy, unit):
+    problem = posed(gappy, max_lag=4)
+    study = Study(problem, "stage", unit)
+    population = np.random.default_rng(2).random((6, 15)) < 0.5
+    expected = [plainly(study, problem, bits) for bits in population]
+    np.testing.assert_allclose(study.trial(population), expected, atol=0.005, rtol=0.005)
+    assert np.isnan(study.trial(np.zeros((1, 15), bool))).all()
+
+
+def test_the_uncompiled_population_rollout_agrees_with_the_kernel(posed, gappy):
+    problem = posed(gappy, max_lag=1)
+    trial = Study(problem, "stage", "linear").trial
+    population = np.array(list(product([False, True], repeat=6)))
+    skill = LinearSkill(problem, trial.regressors, trial.sample, trial.yardstick.rows)
+    np.testing.assert_allclose(skill(population), trial(population)[:, SKILL], atol=1e-3, rtol=1e-3)
+
+
+@pytest.mark.parametrize("wavelet", [False, True])
+def test_the_gradient_of_the_units(wavelet, numerical_gradient):
+    rng = np.random.default_rng(0)
+    z, rest, units = rng.normal(size=(40, 3)), rng.normal(size=40), rng.normal(0, 0.5, (2, 5))
+    expected = numerical_gradient(lambda: arx.loss_and_gradient(z, rest, units, wavelet)[0], units)
+    np.testing.assert_allclose(arx.loss_and_gradient(z, rest, units, wavelet)[1], expected, atol=1e-8)
+
+
+def test_the_units_are_the_papers():
+    z, unit = np.array([[1.0, 2.0]]), np.array([[1.0, 1.0, 0.0, 1.0]])
+    assert arx.activate(z, unit, wavelet=False)[0] == pytest.approx(1 / (np.exp(3) + 1))
+    assert arx.activate(z, unit, wavelet=True)[0] == pytest.approx((2 - 1) * np.exp(-0.5) / 2)
+
+
+def test_the_search_finds_the_known_lags_and_beats_unbroken_runs(posed):
+    study = Study(posed(accumulation=HOUR, population=100, stalls=15), "stage", "linear")
+    front = study.search()
+    assert front.genes_of(front.pick()) == TRUE_LAGS
+    assert min(bits.sum() for bits in study.runs.values()) > len(TRUE_LAGS)
+
+
+def test_on_12_bits_the_search_finds_the_front_that_exhaustion_finds(posed, river):
+    noisy = river | {"stage": river["stage"] + np.random.default_rng(3).normal(0, 0.1, len(river["stage"]))}
+    study = Study(posed(noisy, max_lag=3, guard=False, population=60, generations=80), "stage", "linear")
+    front = study.search()
+    every = np.unique(study.objective(np.array(list(product([False, True], repeat=12)))[1:]), axis=0)
+    costs = front.task.costs(every)
+    unbeaten = [(costs <= cost).all(1).sum() == 1 for cost in costs]
+    assert sum(unbeaten) > 3
+    assert sorted(front.scores.tolist()) == every[unbeaten].tolist()
+    assert front.evaluated < 2048
+
+
+def test_the_guard_keeps_unskilful_members_off_the_front(posed, river):
+    noisy = river | {"stage": river["stage"] + np.random.default_rng(3).normal(0, 0.3, len(river["stage"]))}
+    least = {}
+    for guard in (True, False):
+        study = Study(posed(noisy, max_lag=2, guard=guard, population=40, generations=15), "stage", "linear")
+        least[guard] = study.trial(study.search().bits)[:, SKILL].min()
+    assert least[True] > max(least[False], 0)
+
+
+def test_the_correlations_find_the_accumulation_and_the_delay(posed, river):
+    summed = np.convolve(river["rain"], np.ones(7))[: len(river["rain"])]
+    problem = posed(river | {"stage": summed})
+    assert storms.respond(problem, 2, 0, problem.floods) == (7, pytest.approx(1), 0)
+    late = posed(river | {"stage": np.roll(summed, 4)}, accumulation=7 * HOUR)
+    assert storms.respond(late, 2, 0, late.floods).delay == 4
+
+
+def test_calibration_spans_the_smallest_storm_to_the_largest(posed, river):
+    problem = posed()
+    calibration, validation = storms.split(problem, 2, problem.floods[:10])
+    by_rain = sorted(problem.floods[:10], key=lambda flood: river["rain"][flood].sum())
+    assert (len(calibration), len(validation)) == (6, 4)
+    assert {by_rain[0], by_rain[-1]} <= set(calibration)
+    assert not set(calibration) & set(validation)
+
+
+def test_regressors_are_scaled_from_a_tenth_to_nine_tenths(posed):
+    problem = posed()
+    regressors = Study(problem, "stage", "linear").regressors
+    now = regressors.newest_first(regressors.lines(problem.batch(problem.usable_rows, regressors.window)))[
+        ..., 0
+    ]
+    np.testing.assert_allclose([now.min(0), now.max(0)], [[0.1] * 3, [0.9] * 3], atol=1e-4)
+
+
+def test_the_papers_budget(posed):
+    assert (
+        Budget(200, 500, 50, 0.35)
+        == PAPER
+        == Study(posed(budget="paper", max_lag=0), "stage", "sigmoid").budget
+    )
+
+
+def test_another_pick_does_not_search_again(posed, river, tmp_path):
+    noisy = river | {"stage": river["stage"] + np.random.default_rng(3).normal(0, 0.1, len(river["stage"]))}
+    told, chosen = [], {}
+    for pick in ("ce", "ts15"):
+        problem = posed(noisy, pick=pick, population=30, generations=8)
+        chosen[pick] = fit_linear(replace(problem, workspace=tmp_path, tell=told.append)).details["stage"]
+    assert sum("generation 8 of 8" in line for line in told) == 1
+    assert chosen["ce"]["validation"]["CE"] > chosen["ts15"]["validation"]["CE"]
+    assert chosen["ce"]["validation"]["TS15"] < chosen["ts15"]["validation"]["TS15"]
+    assert sorted(path.suffix for path in tmp_path.iterdir()) == [".csv", ".npz", ".png"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "fix"),
+    [({"pick": "ts51"}, "did you mean 'ts15'"), ({"accumulation": 90 * 60}, "a multiple")],
+)
+def test_bad_settings_are_refused_before_the_search(posed, settings, fix):
+    told = []
+    with pytest.raises(ConfigError, match=fix):
+        fit_linear(replace(posed(**settings), tell=told.append))
+    assert not any("generation" in line for line in told)
+
+
+@pytest.fixture(scope="module")
+def member(posed, gappy):
+    problem = posed(gappy)
+    return problem, linear_member(problem, problem.folds(2))
+
+
+def test_the_member_has_skill_across_gaps_on_any_longer_window(member, skill):
+    problem, (predict, _, window) = member
+    short, long = (problem.batch(problem.flood_rows, steps) for steps in (window, window + 20))
+    assert skill(problem, predict, window) > 0.7
+    np.testing.assert_allclose(predict(long), predict(short), atol=0.02)
+    assert trace(predict, long)
+
+
+def test_the_member_uses_rain_that_is_foreseen_and_only_from_when_it_falls(posed, member):
+    problem, (predict, _, window) = member
+    batch = problem.batch(problem.flood_rows, window)
+    future = batch.future.copy()
+    future[:, 1, 0] = 30
+    change = np.abs(predict(batch._replace(future=future)) - predict(batch)).max((0, 1))
+    assert change[0] == change[1] == 0 < change[2]
+
+
+def test_a_folds_predictor_has_not_seen_its_floods(posed, gappy, member):
+    problem, original = member
+    folds, stage = problem.folds(2), gappy["stage"].copy()
+    flood = min((f for f in problem.floods if folds[f.start] == 0), key=lambda f: np.nanmax(stage[f]))
+    stage[flood[5:10]] += 0.1
+    altered = linear_member(replace(posed(gappy | {"stage": stage}), floods=problem.floods), folds)
+    batch = problem.batch(problem.flood_rows, 60)
+    same = [
+        np.array_equal(a(batch), b(batch))
+        for a, b in zip(original.without_fold, altered.without_fold, strict=True)
+    ]
+    assert same == [True, False]
