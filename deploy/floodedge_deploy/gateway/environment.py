@@ -13,7 +13,7 @@ from floodedge_deploy.gateway.wheel import own_wheel
 
 RECEIPT = "floodedge.json"
 
-# pip's own script would name the folder in which it was built.
+# The scripts that pip writes name the folder in which they were built, so this one replaces them.
 _LAUNCHER = '#!/bin/sh\nexec "$(dirname "$(readlink -f "$0")")/python" -P -m floodedge "$@"\n'
 _DESCRIBE = """
 import os, platform, sys
@@ -123,6 +123,10 @@ def _build(venv: Path, source: Source) -> None:
     requirement = f"{wheel}[{','.join(source.extras)}]"
     run(python, *pip, "--only-binary=:all:", "--no-cache-dir", "--ignore-installed", requirement, fix=fix)
     wheel.unlink()
+    for script in (venv / "bin").iterdir():
+        if not script.name.startswith("python"):
+            script.unlink()
     (venv / "bin/floodedge").write_text(_LAUNCHER)
+    (venv / "bin/floodedge").chmod(0o755)
     run(python, "-P", "-c", _TRIAL, fix="the new environment does not work, so it was not put in place")
     (venv / RECEIPT).write_text(json.dumps(source.receipt))

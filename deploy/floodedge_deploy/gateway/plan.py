@@ -130,7 +130,7 @@ class Plan:
 
     def _advice(self, config: Config) -> Iterator[str]:
         if not config.storage.database:
-            yield f'Add database = "{STATE / config.database_path}" under [storage], so that commands find it.'
+            yield f'So that commands find it, add to [storage]: database = "{STATE / config.database_path}"'
         for path in {(STATE / config.database_path).parent, (STATE / config.model_path).parent}:
             if not path.is_relative_to(STATE):
                 yield f"The units may write only in {STATE}; add ReadWritePaths={path} with `systemctl edit`."
