@@ -14,6 +14,7 @@ from floodedge_trainer.methods.rain.predictors import Mask, Predictors
 from floodedge_trainer.search import Bits, Index, Task, fingerprint
 
 MOST_LAGS = 3
+TOLERANCE = 0.05  # an SVR's epsilon, in usual depths
 INDICES = (Index("MAE", maximise=False), Index("CE", maximise=True))
 
 Lags = Mapping[str, int]  # by variable; 2 is the present value and the one before
@@ -50,6 +51,12 @@ def encode(lags: Lags) -> Bits:
     return np.array([divmod(count, 2) for count in lags.values()], bool).ravel()
 
 
+def to_depth(predicted: Array, unit: float) -> Array:
+    """An SVR is content to be wrong by its tolerance, and would forecast that drizzle for every dry hour."""
+    depths: Array = np.maximum(np.minimum(predicted, 4 * (predicted - 1.2 * TOLERANCE)), 0) * unit
+    return depths
+
+
 class Scale:
     """Standard scores, by the hours that it was made from."""
 
@@ -78,7 +85,7 @@ class Trial:
         for held_out in self.splits:
             scaled = Scale(regressors[~held_out])(regressors)
             fitted = make(scaled.shape[1]).fit(scaled[~held_out], self.depths[~held_out] / self.unit)
-            forecast = np.maximum(fitted.predict(scaled[held_out]), 0) * self.unit
+            forecast = to_depth(fitted.predict(scaled[held_out]), self.unit)
             errors.append(np.abs(forecast - self.depths[held_out]).mean())
             efficiencies.append(scores.efficiency(self.depths[held_out], forecast))
         return float(np.mean(errors)), float(np.nanmean(efficiencies))

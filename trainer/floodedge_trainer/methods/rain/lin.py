@@ -18,7 +18,14 @@ from floodedge_trainer.methods.rain import pictures
 from floodedge_trainer.methods.rain.lags import MOST_LAGS, Lags, Trial, decode, variables
 from floodedge_trainer.methods.rain.predictors import WINDOW, Predictors
 from floodedge_trainer.methods.rain.quantiles import Caution, Features, QuantileNetwork, orderly
-from floodedge_trainer.methods.rain.regressors import MOST_TREES, SETTINGS, TRIAL_TREES, Regression, Setting
+from floodedge_trainer.methods.rain.regressors import (
+    FEWEST_TREES,
+    MOST_TREES,
+    SETTINGS,
+    TRIAL_TREES,
+    Regression,
+    Setting,
+)
 from floodedge_trainer.methods.rain.storms import Hours, by_storm, sample
 from floodedge_trainer.methods.rain.validation import FOLDS, Folded, assemble, compare
 from floodedge_trainer.problem import Fit, Problem
@@ -26,7 +33,7 @@ from floodedge_trainer.search import Budget, search
 
 MOST_LEADS = 12
 MOST_HOURS = 2000  # an SVR's time grows with their square, and its size with their number
-ALL_TREES = 400  # in a model file, so that a gateway needs only a few MB for them
+ALL_TREES = 240  # in a model file, so that a gateway needs only a few MB for them
 POPULATION, ALL_GENERATIONS, SEARCH_FOLDS = 20, 48, 3  # the leads share the generations
 PAPER_BUDGET, PAPER_FOLDS = Budget(population=100, generations=20), 10
 
@@ -79,7 +86,7 @@ def _fit(problem: Problem, method: str) -> Fit:
     trials = _trials(predictors, richest, hours)
     setting = _calibrate(problem, method, trials[len(trials) // 2])
     lags = [_search(problem, method, setting, lead, trial) for lead, trial in enumerate(trials, 1)]
-    trees = int(np.clip(ALL_TREES // (len(samples) * problem.leads), TRIAL_TREES, MOST_TREES))
+    trees = int(np.clip(ALL_TREES // (len(samples) * problem.leads), FEWEST_TREES, MOST_TREES))
     make = partial(setting.make, trees=trees, seed=problem.seed)
     models = {}
     for letters, own in samples.items():

@@ -10,12 +10,12 @@ from sklearn.svm import SVR
 
 from floodedge.events import Array
 from floodedge.window import Batch
-from floodedge_trainer.methods.rain.lags import Lags, Scale, Variables, lagged, owners
+from floodedge_trainer.methods.rain.lags import TOLERANCE, Lags, Scale, Variables, lagged, owners, to_depth
 from floodedge_trainer.methods.rain.storms import Hours
 from floodedge_trainer.tracing import embed
 
-TRIAL_TREES, MOST_TREES = 16, 100
-MOST_LEAVES = 48  # of a tree
+TRIAL_TREES, FEWEST_TREES, MOST_TREES = 16, 10, 100
+MOST_LEAVES = 32  # of a tree
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class SupportVectors:
     sharpness: float  # the kernel's gamma, times the number of inputs
 
     def make(self, inputs: int, trees: int, seed: int) -> Any:
-        return SVR(C=self.cost, gamma=self.sharpness / inputs, epsilon=0.05, tol=0.01)
+        return SVR(C=self.cost, gamma=self.sharpness / inputs, epsilon=TOLERANCE, tol=0.01)
 
 
 @dataclass(frozen=True)
@@ -74,8 +74,7 @@ class Regression:
     def _depths(self, found: Variables) -> Array:
         leads = zip(self._estimators, self._scales, self._lags, strict=True)
         depths = [embed(estimator, scale(lagged(found, lags))) for estimator, scale, lags in leads]
-        scaled: Array = np.maximum(np.concatenate(depths, axis=1), 0) * self._unit
-        return scaled
+        return to_depth(np.concatenate(depths, axis=1), self._unit)
 
     def shuffled(self, batch: Batch, rng: np.random.Generator) -> Array:
         """(batch, variables, leads): the depths when one variable's values are dealt to the wrong hours."""
