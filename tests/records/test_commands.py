@@ -7,6 +7,9 @@ from click.testing import CliRunner
 from floodedge.cli import floodedge
 from floodedge.config import load_config, parse_config
 from floodedge.errors import ConfigError
+from floodedge.events import Observation
+from floodedge.log import Log
+from floodedge.outbox import Outbox
 
 CONFIG = """
 station = {id = "test", timezone = "Asia/Taipei"}
@@ -30,6 +33,17 @@ def test_read_prints_converted_values_that_read_back_unchanged(desk):
     ]
     assert "assumed that the times are in Asia/Taipei" in first.stderr
     assert run("read", "-c", config, desk.write(first.stdout, "tidy.csv")).stdout == first.stdout
+
+
+def test_files_and_a_database_read_back_together(desk):
+    config, database = desk.write(CONFIG, "config.toml"), desk.folder / "station.db"
+    log, time = Log(database), 1723510800
+    log.load()
+    log.note(load_config(config), Observation("level", time, 4000.0, 1.0, time), exercise=False)
+    log.close(Outbox(), {})
+    first = run("read", "-c", config, desk.write(DATA), database).stdout
+    assert first.endswith("level,-0.25,5250.0\n2024-08-13T01:00:00Z,level,1.0,\n")
+    assert run("read", "-c", config, desk.write(first, "tidy.csv")).stdout == first
 
 
 def test_read_takes_a_pipe_and_needs_no_pandas(desk):

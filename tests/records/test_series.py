@@ -77,3 +77,9 @@ def test_rain_forecast_ends_at_its_first_gap(desk, gap):
     record = desk.record(forecasts("rain,10,1", "rain,20,2", gap, "rain,50,3"), series=TWO)
     assert record.rain_forecasts[0].depths == (1, 2)
     assert "dropped 2 leads" in "".join(record.account)
+
+
+def test_two_forecasts_for_one_issue_time(desk):
+    one, other = forecasts("rain,10,1"), forecasts("rain,10,2")
+    assert len(desk.record({"a.csv": one, "b.csv": one}, series=TWO).rain_forecasts) == 1
+    assert "b.csv: a second forecast" in desk.refusal({"a.csv": one, "b.csv": other}, series=TWO)

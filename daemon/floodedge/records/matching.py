@@ -106,13 +106,25 @@ class Contents:
             self._check_one_gauge(match, series)
         return match
 
-    def _in_own_export(self, series: Series) -> Match | None:
+    def converted(self, wanted: Collection[Series]) -> dict[str, Match]:
+        """The rows of our own export that have a value but no `raw`: they were converted long ago."""
+        found = {series.name: self._in_own_export(series, converted=True) for series in wanted}
+        return {
+            name: match
+            for name, match in found.items()
+            if match and match.rows is not None and len(match.rows)
+        }
+
+    def _in_own_export(self, series: Series, converted: bool = False) -> Match | None:
         """What `read` and `export` print goes by the series' name, and keeps the sensor's own number."""
         columns = {fold(self.table.name(column)): column for column in self._free}
-        if "value" not in columns or series.name not in self.labels.get(columns.get("series", -1), {}):
+        rows = self.labels.get(columns.get("series", -1), {}).get(series.name)
+        if rows is None or "value" not in columns:
             return None
-        column = columns["raw" if "raw" in columns and not series.files_converted else "value"]
-        return Match(column, self.labels[columns["series"]][series.name], (series.name,))
+        if "raw" not in columns or series.files_converted:
+            return None if converted else Match(columns["value"], rows, (series.name,))
+        has_raw = self.table.cells(columns["raw"], rows) != b""
+        return Match(columns["value" if converted else "raw"], rows[has_raw != converted], (series.name,))
 
     def _in_file_named(self, name: str) -> Match | None:
         """level.csv or level_2024.csv, with a single column of values."""

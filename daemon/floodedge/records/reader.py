@@ -1,7 +1,10 @@
 """Read data files into one record, and give an account of it."""
 
+import heapq
 import logging
 from collections.abc import Iterable
+from dataclasses import replace
+from operator import attrgetter
 from os import PathLike
 from pathlib import Path
 
@@ -9,6 +12,7 @@ import numpy as np
 
 from floodedge.config import Config, Series
 from floodedge.errors import DataError
+from floodedge.events import RainForecast
 from floodedge.records.extract import Piece, extract
 from floodedge.records.forecasts import forecast_columns, read_forecasts
 from floodedge.records.matching import Contents
@@ -49,6 +53,7 @@ class _Reader:
         self._config = config
         self._record = Record()
         self._pieces: dict[str, list[Piece]] = {name: [] for name in config.series}
+        self._forecasts: dict[tuple[str, int], RainForecast] = {}
         self._paths: list[str] = []
         self._names: list[str] = []  # all that the files offer, for when a series is not among them
         self._encoding_in_doubt = False
@@ -86,17 +91,36 @@ class _Reader:
         if not (matches := contents.matches(config.series.values())):
             return False
         if of_forecasts:
-            self._record.rain_forecasts.extend(read_forecasts(table, matches, of_forecasts, config))
+            self._add_forecasts(table, read_forecasts(table, matches, of_forecasts, config))
         elif time_columns:
-            for name, piece in extract(table, matches, Timeline(table, time_columns, config), config).items():
+            timeline = Timeline(table, time_columns, config)
+            for name, piece in extract(table, matches, timeline, config).items():
                 self._pieces[name].append(piece)
+            for name, piece in extract(
+                table, contents.converted(config.series.values()), timeline, config
+            ).items():
+                self._add_converted(table, config.series[name], piece)
         held = "" if len(matches) == len(config.series) else f", with {', '.join(matches)}"
         self._record.account.append(f"{table.title}: {counted(len(table.lines), 'row')}{held}")
         self._record.account.extend(f"  {note}" for note in table.notes)
         return True
 
+    def _add_converted(self, table: Table, series: Series, piece: Piece) -> None:
+        """Readings that a station's database gave to `read` stand as that database's would."""
+        column = replace(merge(series, [piece], self._config)[0], converted=True)
+        logged = self._record.logged
+        logged[:] = list(heapq.merge(logged, column.readings(series.name), key=attrgetter("time")))
+        table.note(f"{series.name}: took {counted(len(column.times), 'reading')} without `raw` as converted")
+
+    def _add_forecasts(self, table: Table, forecasts: list[RainForecast]) -> None:
+        for forecast in forecasts:
+            if self._forecasts.setdefault((forecast.series, forecast.time), forecast) != forecast:
+                problem = f"a second forecast of {forecast.series} issued at {format_time(forecast.time)}"
+                raise DataError(f"{table.title}: {problem}; keep one forecast for each issue time")
+
     def finish(self) -> Record:
         record = self._record
+        record.rain_forecasts.extend(self._forecasts.values())
         logged = {each.series for each in record.logged}
         lines = []
         for name, series in self._config.series.items():
@@ -117,7 +141,7 @@ class _Reader:
         problem = f"no readings under {series.column or series.name!r}"
         if self._encoding_in_doubt:
             return f'{problem}, and the encoding is uncertain; set files.encoding, as in "big5"'
-        if not self._names:
+        if not self._names or (series.column or series.name) in self._names:
             return f"{problem}; give a file that has them"
         return f"{problem}; set series.{series.name}.column to one of {listed(self._names, 12)}"
 

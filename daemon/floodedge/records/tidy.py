@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from functools import lru_cache
 
-from floodedge.config import Config
+from floodedge.config import Config, Series
 from floodedge.events import Reading
 from floodedge.gauge import convert
 from floodedge.records.record import Record
@@ -13,17 +13,21 @@ from floodedge.times import format_time
 def tidy_rows(record: Record, config: Config) -> Iterator[tuple[object, ...]]:
     """The header, then `time,series,value` in time order.
 
-    Where a series is converted, `raw` follows with the sensor's own number. Reading back takes that, and so
-    never converts twice.
+    Where some series is converted, `raw` follows with the sensor's own number, or empty if the reading came
+    converted. Reading back goes by it, and so never converts twice.
     """
-    has_raw = any(s.scale != 1 or s.offset or s.sensor_height is not None for s in config.series.values())
-    width = 4 if has_raw else 3
+    converting = {name for name, series in config.series.items() if _converts(series)}
+    width = 4 if converting else 3
     written = lru_cache(maxsize=1)(format_time)
     yield ("time", "series", "value", "raw")[:width]
     for each in record.inputs(config):
-        if isinstance(each, Reading):
-            raw = each.value
-            value = (
-                raw if each.converted or isinstance(raw, str) else convert(config.series[each.series], raw)
-            )
-            yield (written(each.time), each.series, value, raw)[:width]
+        if not isinstance(each, Reading):
+            continue
+        value, raw = each.value, None if each.converted and each.series in converting else each.value
+        if each.series in converting and isinstance(raw, float):
+            value = convert(config.series[each.series], raw)
+        yield (written(each.time), each.series, value, raw)[:width]
+
+
+def _converts(series: Series) -> bool:
+    return (series.scale, series.offset, series.sensor_height, series.measure) != (1, 0, None, "depth")
