@@ -85,9 +85,10 @@ def peak_error(observed: Array, forecast: Array, /) -> float:
 
 def peak_delay(observed: Array, forecast: Array, /) -> float:
     """The steps by which the forecast peak is late. 0 is perfect."""
-    if np.isnan(observed).all() or np.isnan(forecast).all():
+    steps = np.flatnonzero(np.isfinite(observed) & np.isfinite(forecast))
+    if not len(steps):
         return math.nan
-    return float(np.nanargmax(forecast) - np.nanargmax(observed))
+    return float(steps[forecast[steps].argmax()] - steps[observed[steps].argmax()])
 
 
 def time_shift(observed: Array, forecast: Array, /, lead: int) -> float:

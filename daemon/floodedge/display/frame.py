@@ -59,9 +59,10 @@ class Frame:
         )
         return tag("path", d="".join(pieces), class_=style)
 
-    def strip(self, start: float, end: float, style: str) -> Markup:
-        xs = np.array([start, end], float)
-        return self.area(xs, np.full(2, self.bottom), np.full(2, self.top), style)
+    def ribbon(self, start: float, end: float, style: str) -> Markup:
+        """A band along the bottom."""
+        low = np.full(2, self.bottom)
+        return self.area(np.array([start, end], float), low, low + 0.04 * (self.top - self.bottom), style)
 
     def rule(self, value: float, style: str) -> Markup:
         return tag("line", x1=0, x2="100%", y1=self.y(value), y2=self.y(value), class_=style)
@@ -71,7 +72,7 @@ class Frame:
         return tag("line", x1=self.x(value), x2=self.x(value), y1=first, y2=last, class_=style)
 
     def value_axis(self, most: int = MOST_TICKS) -> Iterator[Markup]:
-        for tick in round_ticks(*sorted((self.bottom, self.top)), most):
+        for tick in round_ticks(min(self.bottom, self.top), max(self.bottom, self.top), most):
             yield self.rule(tick, "grid")
             yield tag("text", f"{tick:z.8g}", x=-6, y=self.y(tick) + 4, text_anchor="end")
 

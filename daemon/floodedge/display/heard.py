@@ -16,7 +16,7 @@ from floodedge.broker import TIMEOUT, BrokerError, visit
 from floodedge.config import Config
 from floodedge.config.gateway import Mqtt
 from floodedge.display import snapshot
-from floodedge.display.hydrograph import Hydrograph, Trace, titled
+from floodedge.display.hydrograph import Hydrograph, Trace, anchored, titled
 from floodedge.display.snapshot import Issued, Latest, Snapshot, Standing, plain
 from floodedge.display.wording import duration
 from floodedge.errors import FloodedgeError
@@ -82,7 +82,7 @@ class _Station:
         try:
             if len(payload) > MAX_BYTES:
                 raise ValueError("too large")
-            self._keep(kind, name, json.loads(payload) if payload else None, deleted=not payload)
+            self._keep(kind, name, json.loads(payload or "{}"), deleted=not payload)
         except snapshot.UNREADABLE:
             if len(self.unreadable) < MAX_TOPICS:
                 self.unreadable.add(topic)
@@ -169,11 +169,12 @@ class _Station:
             if latest and latest.time and isinstance(latest.value, float) and latest.quality == "good":
                 heard[latest.time] = latest.value
             near = [pair for pair in sorted(heard.items()) if abs(pair[0] - forecast.issued) <= 8 * horizon]
+            observed = Trace("observed", *np.array(near, float).reshape(-1, 2).T)
             yield Hydrograph(
                 titled(name, forecast.unit),
                 station.zone,
-                Trace("observed", *np.array(near, float).reshape(-1, 2).T),
-                forecast.trace,
+                observed,
+                anchored(forecast.trace, forecast.issued, observed),
                 thresholds={
                     t.name: t.value for t in station.thresholds if t.series == name and t.value is not None
                 },
@@ -184,7 +185,7 @@ class _Station:
 
 def _gauges(station: Snapshot) -> list[str]:
     """The series that matter most. Where a threshold's is not known, any input may be it."""
-    series = [one.series for one in (*station.forecasts, *station.thresholds)]
+    series = [*(one.series for one in station.forecasts), *(one.series for one in station.thresholds)]
     if not series or None in series:
         return [one.name for one in station.inputs if one.quality != "idle"]
     inputs = (station.input(name) for name in series if name)
@@ -246,6 +247,6 @@ class Listener:
             if name not in self._stations and len(self._stations) >= MAX_STATIONS:
                 return
             station = self._stations.setdefault(name, _Station(name))
-            station.hear(kind, "".join(rest), message.payload)
+            station.hear(kind, "".join(rest), bytes(message.payload))
             if not (station.status or station.forecasts or station.alerts or station.unreadable):
                 del self._stations[name]

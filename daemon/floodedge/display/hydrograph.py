@@ -36,6 +36,13 @@ class Hydrograph:
     expired: bool = False
 
 
+def anchored(forecast: Trace, issued: int, observed: Trace) -> Trace:
+    """A forecast that sets out from the reading at its issue time, if there is one."""
+    level = observed.values[observed.times == issued]
+    start = np.full(forecast.values.shape[1], level[0] if len(level) else np.nan)
+    return Trace(forecast.label, np.append(issued, forecast.times), np.vstack([start, forecast.values]))
+
+
 def titled(name: str, unit: str) -> str:
     return f"{name} ({unit})" if unit else name
 
@@ -74,7 +81,7 @@ def draw(chart: Hydrograph) -> Markup:
 
 def _shapes(chart: Hydrograph, frame: Frame) -> Iterator[Markup]:
     for start, end in chart.alerts:
-        yield frame.strip(start, end, "alerted")
+        yield frame.ribbon(start, end, "alerted")
     if chart.forecast:
         times, (value, q05, q25, q75, q95) = chart.forecast.times, chart.forecast.values.T
         fan = (

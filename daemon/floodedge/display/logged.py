@@ -10,7 +10,7 @@ import numpy as np
 from floodedge.clock import TOLERANCE
 from floodedge.config import Config, Series
 from floodedge.display import snapshot
-from floodedge.display.hydrograph import Hydrograph, Trace, rain_above, thresholds_on, titled
+from floodedge.display.hydrograph import Hydrograph, Trace, anchored, rain_above, thresholds_on, titled
 from floodedge.display.snapshot import Issued, Latest, Skill, Snapshot, Standing
 from floodedge.errors import DataError
 from floodedge.events import Array, Flag, Forecast, Observation
@@ -155,7 +155,9 @@ def _chart(config: Config, name: str, recent: _Recent, forecast: Issued | None, 
         titled(name, series.unit),
         config.station.zone,
         observed,
-        forecast.trace if forecast and forecast.issued >= first else None,
+        anchored(forecast.trace, forecast.issued, observed)
+        if forecast and forecast.issued >= first
+        else None,
         recent.trace(titled(rain, config.series[rain].unit), rain, steps) if rain else None,
         thresholds_on(config, name),
         now=now if now - last < last - first else None,

@@ -80,7 +80,7 @@ def _thresholds(station: Snapshot) -> Section:
 def _forecast(station: Snapshot, forecast: Issued) -> Section:
     title, issued = f"Forecast of {forecast.series}", moment(forecast.issued, station.zone)
     if verdict.has_expired(station, forecast):
-        return Section(title, (), [Row(("EXPIRED", f"the last was issued {issued}"), Grade.NO_FORECAST)])
+        return Section(title, (), [Row((f"EXPIRED. The last was issued {issued}.",), Grade.NO_FORECAST)])
     count, peak = len(forecast.times), int(forecast.leads[:, 0].argmax())
     shown = {peak, *(np.ceil(np.array([1 / 6, 1 / 3, 2 / 3, 1]) * count).astype(int) - 1).tolist()}
     rows = []

@@ -91,7 +91,7 @@ def _alerts(station: Snapshot) -> Iterator[Finding]:
             continue
         text = threshold.text or f"The threshold {threshold.name} is under alert."
         if threshold.updated is not None:
-            text += f" (As of {moment(threshold.updated, station.zone)}.)"
+            text = f"[{moment(threshold.updated, station.zone)}] {text}"  # its "now" may be hours ago
         yield Finding(Grade.FLOOD if threshold.state == "observed" else Grade.FLOOD_FORECAST, text)
 
 

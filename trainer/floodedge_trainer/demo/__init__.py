@@ -26,12 +26,13 @@ def run_demo(
         say(f"\n2. Playing {story.flood_title} to the daemon, through MQTT")
         drill.play_flood(story, trained.model, scratch, seconds, embedded, say)
         database = scratch / folder.DATABASE
-        evidence = from_database(story.config, database, read_record(story.config, database), story.start)
+        evidence = from_database(story.config, database, read_record(story.config, [database]), story.start)
         say("\n3. How it did, by the station's own log. One flood is a taste, not a verdict.")
         say("\n".join(judge(evidence).summary()))
         picture.draw(evidence, scratch / folder.PICTURE)
         folder.fill(output, scratch)
-    say(f"\nThe hydrograph is in {output / folder.PICTURE}. The daemon has stopped; look at what it left:")
+    say(f"\nThe hydrograph is in {output / folder.PICTURE}.")
+    say("The daemon has stopped, so the station now shows as down. Look at what it left:")
     flags = (
         ["-c", case / folder.CONFIG, "--db", output / folder.DATABASE]
         if case

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import takewhile
 from pathlib import Path
 
@@ -32,7 +33,7 @@ class Scenario:
     unseen: Table
     all_messages: Callable[[], Iterator[Message]]
 
-    @property
+    @cached_property
     def peak(self) -> int:
         return int(self.unseen.times[np.nanargmax(self.unseen[self.config.targets[0].name])])
 
@@ -77,7 +78,7 @@ def from_case(case: Path) -> Scenario:
         raise ConfigError(f'{case / folder.CONFIG}: series.{silent[0]}.topic is needed; add topic = "..."')
     if not config.targets:
         raise ConfigError(f"{case / folder.CONFIG}: no series is a target; add target = true to one")
-    history, test = read_record(config, case / folder.HISTORY), read_record(config, case / folder.FLOOD)
+    history, test = (read_record(config, [case / name]) for name in (folder.HISTORY, folder.FLOOD))
     unseen, target = tabulate(config, test), config.targets[0].name
     if np.isnan(unseen[target]).all():
         raise DataError(f"{case / folder.FLOOD} has no reading of {target}; check it with `floodedge read`")

@@ -41,18 +41,18 @@ def _read_forecasts(config: Config, path: Path) -> list[Forecast]:
     leads: dict[tuple[str, int], dict[int, list[float]]] = defaultdict(dict)
     sources: dict[tuple[str, int], str] = {}
 
-    def take(row: Row) -> None:
+    def parse(row: Row) -> tuple[tuple[str, int], int, list[float], str]:
         key, lead = (row["series"], when(row["issued"])), round(float(row["lead_min"]) * MINUTE)
         if lead % station.step or key[1] % station.step:
             raise ValueError(f"not on the grid of station.step, {format_duration(station.step)}")
         values = [float(row.get(column) or math.nan) for column in COLUMNS]
         if any(abs(value) > 1e15 for value in values):
             raise ValueError("a value is too large")
-        if 0 < lead <= station.horizon:
-            leads[key][lead], sources[key] = values, row.get("rain_source", "")
+        return key, lead, values, row.get("rain_source", "")
 
-    for _ in _rows(path, ("issued", "series", "lead_min", "value"), take):
-        pass
+    for key, lead, values, source in _rows(path, ("issued", "series", "lead_min", "value"), parse):
+        if 0 < lead <= station.horizon:
+            leads[key][lead], sources[key] = values, source
     steps: dict[str, int] = defaultdict(int)
     for (series, _issued), found in leads.items():
         steps[series] = math.gcd(steps[series], *found)

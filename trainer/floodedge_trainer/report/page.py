@@ -115,12 +115,15 @@ class Report:
         config, drawings = self.evidence.config, list[str]()
         shares = target.quantile_reliability(rows)
         if np.isfinite(list(shares.values())).all():
-            points = [(level, share, f"{100 * share:.0f}") for level, share in shares.items()]
-            drawings.append(plots.reliability("Outcomes below the quantile (%)", "quantile (%)", points))
+            note = f"From left to right: {', '.join(map(wording.percent, shares.values()))}."
+            drawings.append(
+                plots.reliability("Outcomes below the quantile (%)", "quantile (%)", [*shares.items()], note)
+            )
         names = thresholds_on(config, target.series.name) if target.series.is_river else {}
         if bins := target.chance_reliability([config.thresholds[name] for name in names]):
-            points = [(one.chance, one.frequency, f"n={one.forecasts}") for one in bins]
-            drawings.append(plots.reliability("Threshold then reached (%)", "chance given (%)", points))
+            points = [(one.chance, one.frequency) for one in bins]
+            note = f"Forecasts behind each point: {', '.join(str(one.forecasts) for one in bins)}."
+            drawings.append(plots.reliability("Threshold then reached (%)", "chance given (%)", points, note))
         return drawings
 
 
@@ -132,8 +135,8 @@ def judge(evidence: Evidence, floods: Path | None = None) -> Report:
     if not targets:
         names = ", ".join(series.name for series in config.targets) or "a target"
         raise DataError(
-            f"no forecast of {names} has readings to be checked against; check that the data and the forecasts "
-            "overlap after --from, or give --model to replay the data"
+            f"no forecast of {names} has readings to be checked against; check that the data and the "
+            "forecasts overlap after --from, or give --model to replay the data"
         )
     watched = () if evidence.alerts is None else config.thresholds.values()
     return Report(evidence, targets, [tally(evidence, threshold) for threshold in watched])

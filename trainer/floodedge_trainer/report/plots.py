@@ -6,7 +6,7 @@ import numpy as np
 
 from floodedge.display.frame import Frame, drawing, padded
 from floodedge.display.hydrograph import Hydrograph, Trace, draw, rain_above, thresholds_on, titled
-from floodedge.display.markup import Content, Markup, tag
+from floodedge.display.markup import Markup, tag
 from floodedge.display.wording import duration
 from floodedge_trainer.report.crossings import Span
 from floodedge_trainer.report.evidence import Evidence
@@ -68,32 +68,22 @@ def _by_lead(title: str, figures: Sequence[AtLead], lines: dict[str, tuple[str, 
     return drawing(f"{title} by lead", HEIGHT, content, {style: label for style, (label, _) in lines.items()})
 
 
-def reliability(title: str, said: str, points: Sequence[tuple[float, float, str]]) -> Markup:
-    """Each point is a stated chance, the frequency that followed, and a label."""
-    frame = Frame(0, 100, 0, 100, PIXELS)
-    xs, ys = (100 * np.array([point[axis] for point in points], float) for axis in (0, 1))
-    dots: list[Content] = [
-        (
-            tag("circle", cx=frame.x(x), cy=frame.y(y), r=4, class_="predicted"),
-            tag(
-                "text",
-                label,
-                x=frame.x(x),
-                y=frame.y(y) + (17 if y > 90 else -9),
-                text_anchor="middle" if x > 5 else None,
-            ),
-        )
-        for x, y, (_, _, label) in zip(xs, ys, points, strict=True)
-    ]
-    diagonal = np.array([0.0, 100.0])
+def reliability(title: str, said: str, points: Sequence[tuple[float, float]], note: str) -> Markup:
+    """Each point is a stated chance, and the frequency that followed."""
+    frame, diagonal = Frame(0, 100, 0, 100, PIXELS), np.array([0.0, 100.0])
+    xs, ys = 100 * np.array(points).T
     content = (
         tag("text", title, y=14, class_="title"),
         frame.value_axis(),
         [frame.tick(value, str(value)) for value in range(0, 101, 20)],
         tag("text", said, x="50%", y=PIXELS[1] + 33, text_anchor="middle"),
-        frame.shapes(frame.line(diagonal, diagonal, "unknown"), frame.line(xs, ys, "predicted")),
-        dots,
+        frame.shapes(frame.line(diagonal, diagonal, "ideal"), frame.line(xs, ys, "predicted")),
+        [
+            tag("circle", cx=frame.x(x), cy=frame.y(y), r=4, class_="predicted")
+            for x, y in zip(xs, ys, strict=True)
+        ],
     )
-    return drawing(
-        f"Reliability diagram: {title}", HEIGHT, content, {"predicted": "model", "unknown": "perfect"}
+    keys = {"predicted": "model", "ideal": "perfect"}
+    return tag(
+        "div", drawing(f"Reliability diagram: {title}", HEIGHT, content, keys), tag("p", note, class_="note")
     )

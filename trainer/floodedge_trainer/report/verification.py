@@ -80,15 +80,12 @@ class Verification:
     @cached_property
     def _ar2(self) -> Array:
         forecasts = ar2(self.observed, self.leads, self.stride)
-        return (
-            forecasts
-            if self.series.kind == "level"
-            else np.maximum(forecasts, min(np.nanmin(self.observed), 0))
-        )
+        return np.maximum(forecasts, 0) if self.series.kind == "rain" else forecasts
 
     def issued_share(self, rows: Rows) -> float:
         """Of the rows with a reading."""
-        return _share(np.isfinite(self.forecasts[rows, :, 0]).any(1)[np.isfinite(self.observed[rows])])
+        read = rows[np.isfinite(self.observed[rows])]
+        return _share(np.isfinite(self.forecasts[read, :, 0]).sum(1) > 0)
 
     def by_lead(self, rows: Rows) -> Iterator[AtLead]:
         now = self.observed[rows]
