@@ -9,6 +9,7 @@ import socket
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import paho.mqtt.client as mqtt
 
@@ -105,3 +106,13 @@ class Daemon:
 
     def export(self, table):
         return rows(floodedge("export", "-c", self.config, "--db", self.db, table).stdout)
+
+    def send(self, signal_number, until):
+        """Signal the daemon, and wait for a new line in its log."""
+        before = self.log.count(until)
+        self.process.send_signal(signal_number)
+        wait_for(lambda: self.log.count(until) > before, what=until)
+
+    def resident_megabytes(self, field="VmRSS"):
+        with Path(f"/proc/{self.process.pid}/status").open() as status:
+            return next(int(line.split()[1]) for line in status if line.startswith(field)) * 1024 / 1e6

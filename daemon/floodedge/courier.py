@@ -14,36 +14,49 @@ from floodedge.throttle import throttled_logger
 log = throttled_logger(__name__)
 
 IN_FLIGHT = 100
+FIRST_RETRY, LAST_RETRY = 1.0, 600.0  # seconds before what the broker refused is sent again
 
 
 class Courier:
     def __init__(self, outbox: Outbox) -> None:
         self.outbox = outbox
-        self.faults: list[str] = []  # of this connection, or of the last attempt at one
         self.client: Client | None = None
+        self._faults: dict[str, str] = {}  # by topic; "" is the connection itself
         self._in_flight: dict[int, Letter] = {}
+        self._retry_at, self._pause = math.inf, FIRST_RETRY
+
+    @property
+    def faults(self) -> list[str]:
+        return list(self._faults.values())
 
     def hear(self, event: Connected | Disconnected | Confirmed) -> None:
         match event:
             case Connected(client, refused_topics):
                 log.info("Connected to the broker at %s:%d", client.host, client.port)
-                self.client, self.faults, self._in_flight = client, [], {}
+                self.client, self._faults, self._in_flight = client, {}, {}
+                self._retry_at, self._pause = math.inf, FIRST_RETRY
                 self.outbox.restart(time.time())
                 for topic in refused_topics:
-                    self._report(f"the broker refuses us {topic}; check its access rules")
+                    self._report(topic, f"the broker will not let us read {topic}; check its access rules")
             case Disconnected(trouble):
-                self._report(trouble)
-                self.client, self.faults = None, [trouble]
+                self.client = None
+                self._report("", trouble)
             case Confirmed(client, mid, refusal) if client is self.client and mid in self._in_flight:
                 letter = self._in_flight.pop(mid)
-                if refusal:  # it stays in the outbox, for the next connection
-                    self._report(f"the broker refuses {letter.topic} ({refusal}); check its access rules")
+                if refusal:
+                    fault = f"the broker refuses {letter.topic} ({refusal}); check its access rules"
+                    self._report(letter.topic, fault)
+                    self._retry_at = min(self._retry_at, time.monotonic() + self._pause)
                 else:
+                    self._faults.pop(letter.topic, None)
                     self.outbox.confirm(letter.id)
 
     def deliver(self) -> None:
         if self.client is None:
             return
+        if not self._in_flight and time.monotonic() >= self._retry_at:
+            self._retry_at, self._pause = math.inf, min(2 * self._pause, LAST_RETRY)
+            self.outbox.retry(time.time())
         for letter in self.outbox.take(IN_FLIGHT - len(self._in_flight)):
             left = None if letter.lifetime is None else letter.lifetime - max(time.time() - letter.queued, 0)
             if left is not None and left <= 0:
@@ -70,7 +83,7 @@ class Courier:
     def is_busy(self) -> bool:
         return bool(self.client and self._in_flight)
 
-    def _report(self, fault: str) -> None:
-        if fault not in self.faults:
+    def _report(self, topic: str, fault: str) -> None:
+        if fault != self._faults.get(topic):
             log.warning("%s", fault)
-            self.faults.append(fault)
+        self._faults[topic] = fault

@@ -92,9 +92,9 @@ def open_for_reading(path: Path) -> sqlite3.Connection:
         connection.execute("PRAGMA user_version")
     except sqlite3.OperationalError:
         connection.close()
-        if Path(f"{path}-wal").exists():
+        if (wal := Path(f"{path}-wal")).exists() and wal.stat().st_size:
             raise
-        # A closed database in a folder where we may not make its WAL.
+        # A closed database, where there is no room or no right to make its WAL.
         return sqlite3.connect(f"{uri}&immutable=1", uri=True)
     return connection
 

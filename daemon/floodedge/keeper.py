@@ -86,7 +86,7 @@ class Keeper:
     def receive(self, message: MQTTMessage) -> None:
         inputs, own_stamp = self.intake.decode(message)
         for item in inputs:
-            if self._logged(item) == (item.value if isinstance(item, Reading) else item.start):
+            if own_stamp and self._logged(item) == (item.value if isinstance(item, Reading) else item.start):
                 self.counters["repeats"] += 1
                 continue
             self._changed = True

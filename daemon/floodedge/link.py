@@ -26,7 +26,8 @@ MAX_PACKET = 12 * 2**20  # an MQTT 5 broker does not send us more
 SESSION_LIFE = 30 * DAY
 LONGEST_PAUSE = 3  # seconds between attempts
 
-_PROTOCOLS = {"auto": (V5, V311), "5": (V5,), "3.1.1": (V311,)}
+# The protocols to try, and the seconds to wait for an answer. Some older brokers meet MQTT 5 with silence.
+_ATTEMPTS = {"auto": ((V5, 2), (V311, 30)), "5": ((V5, 30),), "3.1.1": ((V311, 30),)}
 
 
 @dataclass(frozen=True)
@@ -99,9 +100,9 @@ class Link(threading.Thread):
 
     def _dial(self) -> object:
         """Connect by the newest protocol that the broker speaks, and say in the end what went wrong."""
-        for protocol in _PROTOCOLS[self.dialler.settings.version]:
+        for protocol, patience in _ATTEMPTS[self.dialler.settings.version]:
             try:
-                answer = self._converse(protocol)
+                answer = self._converse(protocol, patience)
             except OSError as error:
                 return error
             if self._stopping.is_set() or (answer is not None and answer != "Unsupported protocol version"):
@@ -110,7 +111,7 @@ class Link(threading.Thread):
             return UNANSWERED
         return answer if answer.is_failure else DROPPED
 
-    def _converse(self, protocol: MQTTProtocolVersion) -> ReasonCode | None:
+    def _converse(self, protocol: MQTTProtocolVersion, patience: float) -> ReasonCode | None:
         """One connection, from start to end. Gives the broker's answer to it."""
         dialler, answers = self.dialler, list[ReasonCode]()
         client = dialler.client(self.session.client_id, protocol, persistent=True)
@@ -128,8 +129,15 @@ class Link(threading.Thread):
         client.connect(*dialler.address[:2], dialler.settings.keepalive, **_terms(protocol))
         client.loop_start()
         network = client._thread
-        while network and network.is_alive() and not self._stopping.is_set() and not ended.wait(5):
-            pass  # paho's thread can die of a malformed packet without a word
+        # paho's thread can die of a malformed packet without a word.
+        while (
+            not self._stopping.is_set()
+            and not ended.wait(patience)
+            and answers
+            and network
+            and network.is_alive()
+        ):
+            patience = 5
         hang_up(client)
         return answers[0] if answers else None
 

@@ -62,6 +62,8 @@ class Log:
         loaded = self._read(read)
         if loaded is None:
             self.has_lost_state = self.rewrite_outbox = True
+        else:
+            self._saved_state = {"station": json.dumps(loaded[0]["station"])}
         self._inspector.begin()
         return loaded or ({}, [])
 

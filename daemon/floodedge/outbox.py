@@ -77,8 +77,14 @@ class Outbox:
 
     def restart(self, now: float) -> None:
         """Begin a new connection, whose broker may have forgotten what it retained."""
-        self._drop_stale(now)
         self._unconfirmed |= {letter.id: letter for letter in self._latest.values()}
+        self.retry(now)
+
+    def retry(self, now: float) -> None:
+        """Send again what is unconfirmed, and end each of its topics on the latest."""
+        self._drop_stale(now)
+        waiting = {letter.topic for letter in self._unconfirmed.values()}
+        self._unconfirmed |= {one.id: one for one in self._latest.values() if one.topic in waiting}
         self._unsent = deque(sorted(self._unconfirmed))
 
     def _drop_stale(self, now: float) -> None:

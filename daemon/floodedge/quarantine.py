@@ -7,6 +7,7 @@ A leap that the wall clock does not vouch for stays on probation for a few steps
 readings return. Later than that, the station goes back only if the sensors and the wall clock both do.
 """
 
+import math
 from dataclasses import asdict, dataclass, field
 from typing import Any
 
@@ -94,15 +95,18 @@ class Quarantine:
         is_far_behind = at < clock.newest - clock.leap
         if not self._is_on_time(at):
             return bool(self._probation) and is_far_behind
-        has_turned_back = at < self._heard.get(reading.series, clock.newest) - clock.tolerance
+        has_turned_back = self._has_turned_back(reading)
         if self._probation:
             return clock.newest > clock.wall() + clock.tolerance and (has_turned_back or is_far_behind)
         return clock.newest > clock.wall() + TOLERANCE and has_turned_back
 
+    def _has_turned_back(self, reading: Reading) -> bool:
+        return reading.time < self._heard.get(reading.series, math.inf) - self._clock.tolerance
+
     def _hold_ahead(self, item: Input) -> Verdict:
         clock, verdict = self._clock, self._hold(item)
         stamps, most_agree = self._witnesses(item)
-        is_wild = item.time > max(clock.wall(), clock.newest or 0) + clock.leap
+        is_wild = item.time > max(clock.wall(), clock.newest or 0) + (DAY if clock.from_data else clock.leap)
         if not is_wild or (clock.from_data and clock.newest is None):
             believed = stamps >= (2 if most_agree else MANY_STAMPS)
         else:  # real time must pass, so that a burst of nonsense is not enough
@@ -118,8 +122,11 @@ class Quarantine:
     def _hold_behind(self, reading: Reading) -> Verdict:
         verdict, newest = self._hold(reading), self._clock.newest or reading.time
         stamps, most_agree = self._witnesses(reading)
-        is_obvious = self._probation and self._is_on_time(reading.time)
-        if not is_obvious and stamps < (2 if most_agree else MANY_STAMPS):
+        needed = 2 if most_agree else MANY_STAMPS
+        if self._is_on_time(reading.time) and self._has_turned_back(reading):
+            rest_are_silent = self._clock.quiet > 1.5 * self._clock.step
+            needed = 1 if self._probation else 2 if rest_are_silent else needed
+        if stamps < needed:
             return verdict
         back_to = min(item.time for item in self.held if abs(item.time - reading.time) <= DAY) - 1
         if self._probation and self._leapt_from is not None:
