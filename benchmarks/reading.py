@@ -30,6 +30,7 @@ class Style:
     zone: str = "UTC"
     options: dict = field(default_factory=dict)  # for to_csv and read_csv alike
     is_long: bool = False
+    decimals: int = 3
 
 
 PLAIN = Style("ISO times")
@@ -44,13 +45,14 @@ STYLES = (
     ),
     Style("Quoted times, as in TOA5", '"%Y-%m-%d %H:%M:%S"'),
     Style("Long: a row for each reading", is_long=True),
+    Style("Unrounded values, of 16 digits", decimals=15),
 )
 
 
 def simulate(years: float) -> pd.DataFrame:
     random = np.random.default_rng(1)
     count = int(years * STEPS_IN_A_YEAR)
-    levels = (5 + random.normal(0, 0.01, (count, len(NAMES))).cumsum(axis=0)).round(3)
+    levels = 5 + random.normal(0, 0.01, (count, len(NAMES))).cumsum(axis=0)
     levels[random.random(levels.shape) < 0.01] = np.nan
     return pd.DataFrame(levels, pd.date_range("2010-01-01", periods=count, freq="10min", tz="UTC"), NAMES)
 
@@ -96,7 +98,7 @@ def speed_row(frame: pd.DataFrame, style: Style, path: Path) -> str:
 
 
 def growth_row(years: float, path: Path) -> str:
-    config = write(simulate(years), PLAIN, path)
+    config = write(simulate(years).round(PLAIN.decimals), PLAIN, path)
     taken = seconds(lambda: read_record(config, [path]))
     tracemalloc.start()
     read_record(config, [path])
@@ -110,7 +112,7 @@ def main() -> None:
         path, frame = Path(folder, "simulated.csv"), simulate(10)
         print("| Ten years, ten series | MB | floodedge, s | pandas, s | Ratio |\n|---|---|---|---|---|")
         for style in STYLES:
-            print(speed_row(frame, style, path), flush=True)
+            print(speed_row(frame.round(style.decimals), style, path), flush=True)
         print("\n| Years | Seconds | ms a year | Peak MB | MB a year |\n|---|---|---|---|---|")
         for years in (2.5, 5, 10, 20):
             print(growth_row(years, path), flush=True)

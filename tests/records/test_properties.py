@@ -6,6 +6,7 @@ from datetime import UTC, datetime
 from zoneinfo import ZoneInfo
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
@@ -71,8 +72,9 @@ def test_numbers_are_read_as_python_reads_them(lasting_desk, values, style):
     assert lasting_desk.values("time,level\n" + rows) == list(map(float, written))
 
 
-def test_many_different_numbers(desk):
-    values = np.random.default_rng(1).uniform(0, 900, 200_000).round(6).tolist()
+@pytest.mark.parametrize("decimals", [1, 2, 6, 17])
+def test_many_different_numbers(desk, decimals):
+    values = np.random.default_rng(1).uniform(-90, 900, 100_000).round(decimals).tolist()
     rows = "".join(f"{1700000000 + n},{value}\n" for n, value in enumerate(values))
     assert desk.record("time,level\n" + rows).columns["level"].values.tolist() == values
 

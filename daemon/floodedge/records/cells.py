@@ -23,6 +23,7 @@ Letters = NDArray[np.uint8]  # a row of bytes for each cell
 _ZEROED = bytes.maketrans(b"123456789", b"000000000")
 _CACHE_BYTES = 2**17
 _HASH_BITS, _GOLDEN_RATIO = 16, np.uint64(0x9E3779B97F4A7C15)
+_SAMPLE = 2000  # enough cells to see whether many repeat
 _SWEEPS = 24  # past this many distinct cells, a dictionary is quicker than another sweep
 
 
@@ -61,6 +62,9 @@ def condense(cells: Cells) -> tuple[Cells, Integers]:
 
     Each cell is written into a hash table. The few that another has overwritten are listed after it.
     """
+    sample = cells[:: len(cells) // _SAMPLE + 1]
+    if len(sample) > _SAMPLE / 2 and len(set(sample.tolist())) > 0.98 * len(sample):
+        return cells, np.arange(len(cells))
     packed, bits = _packed(cells), min(len(cells).bit_length() or 1, _HASH_BITS)
     hashes = packed[:, 0] * _GOLDEN_RATIO
     for word in packed.T[1:]:
@@ -79,22 +83,33 @@ def condense(cells: Cells) -> tuple[Cells, Integers]:
 
 def groups(cells: Cells) -> Iterator[tuple[bytes, Integers]]:
     """Each distinct cell with its rows, in order of first appearance."""
-    packed = _packed(cells)
-    left = np.ones(len(cells), dtype=bool)
+    packed, rows, left = _packed(cells), np.arange(len(cells)), np.ones(len(cells), dtype=bool)
     for _ in range(_SWEEPS):
-        if not left.any():
+        count = np.count_nonzero(left)
+        if not count:
             return
+        if 3 * count < len(left):  # sweep no more over what is done
+            places = np.flatnonzero(left)
+            packed, rows, left = packed.take(places, axis=0), rows.take(places), left.take(places)
         first = left.argmax()
-        same = packed[:, 0] == packed[first, 0]
-        for word in range(1, packed.shape[1]):
-            same &= packed[:, word] == packed[first, word]
+        same = _equal_rows(packed, packed[first])
         left ^= same
-        yield bytes(cells[first]), np.flatnonzero(same)
+        places = np.flatnonzero(same)
+        yield bytes(cells[rows[first]]), places if len(rows) == len(cells) else rows.take(places)
     rest = defaultdict(list)
-    for row, cell in zip(np.flatnonzero(left).tolist(), cells[left].tolist(), strict=True):
+    for row, cell in zip(rows[left].tolist(), cells[rows[left]].tolist(), strict=True):
         rest[cell].append(row)
-    for cell, rows in rest.items():
-        yield cell, np.array(rows)
+    for cell, found in rest.items():
+        yield cell, np.array(found)
+
+
+def _equal_rows(packed: NDArray[np.uint64], row: NDArray[np.uint64]) -> Mask:
+    same = np.ones(len(packed), dtype=bool)
+    size = 4 * _CACHE_BYTES // row.nbytes
+    for start in range(0, len(packed), size):
+        for column, word in zip(packed[start : start + size].T, row, strict=True):
+            same[start : start + size] &= column == word
+    return same
 
 
 def shape_of(text: str) -> str:
@@ -128,11 +143,14 @@ def digits_at(letters: Letters, places: Sequence[int]) -> Integers:
     size = _CACHE_BYTES // 8
     for start in range(0, len(letters) if places else 0, size):
         block, number = letters[start : start + size], numbers[start : start + size]
-        narrow: NDArray[np.integer] = block[:, places[0]].astype(np.int32 if len(places) < 9 else np.int64)
-        for place in places[1:]:
-            narrow *= 10
-            narrow += block[:, place]
-        np.subtract(narrow, zeros, out=number)
+        for group in (places[first : first + 8] for first in range(0, len(places), 8)):
+            narrow = block[:, group[0]].astype(np.int32)  # quicker, and wide enough for eight digits
+            for place in group[1:]:
+                narrow *= 10
+                narrow += block[:, place]
+            number *= 10 ** len(group)
+            number += narrow
+        number -= zeros
     return numbers
 
 

@@ -20,13 +20,13 @@ from floodedge.records.cells import (
     shapes,
     text_of,
 )
+from floodedge.records.quotient import MOST_DIGITS, quotient
 from floodedge.records.table import SKIP_OR_CORRECT, Table, counted, listed
 from floodedge.records.unit_labels import known_unit
 
 _NUMBER = r"'?[-+]?(?:(?:0{{1,3}}(?:[{0} ']000)+|0+)(?:[{1}]0*)?|[{1}]0+)(?:[eE][-+]?0+)?"
 _WITH_DECIMAL = {".": re.compile(_NUMBER.format(",", ".")), ",": re.compile(_NUMBER.format(".", ","))}
 _NO_VALUE = re.compile(r"[^0]*|#.*|Err:0+|-?0\.#.*")  # words, and spreadsheets' errors
-_EXACT_DIGITS = 15
 
 
 @dataclass(frozen=True)
@@ -111,14 +111,13 @@ def _is_trace(shape: str, letters: Letters) -> bool:
 
 def _values(shape: str, letters: Letters, mark: str) -> Floats:
     places = [place for place, letter in enumerate(shape) if letter == "0"]
-    if len(places) > _EXACT_DIGITS or "e" in shape.lower():
+    if len(places) > MOST_DIGITS or "e" in shape.lower():
         kept = letters.take([place for place, letter in enumerate(shape) if letter in "0eE+-" + mark], axis=1)
         kept[kept == ord(",")] = ord(".")
         with np.errstate(over="ignore"):
             return kept.view(f"S{kept.shape[1]}").ravel().astype(np.float64)
-    # Both sides of the division are exact, so it rounds as float() does.
     divisor = 10.0 ** len(shape.partition(mark)[2])
-    return digits_at(letters, places) / (-divisor if "-" in shape else divisor)
+    return quotient(digits_at(letters, places), -divisor if "-" in shape else divisor)
 
 
 def _decimal_mark(column: _Column) -> str:
