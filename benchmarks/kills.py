@@ -1,0 +1,83 @@
+"""Kill the daemon at random moments during simulated floods, and compare it with one that was left alone.
+
+    python benchmarks/kills.py [KILLS [FOLDER]]
+
+A fifth of the kills fall during a start, and the rest within milliseconds of a reading. Readings keep
+coming while the daemon is down. A FOLDER keeps the model for the next run. It fails if anything differs.
+"""
+
+import random
+import sys
+import tempfile
+import time
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from floodedge.history import open_history
+from floodedge_trainer.simulator import simulate
+from gateway_rig import Step, broker_and_subscriber, daemon_command, prepare_station, running, steps_of
+
+FLOOD = 2.0  # metres at the bridge, a little under the lower threshold
+
+
+def play(folder: Path, database: Path, steps: list[Step], kills: list[int]) -> dict[str, list[str]]:
+    """Feed the steps, with a kill at each of those numbered in `kills`, and give what came of them."""
+    chance, sent = random.Random(1), 0
+    with broker_and_subscriber(database.parent) as (broker, subscriber):
+        command = daemon_command(sys.executable, broker, database)
+
+        def send_until(end: int) -> None:
+            nonlocal sent
+            subscriber.send([message for _, messages in steps[sent:end] for message in messages])
+            sent = end
+
+        began = time.monotonic()
+        with running(command, folder):  # from here on, the broker keeps its readings
+            start_takes = time.monotonic() - began
+        for kill in kills:
+            send_until(kill)
+            is_starting = chance.random() < 0.2
+            with running(command, folder, until="" if is_starting else "Connected") as daemon:
+                send_until(kill + 1)
+                time.sleep(chance.uniform(0, start_takes if is_starting else 0.01))
+                daemon.kill()
+        with running(command, folder):
+            send_until(len(steps))
+            subscriber.wait_for_forecast(steps[-1][0])
+        time.sleep(0.2)
+    with open_history(database) as history:
+        return {
+            "Readings logged": [repr(one) for one in history.observations()],
+            "Forecasts logged, number for number": [
+                repr((one.issued, one.mode, one.leads.tolist())) for one in history.forecasts()
+            ],
+            "Alert changes logged": [repr(one) for one in history.alerts()],
+            "Alert ids heard by a subscriber": list(
+                dict.fromkeys(str(one["id"]) for one in subscriber.alerts)
+            ),
+        }
+
+
+def main() -> None:
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
+    simulation = simulate(45, seed=3)
+    steps, in_flood = steps_of(simulation), np.flatnonzero(simulation.values["bridge_m"] > FLOOD).tolist()
+    kills = sorted(random.Random(0).sample(in_flood, count))
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(sys.argv[2] if len(sys.argv) > 2 else scratch).absolute()
+        folder.mkdir(exist_ok=True)
+        prepare_station(folder)
+        alone = play(folder, Path(scratch, "alone.db"), steps, [])
+        killed = play(folder, Path(scratch, "killed.db"), steps, kills)
+    print(f"| | Left alone | Killed {count} times | Lost | Extra |\n|---|--:|--:|--:|--:|")
+    for what, expected in alone.items():
+        wanted, got = Counter(expected), Counter(killed[what])
+        counts = (f"{one.total():,}" for one in (wanted, got, wanted - got, got - wanted))
+        print("|", " | ".join([what, *counts]), "|")
+    sys.exit(killed != alone)
+
+
+if __name__ == "__main__":
+    main()
