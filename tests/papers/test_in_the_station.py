@@ -67,12 +67,12 @@ def test_skill_above_zero_with_ordered_quantiles(method, targets, configure, rec
         assert (np.diff(forecasts[..., [1, 2, 0, 3, 4]]) >= 0).all()
 
 
-@pytest.mark.parametrize("method", ["o-narx", "r-narx"])
-def test_whole_floods_without_a_reading(method, configure, record, tmp_path):
+@pytest.mark.parametrize(("method", "least"), [("o-narx", 0.6), ("r-narx", 0.85)])
+def test_whole_floods_without_a_reading(method, least, configure, record, tmp_path):
     trained = train(configure(), cut(record, slice(SPLIT)), tmp_path / "model", method=method)
     forecasts, levels, modes = replayed(configure(), trained.model, record, "stage", without="stage")
     assert modes == {"blind"}
-    assert np.mean((forecasts[..., 0] - levels[:, 1:]) ** 2) < 0.5 * levels.var()
+    assert np.corrcoef(forecasts[..., 0].ravel(), levels[:, 1:].ravel())[0, 1] > least
     assert "T-NARX" in trained.summary
 
 

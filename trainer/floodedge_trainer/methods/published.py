@@ -13,7 +13,8 @@ from floodedge_trainer.floods import Rows
 from floodedge_trainer.problem import Fit, Problem
 
 Predictor = Callable[[Batch], Array]  # (batch, targets, leads)
-Item, Result = TypeVar("Item"), TypeVar("Result")
+Item = TypeVar("Item")
+Result = TypeVar("Result")
 
 FOLDS = 4
 MOST_ROWS = 6000

@@ -62,7 +62,7 @@ class Breeder:
         return bits[kept], rank[kept], crowding[kept]
 
 
-def _crowded_comparison(population: Any, pairs: Array, **_: object) -> Array:
+def _crowded_comparison(population: Any, pairs: np.ndarray, **_: object) -> np.ndarray:
     """NSGA-II's tournament, for all pairs at once: the lower rank wins, and then the lonelier."""
     rank, crowding = (
         np.array([one.data[key] for one in population])[pairs].T for key in ("rank", "crowding")

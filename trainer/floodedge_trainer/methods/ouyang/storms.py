@@ -8,6 +8,7 @@ import numpy as np
 from floodedge.errors import ConfigError
 from floodedge.events import Array
 from floodedge.times import HOUR, format_duration
+from floodedge_trainer.floods import Rows
 from floodedge_trainer.problem import Problem
 
 LONGEST = 30 * HOUR  # of the accumulations and delays that are tried
@@ -35,7 +36,7 @@ def respond(problem: Problem, target: int, rain: int, floods: Sequence[range]) -
         spans = np.array([given // problem.step])
     fallen = np.append(0, np.nancumsum(problem.table.values[:, rain]))
 
-    def correlations(span: Array | int, delay: Array | int) -> Array:
+    def correlations(span: Rows | int, delay: Rows | int) -> Array:
         each = []
         for flood in floods:
             levels = problem.table.values[flood, target]

@@ -118,8 +118,8 @@ class Study:
         if problem.config.series[self.name].bed is None and problem.signals[self._target].kind == "level":
             yield f"TS15 takes the lowest reading, {self.bed:g}, for the bed; set series.{self.name}.bed"
         yield (
-            f"{self.name} at {format_duration(problem.leads * step)}, fitted to {len(self.calibration)} floods "
-            f"and chosen on {len(self.validation)} others, from {front.evaluated:,} candidates:"
+            f"{self.name} at {format_duration(problem.leads * step)}, fitted to {len(self.calibration)} "
+            f"floods and chosen on {len(self.validation)} others, from {front.evaluated:,} candidates:"
         )
         yield f"{'':>20} {'regressors':>10} " + " ".join(
             f"{name:>7}" for name in (*(i.name for i in INDICES), "skill")

@@ -53,7 +53,7 @@ class Feed:
         return inputs
 
     def places(self, rows: Rows) -> Rows:
-        """The rows that each lead's network speaks of, in runs that end at `rows`: (1 + steps, rows, leads)."""
+        """The rows that each network speaks of, in runs that end at `rows`: (1 + steps, rows, leads)."""
         return rows[:, None] + np.arange(-self.steps, 1)[:, None, None] + np.arange(1, self.problem.leads + 1)
 
     def scale(self, levels: Array) -> Array:

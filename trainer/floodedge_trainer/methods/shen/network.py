@@ -1,6 +1,6 @@
 """A small network for each lead, side by side: z(t + n) from recent rain and z(t + n - 1).
 
-Time is the first axis. Levels are (steps, batch, leads), scaled to 0.1-0.9, and rain is (steps, batch, inputs).
+Levels are (steps, batch, leads), scaled to 0.1-0.9, and rain is (steps, batch, inputs).
 """
 
 from typing import NamedTuple
@@ -86,11 +86,10 @@ def loss_and_gradient(
     at_output = (blame * squash)[:, None]
     at_hidden = at_output * through
     gradient = Networks(
-        np.tensordot(rain, at_hidden, ((0, 1), (0, 2))).reshape(networks.rain.shape),
-        *(
-            (part.sum(0)).sum(1, keepdims=True)
-            for part in (at_hidden * before[:, None], at_hidden, at_output * hidden)
-        ),
-        at_output.sum((0, 1, 2)),
+        rain=np.tensordot(rain, at_hidden, ((0, 1), (0, 2))).reshape(networks.rain.shape),
+        feedback=(at_hidden * before[:, None]).sum(0).sum(1, keepdims=True),
+        bias=at_hidden.sum(0).sum(1, keepdims=True),
+        output=(at_output * hidden).sum(0).sum(1, keepdims=True),
+        offset=at_output.sum((0, 1, 2)),
     )
     return float((error**2).sum() / 2 / count), gradient

@@ -61,10 +61,10 @@ def split(problem: Problem) -> list[Rows]:
         rows, np.searchsorted(nearest_flood(problem, rows), [floods - 2 * fifth, floods - fifth])
     )
     for part, which in zip(parts, ("first 60", "next 20", "last 20"), strict=True):
-        part = np.intersect1d(part, problem.flood_rows)
-        now = problem.at(part)[:, problem.target_columns, None]
-        for name, seen in zip(problem.targets, np.isfinite(problem.observed(part) + now).any(0), strict=True):
-            if not seen.all():
+        in_flood = np.intersect1d(part, problem.flood_rows)
+        changes = problem.observed(in_flood) - problem.at(in_flood)[:, problem.target_columns, None]
+        for target, name in enumerate(problem.targets):
+            if np.isnan(changes[:, target]).all(0).any():
                 raise DataError(
                     f"{name} has too few readings in the {which} % of the floods; leave those times out of "
                     "the record, or use another --method"

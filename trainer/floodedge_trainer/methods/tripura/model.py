@@ -58,7 +58,8 @@ class DelayLines:
 
     def levels(self, batch: Batch, outputs: Array) -> Array:
         """(batch, gauges, leads)."""
-        return (outputs * self._move).transpose(1, 2, 0) + batch.window[:, -1][:, self.gauges][:, :, None]
+        levels: Array = outputs * self._move + batch.window[:, -1][:, self.gauges]
+        return levels.transpose(1, 2, 0)
 
     def _raw(self, batch: Batch) -> Array:
         last = batch.window[:, -self.window :].transpose(0, 2, 1)
