@@ -6,9 +6,10 @@ written last, and holds digests of the job and the model: while they match, ther
 
 import hashlib
 import logging
+import re
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -19,6 +20,7 @@ from floodedge_deploy.jobs import Job, Result, do_job
 log = logging.getLogger(__name__)
 
 CONNECT_SECONDS = 10
+_ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,5})")
 
 
 class Crew(NamedTuple):
@@ -46,13 +48,17 @@ def cluster_crew(address: str) -> Iterator[Crew]:
     from distributed import Client
 
     def size() -> int:
-        threads = sum(client.nthreads().values()) if client.status == "running" else None
+        threads = None
+        with suppress(OSError):
+            threads = sum(client.nthreads().values()) if client.status == "running" else None
         if threads is None:
             raise ConfigError(f"lost the Dask scheduler at {address}; run this again to do what is left")
         if not threads:
             log.warning("The cluster has no workers; waiting for one")
         return max(threads, 1)
 
+    if not (parts := _ADDRESS.fullmatch(address)) or int(parts["port"]) > 65535:
+        raise ConfigError(f"--scheduler {address}: write tcp://HOST:PORT, or tls://HOST:PORT")
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, TypeError) as error:

@@ -89,7 +89,7 @@ def _broker_trouble(config: Config, trouble: object, taken: bool) -> str:
 def _why_silent(config: Config, state: object) -> str:
     station, answer = config.station.id, config.topic(ANSWER_TOPIC)
     if state == "online":
-        return f"{station} is online, so check that it has updates.public_key, or look on {answer} later"
+        return f"{station} is online, so check its updates.public_key, and that the broker lets you publish"
     if state == "offline":
         return f"{station} is offline; if it takes updates, it will answer on {answer} when it is back"
-    return f"this broker has no status of {station}; check station.id and --broker"
+    return f"this broker has no status of {station}; check station.id, --broker and its access rules"

@@ -1,5 +1,6 @@
 """`keygen`, `deploy` and `rollback`, with a running daemon."""
 
+import re
 import stat
 from pathlib import Path
 
@@ -8,6 +9,7 @@ import pytest
 from floodedge.config import parse_config
 from floodedge.updates.orders import MAX_MODEL_BYTES, Order, UpdateError, reference, seal
 from floodedge_deploy import remote
+from floodedge_deploy.gateway.wheel import units_folder
 from floodedge_deploy.keys import load_key, make_key
 from floodedge_trainer.simulator import simulate
 from rig import floodedge
@@ -61,10 +63,18 @@ def test_updates_are_off_without_a_public_key(brook, site, mosquitto, connect, l
     assert site.model.read_bytes() == brook.poor.content
 
 
-def test_a_model_too_large_for_mqtt_is_refused_before_it_is_sent(brook, site, mosquitto):
-    config = site.config.with_flags(broker=mosquitto.url)
-    with pytest.raises(UpdateError, match="over 31 MB"):
-        remote.send(config, bytes(MAX_MODEL_BYTES + 1), brook.key_path, 1, 1)
+def test_the_largest_model_gets_through_and_a_larger_is_not_sent(brook, site, mosquitto, launch):
+    def send(size):
+        padded = brook.good.content.rjust(size, b"\0")  # a zip file may follow anything
+        return remote.send(site.config.with_flags(broker=mosquitto.url), padded, brook.key_path, None, 30)
+
+    mosquitto.stop()
+    mosquitto.settings += re.search("max_packet_size.*\n", (units_folder() / "mosquitto.conf").read_text())[0]
+    mosquitto.start()
+    launch(site.path, "--broker", mosquitto.url).start()
+    assert "accepted" in send(MAX_MODEL_BYTES)
+    with pytest.raises(UpdateError, match="cannot go by MQTT"):
+        send(MAX_MODEL_BYTES + 1)
 
 
 def test_mistakes_get_one_line(brook, site, mosquitto):

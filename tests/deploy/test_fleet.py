@@ -8,8 +8,8 @@ import psutil
 import pytest
 from distributed import LocalCluster
 
-from floodedge import load_config, read_record
-from floodedge_deploy.fleet import Crew, train_fleet
+from floodedge import FloodedgeError, load_config, read_record
+from floodedge_deploy.fleet import Crew, cluster_crew, train_fleet
 from floodedge_deploy.jobs import Job, Result, do_job
 from floodedge_trainer import train
 from floodedge_trainer.simulator import simulate
@@ -86,6 +86,12 @@ def test_a_station_is_trained_again_after_any_change(tmp_path, monkeypatch, chan
         "version": {"version": "2"},
     }
     assert state_after(replace(job, **changes.get(change, {}))) == "trained"
+
+
+@pytest.mark.parametrize("address", ["mqtt://127.0.0.1:1", "tcp://127.0.0.1", "127.0.0.1:99999"])
+def test_a_malformed_scheduler_address_is_refused_at_once(address):
+    with pytest.raises(FloodedgeError, match="write tcp://HOST:PORT"), cluster_crew(address):
+        pass
 
 
 def test_a_worker_with_another_version_does_not_train():

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 ORDER_TOPIC, ANSWER_TOPIC = "update/order", "update/answer"
 MAGIC = b"floodedge order 1\n"
-MAX_MODEL_BYTES = 31 * 2**20  # so that an order fits the largest packet that the daemon takes
+MAX_MODEL_BYTES = 11 * 2**20  # so that an order fits a packet of the daemon and of the sample broker
 
 _SIGNATURE_AT = len(MAGIC) + KEY_BYTES
 _BODY_AT = _SIGNATURE_AT + 64

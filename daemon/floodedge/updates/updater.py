@@ -84,12 +84,15 @@ class Updater:
         threading.Thread(target=wait_for_child, args=[self._waiting[0]], name="update", daemon=True).start()
 
     def _finish(self, answer: Answer) -> None:
-        if answer.accepted and (in_use := self._host.reload_model()) != answer.model:
-            text = f"{answer.model} is stored, but the daemon uses {in_use or 'no model'}; see its status"
-            answer = replace(answer, accepted=False, text=text, model=None)
-        self._answer(self._waiting.popleft(), answer)
-        if self._waiting:
-            self._examine_first()
+        payload = self._waiting.popleft()
+        try:
+            if answer.accepted and (in_use := self._host.reload_model()) != answer.model:
+                text = f"{answer.model} is stored, but the daemon uses {in_use or 'no model'}; see its status"
+                answer = replace(answer, accepted=False, text=text, model=None)
+            self._answer(payload, answer)
+        finally:  # or no order would ever be examined again
+            if self._waiting:
+                self._examine_first()
 
     def _answer(self, payload: bytes, answer: Answer) -> None:
         """Only the answer to an authentic order is retained, so that junk cannot displace it."""
