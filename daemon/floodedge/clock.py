@@ -15,7 +15,7 @@ from floodedge.times import HOUR, MINUTE
 
 TOLERANCE = 5 * MINUTE  # between two clocks that agree
 DATA_PATIENCE = 5  # real seconds of quiet after which a played record counts as paused
-BACKLOG_WAIT = 30  # seconds after a start, for the broker to deliver what it kept
+BACKLOG_WAIT = 30  # seconds of quiet after which a backlog is over
 SYNCHRONISED = Path("/run/systemd/timesync/synchronized")
 
 
@@ -29,10 +29,10 @@ class Clock:
     ) -> None:
         self.from_data, self.wall, self.steady = from_data, wall, steady
         self.newest: int | None = None
-        self._newest_at = self._started_at = steady()
+        self._newest_at = steady()
         self._booted = wall() - steady()  # changes when someone sets the wall clock
         self._overrules_wall = not SYNCHRONISED.exists()
-        self._usual_offset: float | None = None  # of the river from the timer, known from before a restart
+        self._offset = -math.inf  # of the river from the timer, which a late reading does not pull back
         self.configure(config)
 
     def configure(self, config: Config) -> None:
@@ -49,8 +49,7 @@ class Clock:
         """The time of the newest reading, plus what has passed since it was taken."""
         if self.newest is None or self.from_data:
             return self.newest
-        usual = -math.inf if self._usual_offset is None else self.steady() + self._usual_offset
-        return max(self.newest + self.quiet, usual)
+        return max(self.newest + self.quiet, self.steady() + self._offset)
 
     def now(self) -> int:
         """The wall clock, unless the readings show that it is behind."""
@@ -77,14 +76,13 @@ class Clock:
     def is_live(self, at: int) -> bool:
         """Whether a reading follows the newest at the pace of real time, as none in a backlog does."""
         gap = at - (self.newest or at)
-        return not self.from_data and gap > 0 and abs(self.quiet - gap) <= gap / 2
+        return not self.from_data and gap > 0 and abs(self.quiet - gap) <= min(gap / 2, self.step)
 
     def advance(self, at: int, *, own_stamp: bool) -> None:
         """Take the time of a reading that is the newest."""
         self._notice_setting()
         self._overrules_wall |= own_stamp
-        if self.steady() - self._started_at > BACKLOG_WAIT or self.is_live(at):
-            self._usual_offset = None
+        self._offset = max(at - self.steady(), -math.inf if self.is_live(at) else self._offset)
         self.newest, self._newest_at = at, self.steady()
 
     def fault(self) -> str:
@@ -99,7 +97,7 @@ class Clock:
 
     def resume(self, saved: dict[str, Any], newest: int | None) -> None:
         self.newest, self._newest_at, lag = newest, self.steady(), saved.get("lag")
-        self._usual_offset = None if lag is None else self.wall() - lag - self.steady()
+        self._offset = -math.inf if lag is None else self.wall() - lag - self.steady()
 
     def checkpoint(self) -> dict[str, Any]:
         river = self.river()

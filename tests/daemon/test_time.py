@@ -201,6 +201,15 @@ def test_silence_never_clears_an_alert_and_a_restart_changes_nothing(brook, benc
     assert outage(restart=True) == undisturbed
 
 
+def test_a_late_last_word_does_not_hold_the_blind_forecasts_back(brook, bench):
+    station = bench()
+    station.live(CALM)
+    station.wait(3 * HOUR)
+    brook.send(station, CALM, first=4)
+    station.wait(HOUR)
+    assert station.issued("blind")[-1] == brook.at(27)
+
+
 def test_a_backlog_that_ends_early_is_followed_by_blind_forecasts_up_to_now(brook, bench):
     station = bench()
     station.live(CALM)
