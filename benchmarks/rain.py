@@ -99,14 +99,26 @@ def hualien_rows(shared: Path, label: str, settings: RainModel, variants: bool) 
         records[f"{label}, bulletins every 3 h"] = thinned(config, test, "RT", 3 * HOUR)
         records[f"{label}, no bulletins (R)"] = thinned(config, test, "R")
     for name, record in records.items():
-        leads = judged(shared / "judge/score_rain.py", case, forecasts(config, model, record)).values()
-        figures = [listed((lead[key] for lead in leads), places) for key, places in RAIN_SCORES.items()]
-        yield [name, *figures, cost if record is test else ""]
+        yield [name, *rain_scores(shared, forecasts(config, model, record)), cost if record is test else ""]
+
+
+def rain_scores(shared: Path, issued: list[Forecast]) -> list[str]:
+    leads = judged(shared / "judge/score_rain.py", shared / "cases/hualien", issued).values()
+    return [listed((lead[key] for lead in leads), places) for key, places in RAIN_SCORES.items()]
+
+
+def no_change(case: Path) -> Iterator[Forecast]:
+    rain = read_record(load_config(case / "config.toml"), [case / "test.csv"]).columns["rain_mm"]
+    for issued, depth in zip(rain.times.tolist(), rain.values, strict=True):
+        depths = np.full((3, 5), depth)
+        for name, leads in {"rain_mm": depths, "rain_mm_total": depths.cumsum(0)}.items():
+            yield Forecast(name, issued, HOUR, leads, "mm", "no change", "normal")
 
 
 def hualien(shared: Path) -> None:
     def rows() -> Iterator[list[str]]:
         yield ["Chen (2021), as published", *PAPER]
+        yield ["no change", *rain_scores(shared, [*no_change(shared / "cases/hualien")])[:4], "", "", ""]
         paper = RainModel(method="fuzzy", rain_width=(20.0,), below_fallen=True)
         yield from hualien_rows(shared, "`fuzzy`, the paper's settings", paper, variants=False)
         yield from hualien_rows(

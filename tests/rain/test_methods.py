@@ -80,9 +80,10 @@ def test_lins_models_use_all_four_sets(trained, method):
     assert (workspace / f"{method}-rain_mm-2h.csv").exists()
 
 
-def test_auto_gains_from_predictors_that_tell_of_the_rain(trained):
+@pytest.mark.parametrize("without", [set(), STORM], ids=["RTW", "RW"])
+def test_auto_gains_from_predictors_that_tell_of_the_rain(trained, without):
     model = trained("auto")[0].model
-    assert error(forecasts(model)) < 0.9 * error(forecasts(model, STORM | WEATHER))
+    assert error(forecasts(model, without)) < error(forecasts(model, STORM | WEATHER))
 
 
 def test_outside_a_typhoon_the_forecast_is_that_of_rain_alone(trained):

@@ -1,6 +1,7 @@
 """`auto` for rain: networks that give the centre and four quantiles at once.
 
-Held-out storms choose how cautious the networks are, and whether each predictor set earns its place.
+Held-out storms choose how cautious the networks are, whether each predictor set does better than the
+sets within it, and which is preferred when several are reporting.
 """
 
 from functools import partial
@@ -17,7 +18,7 @@ from floodedge_trainer.methods.rain.typhoon import Track
 from floodedge_trainer.methods.rain.validation import FOLDS, Folded, assemble, compare
 from floodedge_trainer.problem import Fit, Problem
 
-CAUTIONS = (Caution(decay=1.0, noise=0.8), Caution(decay=0.4, noise=0.4), Caution(decay=0.1, noise=0.1))
+CAUTIONS = (Caution(decay=1.0, noise=0.8), Caution(decay=0.4, noise=0.4), Caution(decay=0.7, noise=0.1))
 MOST_HOURS = 12_000
 TRIAL_MEMBERS, MEMBERS = 3, 12
 TREND = 3  # steps over which the weather's change is taken, and the track carried on
@@ -74,13 +75,15 @@ def fit(problem: Problem) -> Fit:
     kept: dict[str, Design] = {}
     for letters, hours in samples.items():
         design, tried[letters], loss = _best_design(predictors, letters, hours)
-        simpler = {name: tried[name](hours) for name in kept}
-        if not kept or loss < pinball(hours.outcomes, predictors.richest(hours.batch, simpler)):
+        simpler = {name: tried[name](hours) for name in kept if set(name) < set(letters)}
+        if not simpler or loss < pinball(hours.outcomes, predictors.richest(hours.batch, simpler)):
             kept[letters] = design
-    models = {letters: Model(predictors, kept[letters], MEMBERS, samples[letters]) for letters in kept}
     richest = [*samples.values()][-1]
+    forecasts = {letters: trial(richest) for letters, trial in tried.items()}
+    worst_first = sorted(kept, key=lambda letters: -pinball(richest.outcomes, forecasts[letters]))
+    models = {name: Model(predictors, kept[name], MEMBERS, samples[name]) for name in worst_first}
     summary = [
-        *compare(predictors, {letters: trial(richest) for letters, trial in tried.items()}, richest),
+        *compare(predictors, forecasts, richest),
         *(
             f"The predictors {letters} did not help, and are left out."
             for letters in tried
