@@ -47,11 +47,17 @@ def test_walnut_from_an_ordinary_client_matches_its_replay(shared, mosquitto, co
     case, model = shared / "cases/walnut", tmp_path / "walnut.model"
     config = case / "config.toml"
     floodedge("train", "-c", config, case / "train.csv", "-o", model, "--method", "narx")
-    forecasts, alerts = replayed(tmp_path, config, model, case / "test.csv")
+    header, *lines = (case / "test.csv").read_text().splitlines()
+    data, target = tmp_path / "flood.csv", load_config(config).targets[0].name
+    levels = [float(row[target] or 0) for row in csv.DictReader([header, *lines])]
+    first = max(levels.index(max(levels)) - 300, 0)
+    data.write_text("\n".join([header, *lines[first : first + 900]]))
+    forecasts, alerts = replayed(tmp_path, config, model, data)
+    assert alerts
     client = connect(mosquitto.port)
     daemon = launch(config, "--model", model, "--clock", "data", "--broker", mosquitto.url).start()
     topics = {name: series.topic for name, series in load_config(config).series.items()}
-    with (case / "test.csv").open() as file:
+    with data.open() as file:
         for row in csv.DictReader(file):
             for name, topic in topics.items():
                 if row[name]:
