@@ -59,6 +59,11 @@ def test_time_ticks_are_round_in_the_stations_zone():
     assert [label for label in labels if ":" in label] == ["06:00", "12:00", "18:00", "00:00"]
 
 
+def test_a_long_record_has_ticks_on_the_months():
+    labels = drawn(np.ones(400), step=86400).xpath("//text[@text-anchor='middle']/text()")
+    assert labels == ["Oct", "2024", "Jan", "2025", "Apr", "Jul"]
+
+
 @given(
     st.lists(st.floats(-1e9, 1e9) | st.just(np.nan), min_size=1, max_size=30),
     st.sampled_from([1, 60, 600, 86400, 365 * 86400]),

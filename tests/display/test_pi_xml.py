@@ -1,17 +1,20 @@
 import json
 
+from click.testing import CliRunner
 from lxml import etree
 
+from floodedge.commands.export import export
 from rig import floodedge, rows
 
 PI = {"pi": "http://www.wldelft.nl/fews/PI"}
 
 
 def exported(live, table):
-    return floodedge("export", *live.flags, table, "--format", "pi-xml").stdout
+    flags = [*map(str, live.flags), table, "--format", "pi-xml"]
+    return CliRunner().invoke(export, flags, catch_exceptions=False).stdout
 
 
-def test_readings_read_back_and_forecasts_keep_their_quantiles(live, tmp_path):
+def test_readings_read_back_and_forecasts_keep_their_quantiles(live, tmp_path, caplog):
     live.calm()
     live.client.reading(live.creek.config.series["bridge_m"].topic, live.now + 1, 99_999)
     live.client.wait("simulated/status", lambda status: status["counters"]["flagged"] == 1)
@@ -35,11 +38,10 @@ def test_readings_read_back_and_forecasts_keep_their_quantiles(live, tmp_path):
     last = document.xpath("//pi:forecastDate", namespaces=PI)[-1]
     assert f"{last.get('date')}T{last.get('time')}Z" == table[-1]["issued"]
 
-    refused = floodedge("export", *live.flags, "alerts", "--format", "pi-xml", check=False)
-    assert refused.returncode == 1 and not refused.stdout
+    assert exported(live, "alerts") == ""
     live.path.write_text(live.path.read_text().replace("target = true", "target = true\noffset = 10"))
-    warned = floodedge("export", *live.flags, "readings", "--format", "pi-xml")
-    assert "series.bridge_m.files_converted" in warned.stderr
+    exported(live, "readings")
+    assert "series.bridge_m.files_converted" in caplog.text
 
 
 def test_headers_are_in_the_order_of_a_real_export(live, shared):

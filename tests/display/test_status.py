@@ -114,6 +114,31 @@ def test_garbled_messages_are_named_and_cannot_steer_the_terminal(announce, mosq
     assert facts("--broker", mosquitto.url, "--station", "two")[0]["state"] == "station_down"
 
 
+def test_a_broken_sensor_is_no_data_and_a_drills_leftovers_are_no_flood(announce, mosquitto):
+    reading = {
+        "time": "2024-01-01T00:00:00Z",
+        "value": 1e300,
+        "unit": "m",
+        "quality": "failed",
+        "check": "range",
+    }
+    announce("one", inputs={"stage": reading})
+    alert = {
+        "threshold": "bank",
+        "state": "observed",
+        "series": "stage",
+        "value": 2,
+        "unit": "m",
+        "text": "!",
+    }
+    alert |= {"updated": "2024-01-01T00:00:00Z", "expires": "2199-01-01T00:00:00Z"}
+    for exercise, state in ((True, "no_data"), (False, "flood")):
+        announce.client.publish(
+            "floodedge/one/alert/bank", json.dumps(alert | {"exercise": exercise}), retain=True
+        )
+        assert facts("--broker", mosquitto.url)[0]["state"] == state
+
+
 def test_what_cannot_be_read_is_one_line_and_exit_code_3(creek, mosquitto, tmp_path):
     sqlite3.connect(tmp_path / "other.db").execute("CREATE TABLE t (x)").connection.close()
     for flags, cause in (

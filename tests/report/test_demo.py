@@ -69,5 +69,5 @@ def test_a_file_that_the_user_wrote_or_changed_stops_it(tmp_path, name):
 
 
 def test_a_folder_that_is_no_case_is_refused_at_once(tmp_path):
-    done = floodedge("demo", "--case", tmp_path, cwd=tmp_path, check=False)
-    assert done.returncode == 1 and "has no config.toml" in done.stderr
+    with pytest.raises(ConfigError, match="has no config"):
+        scenario.from_case(tmp_path)

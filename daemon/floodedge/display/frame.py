@@ -6,13 +6,13 @@ Text is placed in percent of the width. Shapes lie in an inner drawing, which is
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
 from floodedge.display.markup import Content, Markup, tag
 from floodedge.events import Array
-from floodedge.times import DAY, HOUR, MINUTE
+from floodedge.times import DAY, HOUR, MINUTE, ceil_to
 
 WIDTH = 1000
 MOST_TICKS = 6  # as many as fit a phone
@@ -20,8 +20,9 @@ MOST_TICKS = 6  # as many as fit a phone
 _TIME_STEPS = (
     *(MINUTE * count for count in (1, 5, 10, 30)),
     *(HOUR * count for count in (1, 2, 3, 6, 12)),
-    *(DAY * count for count in (1, 2, 4, 7, 14, 30, 61, 122, 365, 1826, 7305, 36524)),
+    *(DAY * count for count in (1, 2, 4, 7, 14)),
 )
+_MONTH_STEPS = (1, 2, 3, 6, 12, 24, 60, 120, 600, 1200)
 
 
 @dataclass(frozen=True)
@@ -82,14 +83,8 @@ class Frame:
             yield tag("text", label, x=self.x(value), y=self.pixels[1] + 16 * row, text_anchor="middle")
 
     def time_axis(self, zone: tzinfo) -> Iterator[Markup]:
-        start, end = int(self.left), int(self.right)
-        step = next(step for step in _TIME_STEPS if end - start <= MOST_TICKS * step)
-        offset = datetime.fromtimestamp(start, zone).utcoffset()
-        first, above = start + -(start + int(offset.total_seconds() if offset else 0)) % step, ""
-        for time in range(first, end + 1, step):
-            local = datetime.fromtimestamp(time, zone)
-            day = f"{local.day} {local:%b}"
-            fine, coarse = (f"{local:%H:%M}", day) if step < DAY else (day, str(local.year))
+        above = ""
+        for time, fine, coarse in _time_ticks(int(self.left), int(self.right), zone):
             yield from self.tick(time, fine, coarse if coarse != above else "")
             above = coarse
 
@@ -119,6 +114,23 @@ def round_ticks(low: float, high: float, most: int = MOST_TICKS) -> list[float]:
         step for step in (power, 2 * power, 5 * power, 10 * power, 20 * power) if high - low <= most * step
     )
     return [step * count for count in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)]
+
+
+def _time_ticks(start: int, end: int, zone: tzinfo) -> Iterator[tuple[int, str, str]]:
+    """Round local times, each with two lines of label."""
+    first, last = (datetime.fromtimestamp(time, zone) for time in (start, end))
+    if step := next((step for step in _TIME_STEPS if end - start <= MOST_TICKS * step), None):
+        offset = int((first.utcoffset() or timedelta()).total_seconds())
+        for time in range(ceil_to(start + offset, step) - offset, end + 1, step):
+            local = datetime.fromtimestamp(time, zone)
+            day = f"{local.day} {local:%b}"
+            yield (time, f"{local:%H:%M}", day) if step < DAY else (time, day, str(local.year))
+        return
+    months = range(12 * first.year + first.month, 12 * last.year + last.month)
+    step = next(step for step in _MONTH_STEPS if len(months) <= MOST_TICKS * step)
+    for month in range(ceil_to(months.start, step), months.stop, step):
+        local = datetime(month // 12, month % 12 + 1, 1, tzinfo=zone)
+        yield int(local.timestamp()), f"{local:%b}", str(local.year)
 
 
 def _runs(inside: np.ndarray) -> list[slice]:

@@ -10,7 +10,7 @@ import numpy as np
 from floodedge.config import Config
 from floodedge.display.frame import WIDTH, Frame, drawing, padded
 from floodedge.display.markup import Content, Markup, tag
-from floodedge.display.wording import duration, figure
+from floodedge.display.wording import duration, figure, zone_name
 from floodedge.events import Array
 
 RAIN_PIXELS = (20, 76)
@@ -76,7 +76,12 @@ def draw(chart: Hydrograph) -> Markup:
     if chart.now:
         label = tag("text", "now", x=frame.x(chart.now), y=top - 7, text_anchor="middle")
         content += [frame.upright(chart.now, "now"), label if chart.now > (start + end) / 2 else None]
-    return drawing(f"Hydrograph of {chart.title}", top + RIVER_HEIGHT + 38, content, _keys(chart))
+    return drawing(
+        f"Hydrograph of {chart.title}",
+        top + RIVER_HEIGHT + 38,
+        content,
+        _keys(chart) | {"zone": f"times in {zone_name(end, chart.zone)}"},
+    )
 
 
 def _shapes(chart: Hydrograph, frame: Frame) -> Iterator[Markup]:

@@ -8,7 +8,7 @@ from urllib.parse import urlencode
 
 from floodedge.display import summary, verdict
 from floodedge.display.hydrograph import draw
-from floodedge.display.markup import Content, Markup, asset, tag
+from floodedge.display.markup import Content, Markup, asset, join, tag
 from floodedge.display.snapshot import Snapshot
 from floodedge.display.summary import Section
 from floodedge.display.verdict import Grade
@@ -77,7 +77,8 @@ def _banner(style: str, label: str, *texts: str) -> Markup:
 def _section(section: Section) -> Markup:
     header = tag("tr", (tag("th", cell) for cell in section.header))
     rows = [
-        tag("tr", (tag("td", cell) for cell in row.cells), class_=_style(row.grade)) for row in section.rows
+        tag("tr", (tag("td", _breakable(cell)) for cell in row.cells), class_=_style(row.grade))
+        for row in section.rows
     ]
     return tag(
         "section",
@@ -85,6 +86,11 @@ def _section(section: Section) -> Markup:
         tag("table", header, rows) if rows else None,
         tag("p", section.note, class_="note"),
     )
+
+
+def _breakable(text: str) -> Markup:
+    """A long name may wrap after an underscore."""
+    return Markup(join(text).replace("_", "_<wbr>"))
 
 
 def _style(grade: Grade | None) -> str:

@@ -116,7 +116,7 @@ def read_input(name: str, entry: Json) -> Latest:
     return Latest(
         plain(name),
         None if entry["time"] is None else read_time(entry["time"]),
-        plain(value) if isinstance(value, str) else None if value is None else _number(value),
+        plain(value) if isinstance(value, str) else _measured(value),
         plain(entry["unit"]),
         plain(entry["quality"]),
         plain(entry.get("check", "")),
@@ -171,6 +171,11 @@ def plain(text: Any) -> str:
     if not isinstance(text, str):
         raise TypeError("no text")
     return "".join(letter if letter.isprintable() else " " for letter in text[:1000])
+
+
+def _measured(value: Any) -> float | None:
+    """A broken sensor's number is no reason to disbelieve its station's whole status."""
+    return float(value) if value is not None and math.fabs(value) < LARGEST else None
 
 
 def _number(value: Any) -> float:

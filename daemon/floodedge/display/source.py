@@ -5,7 +5,7 @@ from pathlib import Path
 from floodedge.config import Config, load_config
 from floodedge.config.gateway import Mqtt
 from floodedge.config.schema import BadKey
-from floodedge.display.heard import Listener
+from floodedge.display.listener import Listener
 from floodedge.errors import ConfigError
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from floodedge.display import verdict
 from floodedge.display.snapshot import Issued, Snapshot
 from floodedge.display.verdict import Grade
-from floodedge.display.wording import ABSENT, clock, duration, figure, moment, percent
+from floodedge.display.wording import clock, duration, figure, moment, percent, score, zone_name
 
 _STATES = {"observed": Grade.FLOOD, "forecast": Grade.FLOOD_FORECAST, "unknown": Grade.NO_DATA}
 _QUALITIES = {"missing": Grade.NO_DATA, "failed": Grade.NO_DATA, "suspect": Grade.DEGRADED}
@@ -59,7 +59,7 @@ def fleet(stations: Sequence[Snapshot]) -> Section:
     for station in stations:
         found = verdict.findings(station)
         grades = ", ".join(dict.fromkeys(finding.grade.label for finding in found))
-        level = next((f"{one.value}, {one.age}" for one in levels(station)), ABSENT)
+        level = next((f"{one.name} {one.value}, {one.age}" for one in levels(station)), "no reading")
         cells = (station.title, "EXERCISE: " * station.exercise + grades, level, found[0].text)
         rows.append(Row(cells, found[0].grade))
     troubled = sum(row.grade is not Grade.ALL_CLEAR for row in rows)
@@ -90,7 +90,9 @@ def _forecast(station: Snapshot, forecast: Issued) -> Section:
         rows.append(Row((clock(time, station.zone), ahead, figure(value, forecast.unit), band)))
     sources = ", then ".join(_RAIN_SOURCES.get(one, one) for one in forecast.rain_source.split("+"))
     note = f"Issued {issued}, mode {forecast.mode}. Rain to come: {sources}."
-    return Section(title, ("time", "lead", "expected", "90 % band"), rows, note)
+    return Section(
+        title, (zone_name(forecast.issued, station.zone), "lead", "expected", "90 % band"), rows, note
+    )
 
 
 def _inputs(station: Snapshot) -> Section:
@@ -110,9 +112,9 @@ def _skill(station: Snapshot) -> Section:
     if station.skills is None:
         return Section("Recent skill", (), [], "Only the station's database has it.")
     for one in station.skills:
-        skill = 1 - (one.rmse / one.rmse_no_change) ** 2 if one.rmse_no_change else None
+        skill = 1 - (one.rmse / one.rmse_no_change) ** 2 if one.rmse_no_change else np.nan
         errors = (figure(error, one.unit) for error in (one.rmse, one.rmse_no_change))
-        rows.append(Row((one.series, *errors, figure(skill))))
+        rows.append(Row((one.series, *errors, score(skill))))
         note = (
             f"RMSE at +{duration(one.lead)}, over {one.forecasts} forecasts in the last {duration(one.span)} "
             "of readings. Skill is 1 if perfect, and means little on a calm river."

@@ -5,7 +5,7 @@ from enum import IntEnum
 from typing import NamedTuple
 
 from floodedge.display.snapshot import Issued, Latest, Snapshot, Standing
-from floodedge.display.wording import duration, moment
+from floodedge.display.wording import duration
 
 UNKNOWN = 3  # the exit code when there is no station to judge
 
@@ -90,8 +90,8 @@ def _alerts(station: Snapshot) -> Iterator[Finding]:
         if threshold.state == "clear":
             continue
         text = threshold.text or f"The threshold {threshold.name} is under alert."
-        if threshold.updated is not None:
-            text = f"[{moment(threshold.updated, station.zone)}] {text}"  # its "now" may be hours ago
+        if threshold.updated is not None:  # the "now" in its text may be hours ago
+            text = f"[{duration(station.now - threshold.updated)} ago] {text}"
         yield Finding(Grade.FLOOD if threshold.state == "observed" else Grade.FLOOD_FORECAST, text)
 
 

@@ -15,8 +15,8 @@ def figure(value: float | str | None, unit: str = "") -> str:
     if value is None or not math.isfinite(value):
         return ABSENT
     size = abs(value)
-    decimals = 0 if size >= 10_000 else 3 if 0 < size < 0.1 else 2
-    return f"{value:z.{decimals}f} {unit}".rstrip()
+    form = ".3g" if size >= 1e9 else ".0f" if size >= 10_000 else ".3f" if 0 < size < 0.1 else ".2f"
+    return f"{value:z{form}} {unit}".rstrip()
 
 
 def percent(share: float | None) -> str:
@@ -40,3 +40,11 @@ def moment(time: int, zone: tzinfo) -> str:
 
 def clock(time: int, zone: tzinfo) -> str:
     return datetime.fromtimestamp(time, zone).strftime("%H:%M")
+
+
+def zone_name(time: float, zone: tzinfo) -> str:
+    return datetime.fromtimestamp(time, zone).strftime("%Z")
+
+
+def score(value: float) -> str:
+    return f"{value:z.2f}" if math.isfinite(value) else ABSENT

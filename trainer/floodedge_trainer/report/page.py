@@ -46,8 +46,8 @@ class Report:
         for target in self.targets:
             whole, where = overall(target, _scored_rows(target)), "floods" if target.floods else "the record"
             lines.append(
-                f"{target.series.name} in {where}: skill {_score(whole.skill)} "
-                f'("no change" 0, AR(2) {_score(whole.skill_ar2)}, perfect 1); '
+                f"{target.series.name} in {where}: skill {wording.score(whole.skill)} "
+                f'("no change" 0, AR(2) {wording.score(whole.skill_ar2)}, perfect 1); '
                 f"the 90 % band held {wording.percent(whole.cover90)}"
             )
         for one in self.tallies:
@@ -72,7 +72,7 @@ class Report:
             "percent": wording.percent,
             "duration": wording.duration,
             "moment": partial(wording.moment, zone=config.station.zone),
-            "score": _score,
+            "score": wording.score,
             "median": median,
         }
         return jinja.get_template("page.html").render(
@@ -161,7 +161,3 @@ def _steps_in(lead: int | None, target: Verification) -> int:
             f"--lead: {target.series.name} has none such; give a multiple of {step}, up to {last}"
         )
     return lead // target.step
-
-
-def _score(value: float) -> str:
-    return f"{value:z.2f}" if np.isfinite(value) else wording.ABSENT
