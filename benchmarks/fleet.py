@@ -192,7 +192,7 @@ def main(folder: Path, stations: int, hours: int) -> bool:
         f"| Database a day, each | {database / 1e6:.2f} MB | {FLEET * database / 1e9:.1f} GB in all",
         f"| First reading to last forecast | {median(delays):.2f} s, at worst {max(delays):.2f} s |",
     ):
-        print(f"{row} |")
+        print(row + " |")
     return sound == Counter(due)
 
 
