@@ -1,0 +1,57 @@
+"""Weigh the members by how they did on floods that they had not seen.
+
+There is a set of weights for each situation: ordinary, with the rain foreseen, and with an input
+missing. They are drawn towards equal shares, since a few floods cannot tell good members far apart.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import nnls
+
+from floodedge.events import Array
+from floodedge_trainer.methods.auto.features import Features, Inputs
+from floodedge_trainer.methods.auto.lessons import Lessons
+
+SITUATIONS = ("ordinary", "rain foreseen", "an input missing")
+EVENNESS = 0.02
+
+
+class Blend:
+    def __init__(self, lessons: Lessons, held_out: Sequence[Array]) -> None:
+        self._features, truth = lessons.features, lessons.scaled_change
+        guesses = np.stack(held_out, axis=-1) / lessons.features.change[..., None]
+        counts = _situations(lessons.features, lessons.inputs) * (lessons.weights == 1)[:, None]
+        self.weights = np.stack(
+            [_shares(guesses, truth, count) for count in counts.T]
+        )  # (situations, members)
+        misses = np.nan_to_num(guesses @ self.weights[0] - truth) ** 2
+        self.error = float(counts[:, 0] @ misses.mean((1, 2)))
+
+    def __call__(self, inputs: Inputs, changes: Sequence[Array]) -> tuple[Array, Array]:
+        """The blended changes, and the members' standard deviation about them."""
+        shares = (_situations(self._features, inputs) @ self.weights)[:, None, None]
+        members = np.stack(changes, axis=-1)
+        mean = (members * shares).sum(3, keepdims=True)
+        return mean[..., 0], np.sqrt(((members - mean) * (members - mean) * shares).sum(3))
+
+
+def _situations(features: Features, inputs: Inputs) -> Array:
+    """How far each row is in each situation; the three add up to 1."""
+    foreseen = np.sqrt(inputs.foreseen.max(2).mean(1))
+    others = features.rivers[features.targets :] + features.rains
+    lately = inputs.batch.known[:, -3:][:, :, others or features.rivers]
+    failed = (1 - foreseen) * (1 - lately.mean(1).min(1))
+    return np.stack([1 - foreseen - failed, foreseen, failed], axis=1)
+
+
+def _shares(guesses: Array, truth: Array, counts: Array) -> Array:
+    """Least squares over shares that are not negative and add up to 1."""
+    members = guesses.shape[-1]
+    weight = np.where(np.isfinite(truth), np.maximum(counts, 0)[:, None, None], 0)
+    used = weight > 0
+    root = np.sqrt(weight[used] / max(weight.sum(), 1e-9))
+    left = np.vstack([guesses[used] * root[:, None], EVENNESS**0.5 * np.eye(members), np.full(members, 30.0)])
+    right = np.concatenate([truth[used] * root, np.full(members, EVENNESS**0.5 / members), [30.0]])
+    shares: Array = nnls(left, right)[0]
+    return shares / float(shares.sum())

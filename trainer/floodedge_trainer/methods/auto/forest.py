@@ -1,0 +1,84 @@
+"""Extremely randomised trees that give every lead at once.
+
+They are exported as flat arrays that the graph walks, a level at a time. ONNX's own tree operator
+spends tens of bytes on each lead of each leaf, which a gateway cannot spare.
+"""
+
+import numpy as np
+from sklearn.ensemble import ExtraTreesRegressor
+
+from floodedge.events import Array
+from floodedge_trainer.methods.auto.features import Inputs
+from floodedge_trainer.methods.auto.lessons import Lessons, Member
+from floodedge_trainer.tracing import gather, scan
+
+TREES = 100
+DEPTH = 20
+BYTES = 1_500_000
+
+
+def fit(lessons: Lessons, seed: int) -> Member:
+    scale, x = lessons.features.change, _coarse(lessons.inputs)
+    y = lessons.scaled_change.reshape(len(x), -1)
+    # A staged copy would share a leaf with its original, and so halve the leaf.
+    usable = lessons.as_recorded & np.isfinite(y).all(1)
+    leaves = max(BYTES // (TREES * (24 + 2 * y.shape[1])), 16)
+    trees, held_out = [], np.zeros_like(y)
+    for fold in range(lessons.fold_count):
+        seen = usable & (lessons.folds != fold)
+        if not seen.any():
+            continue
+        forest = ExtraTreesRegressor(
+            TREES // lessons.fold_count,
+            max_depth=DEPTH,
+            min_samples_leaf=3,
+            max_features=0.3,
+            max_leaf_nodes=leaves,
+            random_state=seed + fold,
+        ).fit(x[seen], y[seen].squeeze(1) if y.shape[1] == 1 else y[seen], lessons.weights[seen])
+        held_out[lessons.folds == fold] = forest.predict(x[lessons.folds == fold]).reshape(-1, y.shape[1])
+        trees += forest.estimators_
+    flat = FlatForest(trees)
+
+    def predict(inputs: Inputs) -> Array:
+        return flat(_coarse(inputs)).reshape(-1, *scale.shape) * scale
+
+    return Member(predict, held_out.reshape(-1, *scale.shape) * scale)
+
+
+def _coarse(inputs: Inputs) -> Array:
+    """Without this a tree splits on rounding errors, which differ from one processor to the next."""
+    steps: Array = np.floor(inputs.everything * 64 + 0.43)
+    return steps
+
+
+class FlatForest:
+    def __init__(self, estimators: list[ExtraTreesRegressor]) -> None:
+        trees = [estimator.tree_ for estimator in estimators]
+        sizes = [tree.node_count for tree in trees]
+        self._roots = np.cumsum([0, *sizes[:-1]]).astype(np.int32)
+        self._depth = max(1, *(tree.max_depth for tree in trees))
+        left, right, feature, threshold, value = (
+            np.concatenate([getattr(tree, name) for tree in trees])
+            for name in ("children_left", "children_right", "feature", "threshold", "value")
+        )
+        is_leaf = left < 0
+        assert (right == left + 1)[~is_leaf].all(), "trees grown best-first keep siblings together"
+        # A leaf leads back to itself, so that every tree can be walked to the same depth.
+        self._left = np.where(is_leaf, np.arange(len(left)), left + np.repeat(self._roots, sizes)).astype(
+            np.int32
+        )
+        self._threshold = np.where(is_leaf, np.inf, threshold).astype(np.float32)
+        self._feature = np.where(is_leaf, 0, feature).astype(np.int16)
+        self._row = np.maximum(np.cumsum(is_leaf) - 1, 0).astype(np.int32)
+        self._values = value[is_leaf, :, 0].astype(np.float16)
+
+    def __call__(self, x: Array) -> Array:
+        def descend(nodes: np.ndarray, _: Array) -> list[np.ndarray]:
+            asked = np.take_along_axis(x, gather(self._feature, nodes).astype(np.int32), 1)
+            return [gather(self._left, nodes) + (asked > gather(self._threshold, nodes)).astype(np.int32)]
+
+        roots = (0 * x[:, :1]).astype(np.int32) + self._roots
+        (leaves,) = scan(descend, [roots], [np.zeros(self._depth, np.float32)])
+        mean: Array = gather(self._values, gather(self._row, leaves)).astype(np.float32).mean(1)
+        return mean

@@ -1,0 +1,90 @@
+"""The recursive NARX: networks that predict the next step of every gauge and of the rain, fed back.
+
+They are trained through the whole horizon, so they learn to live with their own errors. Where the
+rain to come is known, it replaces their estimate of it.
+"""
+
+import numpy as np
+
+from floodedge.events import Array
+from floodedge_trainer.adam import minimise
+from floodedge_trainer.floods import Rows
+from floodedge_trainer.methods.auto.features import Features, Inputs
+from floodedge_trainer.methods.auto.lessons import Lessons, Member
+from floodedge_trainer.methods.auto.network import Networks, Pass, Sampler, decays, loss_slope, target_slope
+from floodedge_trainer.tracing import scan
+
+UNITS, STEPS, BATCH, RATE, DECAY = 24, 400, 96, 0.005, 0.7
+JITTER = 0.15  # of each input in training, against learning a few floods by heart
+RIVERS, RAIN = 0.5, 0.1  # their weights in the loss, beside the targets'
+KNEE = 0.04  # of the smooth ramp that keeps rain positive
+
+
+def fit(lessons: Lessons, seed: int) -> Member:
+    rng, features = np.random.default_rng([seed, 1]), lessons.features
+    sampler = Sampler(lessons, rng, repeats=1)
+    networks = Networks.random(rng, sampler.networks, len(features.carry), UNITS, len(features.enter))
+    networks.offset[:, :, len(features.rivers) :] = -1  # it starts out expecting no rain
+    recursion = Recursion(features, networks)
+
+    def gradients() -> Networks:
+        rows, weights = sampler.draw(BATCH)
+        state = lessons.inputs.state[rows]
+        state *= 1 + JITTER * rng.standard_normal(state.shape, np.float32)
+        return recursion.gradients(lessons, rows, state, weights)
+
+    minimise(networks, gradients, STEPS, RATE, decays(DECAY))
+    return Member(lambda inputs: recursion(inputs).mean(0), sampler.held_out(recursion(lessons.inputs)))
+
+
+class Recursion:
+    def __init__(self, features: Features, networks: Networks) -> None:
+        self._features, self._networks, self._rivers = features, networks, len(features.rivers)
+
+    def __call__(self, inputs: Inputs) -> Array:
+        """Each network's changes: (networks, batch, targets, leads)."""
+        features = self._features
+        state = inputs.state[None] + np.zeros((len(self._networks.inner), 1, 1), np.float32)
+        along = [inputs.rain.transpose(1, 0, 2), inputs.foreseen.transpose(1, 0, 2)]
+        _, moves = scan(lambda *slices: self._step(*slices)[:2], [state], along)
+        rise = moves[..., : features.targets].cumsum(0) * features.rise[0, : features.targets]
+        return features.change_of(inputs.now, rise).transpose(1, 2, 3, 0)
+
+    def _step(self, state: Array, rain: Array, foreseen: Array) -> tuple[Array, Array, Array, Pass]:
+        """The next state, the rises and rain that lead to it, the networks' outputs, and their pass."""
+        outputs, forward = self._networks.forward(state)
+        move = outputs
+        if self._features.rains:
+            guess = outputs[..., self._rivers :]
+            estimate = 0.5 * (guess + np.sqrt(guess * guess + KNEE))
+            move = np.concatenate([outputs[..., : self._rivers], rain + (1 - foreseen) * estimate], axis=-1)
+        return state @ self._features.carry + move @ self._features.enter, move, outputs, forward
+
+    def gradients(self, lessons: Lessons, rows: Rows, state: Array, weights: Array) -> Networks:
+        """Backpropagation through the horizon."""
+        features, steps = self._features, []
+        rain, foreseen = lessons.inputs.rain[rows], lessons.inputs.foreseen[rows]
+        for lead in range(features.leads):
+            state, move, outputs, forward = self._step(state, rain[:, :, lead], foreseen[:, :, lead])
+            steps.append((move, outputs, forward))
+        of_moves = weights * self._slope_at_moves(
+            lessons, rows, np.stack([step[0] for step in steps], axis=2)
+        )
+        gradients, of_state = self._networks.zeros(), np.zeros_like(state)
+        for lead, (_, outputs, forward) in reversed(list(enumerate(steps))):
+            of_outputs = of_moves[:, :, lead] + of_state @ features.enter.T
+            if features.rains:
+                guess = outputs[..., self._rivers :]
+                ramp = 0.5 * (1 + guess / np.sqrt(guess * guess + KNEE))
+                of_outputs[..., self._rivers :] *= (1 - foreseen[:, :, lead]) * ramp
+            of_state = of_state @ features.carry.T + self._networks.backward(forward, of_outputs, gradients)
+        return gradients
+
+    def _slope_at_moves(self, lessons: Lessons, rows: Rows, moves: Array) -> Array:
+        features, rivers = self._features, self._rivers
+        rise = moves[..., :rivers].cumsum(2) * features.rise[0]
+        of_rise = RIVERS / rivers * loss_slope((rise - lessons.rise[rows]) / features.rise) / features.rise
+        of_rise[..., : features.targets] += target_slope(lessons, rows, rise[..., : features.targets])
+        of_rivers = of_rise[:, :, ::-1].cumsum(2)[:, :, ::-1] * features.rise[0]
+        of_rain = RAIN / max(len(features.rains), 1) * loss_slope(moves[..., rivers:] - lessons.rain[rows])
+        return np.concatenate([of_rivers, of_rain], axis=-1, dtype=moves.dtype)

@@ -1,0 +1,30 @@
+"""Linear models on the regressors that a short genetic search finds."""
+
+import numpy as np
+
+from floodedge.events import Array
+from floodedge.window import Batch
+from floodedge_trainer.methods.auto.features import Inputs
+from floodedge_trainer.methods.auto.lessons import FOLDS, Lessons, Member
+from floodedge_trainer.methods.ouyang import linear_member
+from floodedge_trainer.problem import Problem
+
+
+def fit(problem: Problem, lessons: Lessons) -> Member | None:
+    folds = problem.folds(FOLDS)
+    found, batch = linear_member(problem, folds), lessons.inputs.batch
+    if found.window > lessons.features.window:
+        return None
+
+    def now(batch: Batch) -> Array:
+        return batch.window[:, -1][:, problem.target_columns][:, :, None]
+
+    def predict(inputs: Inputs) -> Array:
+        return found.predict(inputs.batch) - now(inputs.batch)
+
+    held_out = np.zeros_like(lessons.scaled_change)
+    for fold, without_it in enumerate(found.without_fold):
+        if (inside := folds[lessons.rows] == fold).any():
+            part = Batch(*(array[inside, -found.window :] for array in batch[:2]), batch.future[inside])
+            held_out[inside] = without_it(part) - now(part)
+    return Member(predict, held_out)
