@@ -12,8 +12,7 @@ from floodedge.records.cells import Cells, Integers, Mask, letters_of, text_of
 from floodedge.records.limits import MAX_CELL_BYTES
 
 _NEWLINE, _QUOTE = b'\n"'
-_PADDING = b' \t"'
-_IS_PADDING = np.isin(np.arange(256), list(_PADDING))
+_PADDING = b'" \t'
 _MOST_LINES_IN_A_CELL = 100
 # A quoted cell may span lines, but a stray quote must not swallow the rows of data after it.
 _QUOTED = rb'"(?<![^%b\n ]")(?:[^"\n]++|""|\n(?![^"\n]{0,200}?\d[-/.:]\d\d?[-/.:,;])){0,200}+" *+(?=[%b\n])'
@@ -78,8 +77,8 @@ class Grid:
         cells.view(np.uint64)[:] &= _masks(width).take(lengths, axis=0, mode="clip").ravel()
         if longest > width:
             letters_of(cells)[lengths > width, -2:] = ord("~")
-        ends = (starts, starts + lengths - 1) if self._is_padded else ()
-        is_padded = any(_IS_PADDING.take(self._data.take(end)).any() for end in ends)
+        # Padding has the lowest codes but for the blanking zeros, which wrap round to the highest.
+        is_padded = self._is_padded and (letters_of(cells) - np.uint8(1)).min(initial=_QUOTE) < _QUOTE
         return np.strings.strip(cells, _PADDING) if is_padded else cells
 
 
@@ -93,14 +92,20 @@ def blocks(content: bytes, start: int, stop: int, size: int) -> Iterator[bytes]:
     """Runs of whole rows, small enough to be worked on within the processor's cache."""
     while start < stop:
         end = _line_end(content, start + size, stop)
-        quotes = content.count(_QUOTE, start, end) if content.find(_QUOTE, start, end) >= 0 else 0
+        quotes = _count_quotes(content, start, end)
         for _ in range(_MOST_LINES_IN_A_CELL):
             if quotes % 2 == 0:
                 break
             end, last = _line_end(content, end + 1, stop), end
-            quotes += content.count(_QUOTE, last, end)
+            quotes += _count_quotes(content, last, end)
         yield content[start:end]
         start = end + 1
+
+
+def _count_quotes(content: bytes, start: int, end: int) -> int:
+    if content.find(_QUOTE, start, end) < 0:
+        return 0
+    return int(np.count_nonzero(np.frombuffer(content, dtype=np.uint8)[start:end] == _QUOTE))
 
 
 def _line_end(content: bytes, place: int, stop: int) -> int:
