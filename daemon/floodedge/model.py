@@ -145,6 +145,8 @@ def _assemble(archive: zipfile.ZipFile, manifest: dict[str, Any], digest: str) -
         stride, remainder = divmod(part.step, manifest["step"])
         if remainder or not 0 < part.window * stride <= MAX_WINDOW:
             raise ValueError("a part's step or window does not suit the station's step")
+        if not all(name in part.inputs or name.removesuffix("_total") in part.inputs for name in part.outputs):
+            raise ValueError("a part forecasts a series that it does not read")
         part.self_test(entry.pop("test"))
         parts.append(part)
     if not parts or manifest["horizon"] <= 0:

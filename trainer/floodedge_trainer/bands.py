@@ -22,9 +22,10 @@ from floodedge_trainer.problem import Fit, Problem
 LEVELS = np.array([0.05, 0.25, 0.75, 0.95])
 # From the four gaps to the four quantiles' distances from the central forecast.
 _OFFSETS = np.array([[-1, 0, 0, 0], [-1, -1, 0, 0], [0, 0, 1, 1], [0, 0, 0, 1]], np.float32)
-MAX_POINTS = 60_000
+MAX_POINTS = 30_000
 FLOOR = 0.02  # of a cue's typical size in floods
-RIDGE = 0.002
+RIDGE = 0.007
+OUTSIDE_FLOODS = 0.05  # the weight of such a row
 
 
 class Guess(NamedTuple):
@@ -73,12 +74,12 @@ class Cues:
         if self._rain:
             wetness = (window[:, self._rain] @ self._recent / self._wet[:, None]).mean(1, keepdims=True)
             sizes += [wetness[:, :, span : span + 1] for span in range(3)]
-            sizes.append((FLOOR + wetness[:, :, :1]) ** np.exp(self._ramp))  # rain matters more at long leads
             foreseen = 1 - np.isnan(batch.future[:, :, self._rain]).astype(np.float32).mean(2)
             plain += [absent[:, self._rain].mean(1)[:, None, None], (foreseen @ self._so_far)[:, None]]
-        return np.stack(
-            [nothing + cue for cue in (*plain, *(np.log(FLOOR + size) for size in sizes))], axis=-1
-        )
+        logs = np.log(FLOOR + np.stack([nothing + size for size in sizes], axis=-1))
+        cues = np.concatenate([np.stack([nothing + cue for cue in plain], axis=-1), logs], axis=-1)
+        # A cue may matter more at one end of the horizon than at the other.
+        return np.concatenate([cues, cues[..., 2:] * self._ramp[:, None] / 2], axis=-1)
 
 
 def with_bands(
@@ -91,8 +92,13 @@ def with_bands(
     in_flood = np.isin(held_out.rows, problem.flood_rows)
     ordinary = in_flood & _is_ordinary(problem, held_out)
     features = cues(held_out.batch, held_out.guess)
-    powers = np.stack([_fit_powers(features[:, t], errors[:, t]) for t in range(len(problem.targets))])
-    stretch = _stretch(_offsets(features[ordinary], powers), errors[ordinary]) * cues.scale[:, :, None]
+    weights = np.where(in_flood, 1, OUTSIDE_FLOODS)[:, None] + np.zeros(problem.leads)
+    powers = np.stack(
+        [_fit_powers(features[:, t], errors[:, t], weights) for t in range(len(problem.targets))]
+    )
+    # Bands fitted to a few floods hold less of the next one: in validation, by about 0.4 / floods.
+    cover = min(0.9 + 0.4 / len(problem.floods), 0.96)
+    stretch = _stretch(_offsets(features[ordinary], powers), errors[ordinary], cover) * cues.scale[:, :, None]
 
     def predict(batch: Batch) -> Array:
         central = guess(batch)
@@ -114,35 +120,36 @@ def _offsets(features: Array, powers: Array) -> Array:
     return offsets
 
 
-def _fit_powers(features: Array, errors: Array) -> Array:
+def _fit_powers(features: Array, errors: Array, weights: Array) -> Array:
     seen = np.isfinite(errors)
     thinning = max(int(seen.sum()) // MAX_POINTS, 1)
     x, errors = features[seen][::thinning].astype(float), errors[seen][::thinning, None]
-    size = np.abs(errors).mean() + 1e-9
+    weights = weights[seen][::thinning, None] / weights[seen][::thinning].sum()
+    size = (weights * np.abs(errors)).sum() + 1e-9
     shrunk = RIDGE * (np.arange(x.shape[1]) > 0)[:, None]
 
     def loss(flat: Array) -> tuple[float, Array]:
         powers = flat.reshape(-1, 4)
         gaps = np.exp(np.clip(x @ powers, -12, 4))
         miss = errors - gaps @ _OFFSETS
-        slope = (LEVELS - (miss < 0)) / (size * len(x))
+        slope = (LEVELS - (miss < 0)) * weights / size
         gradient = -x.T @ (slope @ _OFFSETS.T * gaps) + 2 * shrunk * powers
         return float((slope * miss).sum() + (shrunk * powers**2).sum()), gradient.ravel()
 
     start = np.zeros((x.shape[1], 4))
     start[0] = np.log(size)
-    found: Array = minimize(loss, start.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 150}).x
+    found: Array = minimize(loss, start.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 80}).x
     return found.reshape(-1, 4)
 
 
-def _stretch(offsets: Array, errors: Array) -> Array:
-    """For each target, the factors that give the two bands their nominal cover: (targets, 1, 4)."""
+def _stretch(offsets: Array, errors: Array, outer_cover: float) -> Array:
+    """For each target, the factors that give the two bands their cover: (targets, 1, 4)."""
     factors = np.ones((errors.shape[1], 1, 4))
     for target, factor in enumerate(factors):
         error, offset = errors[:, target], offsets[:, target]
         inner, outer = (
             np.nanquantile(np.maximum(error / offset[..., low], error / offset[..., 3 - low]), cover)
-            for low, cover in ((1, 0.5), (0, 0.9))
+            for low, cover in ((1, 0.5), (0, outer_cover))
         )
         factor[:] = [outer, min(inner, outer), min(inner, outer), outer]
     return factors
