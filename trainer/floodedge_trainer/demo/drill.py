@@ -64,6 +64,7 @@ class Subscriber:
         if self._next == self._story.start:
             ahead = f"in {duration(forecast.times[-1] - forecast.issued)}"
             header = _line("issued", "now", ahead, "90 % band", [f"P({name})" for name in names])
+            self._say(f"\nThe flood: every alert, and a forecast every {duration(self._every)}.")
             self._say(click.style(header, bold=True))
         self._next = forecast.issued + self._every
         table, (value, low, _, _, high) = self._story.unseen, forecast.leads[-1].tolist()
@@ -104,7 +105,10 @@ def play_flood(
                     )
                 time.sleep(0.02)
 
-        say(f"{broker.name} is on {broker.url}. A subscriber to {topics} hears, among other forecasts:\n")
+        say(f"{broker.name} is on {broker.url}, and what follows is heard on {topics}.")
+        say(
+            f"First come {duration(start - messages[0][0])} of readings to warm the station up, which are not scored."
+        )
         wait_until(lambda: subscriber.is_online)
         sent = play(client, (one for one in messages if one[0] < start), math.inf, RATE)
         wait_until(lambda: subscriber.received >= sent)
