@@ -106,9 +106,7 @@ def play_flood(
                 time.sleep(0.02)
 
         say(f"{broker.name} is on {broker.url}, and what follows is heard on {topics}.")
-        say(
-            f"First come {duration(start - messages[0][0])} of readings to warm the station up, which are not scored."
-        )
+        say(f"The first {duration(start - messages[0][0])} only warm the station up, and are not scored.")
         wait_until(lambda: subscriber.is_online)
         sent = play(client, (one for one in messages if one[0] < start), math.inf, RATE)
         wait_until(lambda: subscriber.received >= sent)
