@@ -141,8 +141,8 @@ class Keeper:
         """Close steps whose time is up, and say whether more are waiting."""
         self._obey(self._quarantine.review())
         closed, due = self.station.closed, self.clock.due()
-        if closed is None or due <= closed:
-            return False
+        if closed is None or not closed < due <= self.station.silent_until + self.clock.step:
+            return False  # after a longer absence, blind forecasts for its first day would serve nobody
         self._record(self.station.tick(int(due), most=STEPS_A_TICK))
         self._changed |= self.station.closed != closed
         return (self.station.closed or closed) >= closed + STEPS_A_TICK * self.clock.step

@@ -28,7 +28,7 @@ from floodedge.outlook import outlook, rain_totals
 from floodedge.times import DAY, ceil_to, floor_to
 from floodedge.watch import Watch
 
-SILENCE_LIMIT = DAY
+SILENT_STEPS = 1440  # or a day, if that is shorter
 
 
 class Station:
@@ -52,6 +52,11 @@ class Station:
         ]
         self._rain = ComingRain(config)
         self.forecaster = Forecaster(config, models, self._grid, self._rain)
+
+    @property
+    def silent_until(self) -> int:
+        """The last time for which it forecasts, if nothing more is heard."""
+        return (self.newest or 0) + min(DAY, SILENT_STEPS * self._step)
 
     def receive(self, item: Input) -> list[Output]:
         """Take one input. A repeat gives nothing."""
@@ -90,7 +95,7 @@ class Station:
         observation = self.gauges.observe(reading)
         assert observation is not None
         if self.closed is None or (self.newest is not None and reading.time > self.newest + self.memory):
-            self.closed = floor_to(reading.time - 1, self._step)
+            self.closed = floor_to(max(reading.time, self.newest or reading.time) - 1, self._step)
         late = reading.time <= self.closed
         before = self._grid.window(self.closed, 1) if late else None
         self._place(observation)
@@ -129,7 +134,7 @@ class Station:
         if self.closed is None or self.newest is None or last <= self.closed:
             return []
         outputs: list[Output] = []
-        for step in range(self.closed + self._step, min(last, self.newest + SILENCE_LIMIT) + 1, self._step):
+        for step in range(self.closed + self._step, min(last, self.silent_until) + 1, self._step):
             if step < self._start:
                 self.closed = step
             elif even_silent or np.isfinite(self._grid.window(step, 1)[0, self._telling]).any():

@@ -1,5 +1,7 @@
 """Late, repeated and stray readings, and clocks that step, do no harm."""
 
+import random
+
 import pytest
 
 from floodedge.events import Flag
@@ -232,3 +234,25 @@ def test_late_radar_revises_the_last_forecast(brook, bench):
     assert station.issued() == steps(brook, 0, 5)
     assert brook.logged().forecasts[-1][2][-1][0] == pytest.approx(before[-1][0] + 0.06)
     assert station.status["inputs"]["rain"]["time"] == format_time(issued)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_whatever_the_clocks_did_sound_readings_bring_the_station_back(brook, bench, seed):
+    chance = random.Random(seed)
+    brook.configure(chance.choice(["2s", "10min"]))
+    errors = [sign * size for size in (0, 0, 30, 7 * MINUTE, 2 * HOUR, 3 * DAY, 9 * YEAR) for sign in (1, -1)]
+    station = bench()
+    for _ in range(8):
+        error, station.error = chance.choice(errors), chance.choice([0, chance.choice(errors)])
+        for _ in range(chance.choice([1, 2, 4])):
+            for topic in chance.sample([brook.RAIN, brook.LEVEL], chance.choice([1, 2, 2])):
+                station.hear(topic, chance.choice([station.now + error] * 5 + [None]), chance.random())
+            station.now += chance.choice([0, brook.step])
+        if chance.random() < 0.3:
+            station.restart()
+    station.error = 0
+    station.live([1.0] * 16)
+    first = (int(station.now) - brook.start) // brook.step
+    station.live(brook.FLOOD)
+    assert station.issued()[-16:] == steps(brook, first, 16)
+    assert station.states()[-3:] == brook.STATES
