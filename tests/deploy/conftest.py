@@ -15,7 +15,7 @@ HISTORY = 24 * 24  # hours
 
 @pytest.fixture(scope="session")
 def brook(tmp_path_factory):
-    """A simulated station with two models of its history. The poor one's other gauges were 3 days out."""
+    """A simulated station with two models of its history. The poor one learnt from shuffled levels."""
     folder = tmp_path_factory.mktemp("brook")
     make_key(folder / "fleet.key")
     key = load_key(folder / "fleet.key")
@@ -24,8 +24,8 @@ def brook(tmp_path_factory):
     whole = replace(whole, toml=whole.toml + tables)
     history = whole[:HISTORY]
     history.write_csv(folder / "history.csv")
-    shifted = {name: np.roll(history.values[name], 72) for name in ("rain_mm", "upstream_m")}
-    records = {"good": history, "poor": replace(history, values=history.values | shifted)}
+    shuffled = {"bridge_m": np.random.default_rng(0).permutation(history.values["bridge_m"])}
+    records = {"good": history, "poor": replace(history, values=history.values | shuffled)}
     models = {}
     for name, record in records.items():
         path = folder / f"{name}.model"

@@ -27,12 +27,10 @@ def test_neither_model_has_seen_the_floods_of_the_trial(brook):
     assert again.better_model == verdict.better_model and again.report != verdict.report
 
 
-def test_a_worse_model_is_not_recommended(brook):
-    values = {name: column.copy() for name, column in brook.whole.values.items()}
-    for name in ("rain_mm", "upstream_m"):
-        values[name][:640] = np.roll(values[name][:640], 72)  # all before the trial
-    record = replace(brook.whole, values=values).record()
-    verdict = retrain(brook.whole.config, record, brook.good.model, "larx", 0)
+def test_a_worse_model_is_not_recommended(brook, monkeypatch):
+    poor = brook.poor.model, brook.poor.content
+    monkeypatch.setattr("floodedge_deploy.retraining._train_until", lambda *_: poor)
+    verdict = retrain(brook.whole.config, brook.whole.record(), brook.good.model, "larx", 0)
     assert verdict.better_model is None and "it is worse for bridge_m" in verdict.report
 
 
