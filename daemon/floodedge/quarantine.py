@@ -59,8 +59,8 @@ class Quarantine:
             verdict = self._dismiss()
             if newest is None:
                 self._probation, self._leapt_from = SHORT_PROBATION + 1, None
-            if not own_stamp or self._is_on_time(item.time):
-                self._probation *= self._clock.from_data
+            if self._is_on_time(item.time) or not (own_stamp or self._clock.from_data):
+                self._probation = 0  # the wall clock vouches for it
         return self._admit(verdict, [item], own_stamp)
 
     def review(self) -> Verdict:

@@ -42,6 +42,8 @@ max_rise = 100000
 [thresholds.warning]
 series = "level"
 value = 2.0
+probability = 0.4
+hold = "{step}s"
 """
 
 
@@ -71,7 +73,7 @@ def trend_model(step, gain):
         [numpy_helper.from_array(value, name) for name, value in constants.items()],
     )
     dry = [[[0, 0]] * WINDOW]
-    test = {"window": dry, "known": dry, "future": dry, "tolerance": 1e-5}
+    test = {"window": dry, "known": dry, "future": [dry[0][:LEADS]], "tolerance": 1e-5}
     part = {"graph": "trend.onnx", "step": step, "window": WINDOW, "leads": LEADS}
     part |= {"inputs": ["rain", "level"], "outputs": ["level"]}
     manifest = {"format": 1, "method": f"trend{gain:g}", "step": step, "horizon": LEADS * step}

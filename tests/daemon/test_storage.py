@@ -83,6 +83,7 @@ def test_a_corrupt_file_is_set_aside_and_the_standing_alert_still_ends(brook, mo
     brook.send(client, brook.FLOOD[8:], first=8)
     assert client.wait("/alert/", lambda alert: alert["state"] == "clear")["id"].endswith(".3")
     assert drill.db.with_name("station.db.corrupt-1").read_bytes() == damaged
+    brook.wait(client, 15)
     assert len(brook.logged().readings) == 16
 
 
