@@ -50,7 +50,8 @@ def main() -> None:
     except ModuleNotFoundError as error:
         package = (error.name or "").partition(".")[0]
         extra = _EXTRA_WITH.get(package, "train")
-        _fail(f"this needs {package}; in the floodedge source folder, run: pip install '.[{extra}]'")
+        pip = f"{sys.executable} -m pip install '.[{extra}]'"
+        _fail(f"this needs {package}, from the extra {extra!r}; in floodedge's source folder, run: {pip}")
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}; check the path" if error.filename else str(error))
 

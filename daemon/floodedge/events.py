@@ -108,6 +108,7 @@ class Alert:
     observed: float | None
     outlook: Outlook | None
     blind: bool = False
+    previous: AlertState = "clear"
     renewed: int | None = None
     cites: tuple[tuple[int, int], ...] = ()  # the `number` and `sent` of the messages that this replaces
 

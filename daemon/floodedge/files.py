@@ -7,7 +7,8 @@ from pathlib import Path
 def write_atomically(path: Path, content: bytes) -> None:
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
-        with draft.open("wb") as file:
+        draft.unlink(missing_ok=True)
+        with draft.open("xb") as file:  # never through a link: root writes in the daemon's folder
             file.write(content)
             file.flush()
             os.fsync(file.fileno())

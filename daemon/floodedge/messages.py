@@ -89,7 +89,8 @@ def sentence(config: Config, alert: Alert) -> str:
         "peak": _figure(outlook.peak) if outlook else "?",
         "peak_time": clock(outlook.peak_time) if outlook else "?",
     }
-    templates = [getattr(words, alert.state)]
+    withdrawn = (alert.previous, alert.state) == ("forecast", "clear")
+    templates = [words.withdrawn if withdrawn else getattr(words, alert.state)]
     if alert.state == "observed" and outlook and outlook.peak > (alert.observed or threshold.value):
         templates.append(words.outlook)
     if alert.blind:

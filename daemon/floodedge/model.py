@@ -68,6 +68,8 @@ class Part:
 
     def self_test(self, vectors: Mapping[str, Any]) -> None:
         batch = Batch(*(np.array(vectors[name], np.float32) for name in Batch._fields))
+        if (batch.window.shape[1:], batch.future.shape[1]) != ((self.window, len(self.signals)), self.leads):
+            raise ModelError("a graph and the manifest disagree on its inputs")
         if not np.all(np.abs(self.predict(batch) - vectors["forecast"]) <= np.array(vectors["tolerance"])):
             raise ModelError("a graph does not reproduce its test vectors")
 
@@ -145,7 +147,9 @@ def _assemble(archive: zipfile.ZipFile, manifest: dict[str, Any], digest: str) -
         stride, remainder = divmod(part.step, manifest["step"])
         if remainder or not 0 < part.window * stride <= MAX_WINDOW:
             raise ValueError("a part's step or window does not suit the station's step")
-        if not all(name in part.inputs or name.removesuffix("_total") in part.inputs for name in part.outputs):
+        if not all(
+            name in part.inputs or name.removesuffix("_total") in part.inputs for name in part.outputs
+        ):
             raise ValueError("a part forecasts a series that it does not read")
         part.self_test(entry.pop("test"))
         parts.append(part)

@@ -1,6 +1,7 @@
 """What a forecast says about a threshold."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Sequence
 from statistics import NormalDist
 
@@ -17,7 +18,7 @@ def chance_of_reaching(
 ) -> float:
     """Interpolate the quantiles on the normal scale, and carry the outer slopes on into the tails."""
     quantiles = (q05, q25, value, q75, q95)
-    piece = min(max(sum(quantile < threshold for quantile in quantiles) - 1, 0), 3)
+    piece = bisect_left(quantiles, threshold, 1, 4) - 1
     low, high = quantiles[piece : piece + 2]
     if high <= low:
         return float(threshold <= low)

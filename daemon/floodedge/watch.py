@@ -10,6 +10,8 @@ evidence must be calm for the whole hold time:
 
 Only a step with a reading can be calm, so missing data never clear an alert. While other inputs are
 missing, a low chance may only reflect their absence, so a forecast alert then holds for a full horizon.
+An alert raised with no reading cannot be withdrawn until the gauge is back, so it needs a chance
+halfway between the usual one and certainty.
 """
 
 from dataclasses import asdict, replace
@@ -37,7 +39,7 @@ class Watch:
         self.raising_chance = threshold.probability or config.alerts.probability
         self.alert: Alert | None = None
         self._horizon = config.station.horizon
-        holds = (threshold.hold, config.alerts.hold, max(config.station.step, self._horizon // 6))
+        holds = (threshold.hold, config.alerts.hold, max(config.station.step, self._horizon // 3))
         self._hold = next(hold for hold in holds if hold is not None)
         hysteresis = threshold.hysteresis
         self._safe = threshold.value - (
@@ -65,7 +67,8 @@ class Watch:
         self._outlook = outlook
         chance = outlook.probability if outlook else 0.0
         if self.alert is None or self.state == "clear":
-            return self._change("forecast", time, value, outlook) if chance >= self.raising_chance else None
+            enough = self.raising_chance if value is not None else (1 + self.raising_chance) / 2
+            return self._change("forecast", time, value, outlook) if chance >= enough else None
         unlikely = chance < self.raising_chance / 2
         if value is None or not (value < self._safe if self.state == "observed" else unlikely):
             self._calm_since = None
@@ -87,7 +90,7 @@ class Watch:
         time, number = (max(time, self.alert.sent), self.alert.number + 1) if self.alert else (time, 1)
         cites = self._cited(time)
         self.alert = Alert(
-            self.threshold.name, time, state, number, value, outlook, value is None, cites=cites
+            self.threshold.name, time, state, number, value, outlook, value is None, self.state, cites=cites
         )
         self._calm_since = None
         return self.alert

@@ -32,7 +32,7 @@ def reviewed(config, chances, value=1.0, degraded=False):
 
 
 def test_a_station_without_a_model_alerts_on_what_it_sees(configure):
-    assert changes(configure(), [1.7, 1.9, 2.0, 2.1, 1.9, 1.8, 1.7]) == [(2, "observed"), (5, "clear")]
+    assert changes(configure(), [1.7, 1.9, 2.0, 2.1, 1.9, 1.8, 1.7]) == [(2, "observed"), (6, "clear")]
 
 
 def test_a_level_that_laps_at_the_threshold_does_not_flap(configure):
@@ -55,7 +55,11 @@ def test_silence_never_clears_an_alert(configure):
 
 def test_a_forecast_alert_falls_only_well_below_the_chance_that_raised_it(configure):
     config = configure(warning="probability = 0.6")
-    assert "".join(reviewed(config, [0.5, 0.6, 0.4, 0.4, 0.2, 0.4, 0.2, 0.2])) == "cffffffc"
+    assert "".join(reviewed(config, [0.5, 0.6, 0.4, 0.4, 0.2, 0.4, 0.2, 0.2, 0.2])) == "cfffffffc"
+
+
+def test_a_blind_station_alerts_when_it_is_surer(configure):
+    assert "".join(reviewed(configure(), [0.6, 0.7, 0.8], value=None)) == "ccf"
 
 
 def test_with_inputs_missing_a_forecast_alert_holds_for_a_horizon(configure):
@@ -64,7 +68,7 @@ def test_with_inputs_missing_a_forecast_alert_holds_for_a_horizon(configure):
 
 def test_a_threshold_on_a_rain_total(configure):
     config = configure(warning='[thresholds.downpour]\nseries = "rain"\nvalue = 20\nover = "30min"')
-    assert changes(config, [5, 5, 5, 9, 9, 0, 0, 0], "rain") == [(4, "observed"), (6, "clear")]
+    assert changes(config, [5, 5, 5, 9, 9, 0, 0, 0], "rain") == [(4, "observed"), (7, "clear")]
 
 
 def test_a_coming_rain_total_includes_what_has_fallen():
@@ -91,11 +95,21 @@ def test_the_sentence_can_be_translated_and_is_in_local_time(configure):
     assert alert_message(config, alert)["text"] == "Test Bridge：18:30 可能達到 2 m（72%）"  # noqa: RUF001
 
 
+def test_an_alert_that_did_not_come_true_says_so(configure):
+    config = configure()
+    watch = Watch(config, config.thresholds["warning"])
+    for number, chance in enumerate([0.9, 0, 0, 0]):
+        alert = watch.review(T0 + 600 * number, 1.5, Outlook(chance, None, 1.5, T0), False)
+    assert (
+        alert_message(config, alert)["text"] == "Test Bridge: warning (2 m) is no longer expected. Now 1.5 m."
+    )
+
+
 @pytest.fixture
 def flood_in_cap(configure):
     config = configure(station="latitude = 24\nlongitude = 121", warning='[alerts]\nsender = "A <&> B, Ltd"')
     station = Station(config)
-    stages = [1.9, 2.0, *[2.2] * 20, 1.9, 1.8, 1.9, 2.0]
+    stages = [1.9, 2.0, *[2.2] * 20, 1.9, 1.8, 1.8, 1.9, 2.0]
     outputs = [o for n, v in enumerate(stages) for o in station.receive(Reading("stage", T0 + 600 * n, v))]
     return [etree.fromstring(cap_message(config, o)) for o in outputs if isinstance(o, Alert)]
 

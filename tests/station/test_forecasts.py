@@ -32,7 +32,8 @@ def without(simulation, name, rows):
     return replace(simulation, values=simulation.values | {name: values})
 
 
-def error(creek, issued, lead=-1):
+def error(creek, issued, lead=2):
+    """At 90 minutes. Further on, what matters most is rain that has yet to fall."""
     stage = dict(zip(creek.typhoon.times.tolist(), creek.typhoon.values["bridge_m"], strict=True))
     return np.mean([(f.leads[lead, 0] - stage[f.times[lead]]) ** 2 for f in issued[FLOOD]])
 
@@ -46,7 +47,7 @@ def test_cutting_a_record_changes_no_earlier_forecast(creek, cut):
 
 def test_it_beats_no_change_and_its_quantiles_never_cross(creek):
     issued, stage = forecasts(creek, creek.typhoon), creek.typhoon.values["bridge_m"]
-    assert error(creek, issued) < 0.5 * np.mean((stage[6:] - stage[:-6])[FLOOD] ** 2)
+    assert error(creek, issued) < 0.5 * np.mean((stage[3:] - stage[:-3])[FLOOD] ** 2)
     assert (np.diff(table(issued)[:, :, [1, 2, 0, 3, 4]]) >= 0).all()
     assert {forecast.mode for forecast in issued} == {"normal"}
 
@@ -94,7 +95,7 @@ def test_with_its_own_gauge_dead_it_goes_on_and_says_so(creek):
         "blind",
     ]
     assert issued[60].notes[0] == "no bridge_m for 330min"
-    assert error(creek, issued) < 0.25 * np.mean((stage[6:][FLOOD] - stage[49]) ** 2)
+    assert error(creek, issued) < 0.25 * np.mean((stage[3:][FLOOD] - stage[49]) ** 2)
     blind, seeing = (table(run)[FLOOD, 0] for run in (issued, forecasts(creek, creek.typhoon)))
     assert np.mean(blind[:, 4] - blind[:, 1]) > 1.5 * np.mean(seeing[:, 4] - seeing[:, 1])
 
@@ -106,7 +107,7 @@ def test_without_another_input_it_degrades_gently(creek, name):
         creek.typhoon.values["bridge_m"],
     )
     assert issued[70].mode == "degraded"
-    assert error(creek, issued) < np.mean((stage[6:] - stage[:-6])[FLOOD] ** 2)
+    assert error(creek, issued) < np.mean((stage[3:] - stage[:-3])[FLOOD] ** 2)
 
 
 def test_late_radar_does_not_hold_the_forecast_up_and_then_revises_it(creek):

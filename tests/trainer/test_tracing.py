@@ -31,6 +31,8 @@ def recursion(b):
         ),
         lambda b: np.concatenate([b.window.cumsum(1), np.clip(b.window, -0.5, 0.5)], axis=2).reshape(-1, 36),
         lambda b: gather(TABLE, b.window.argmax(1) + (b.window[:, 0] > 0).astype(np.int64)),
+        lambda b: (b.window[:, -1:] - b.window).transpose(0, 2, 1) @ TABLE[:6] / 100,
+        lambda b: (b.window.transpose(0, 2, 1)[:, :, -1:] - b.window.transpose(0, 2, 1)) @ TABLE[:6] / 100,
         recursion,
     ],
 )

@@ -80,6 +80,9 @@ class Tensor(NDArrayOperatorsMixin):
         if method != "__call__" or options or ufunc.__name__ not in _UFUNCS:
             raise TypeError(f"np.{ufunc.__name__} cannot be traced in this form")
         operands = _alike(inputs)
+        if ufunc is np.matmul and operands[1].ndim == 1:  # onnxruntime miscomputes this after a Transpose
+            column: Tensor = (operands[0] @ operands[1][:, None])[..., 0]
+            return column
         with np.errstate(all="ignore"):
             return self.graph.node(_UFUNCS[ufunc.__name__], operands, ufunc(*map(_example, operands)))
 

@@ -23,6 +23,7 @@ config_option = click.option(
 )
 data_argument = click.argument("data", type=FILE, nargs=-1, required=True)
 database_option = click.option("--db", type=FILE, help="The station's database; overrides storage.database.")
+model_option = click.option("--model", type=FILE, help="The model file; overrides storage.model.")
 broker_option = click.option("--broker", metavar="URL", help="mqtt://HOST:PORT; overrides mqtt.broker.")
 
 

@@ -71,8 +71,9 @@ class Config:
 
     def source_of(self, name: str) -> Series:
         """The series called `name`, or the rain series whose total is."""
-        totals = {series.total: series for series in self.series.values() if series.kind == "rain"}
-        return self.series.get(name) or totals[name]
+        if name in self.series:
+            return self.series[name]
+        return {series.total: series for series in self.series.values() if series.kind == "rain"}[name]
 
     @property
     def targets(self) -> list[Series]:

@@ -41,17 +41,20 @@ class Threshold:
 
 @dataclass(frozen=True, kw_only=True)
 class Alerts:
-    probability: Chance = 0.4
+    probability: Chance = 0.6
     hold: Duration | None = None
     language: str = "en"
     sender: str | None = None
     time_format: str = "%H:%M"
     forecast: Sentence = (
         "{station}: {threshold} ({value} {unit}) may be reached at about {crossing} "
-        "({probability} % chance). Expected peak {peak} {unit} at {peak_time}."
+        "({probability} % chance). Most likely peak {peak} {unit} at {peak_time}."
     )
     observed: Sentence = "{station}: {threshold} ({value} {unit}) has been reached. Now {observed} {unit}."
-    outlook: Sentence = "Expected peak {peak} {unit} at {peak_time}."
+    outlook: Sentence = "Most likely peak {peak} {unit} at {peak_time}."
     clear: Sentence = "{station}: {threshold} ({value} {unit}) is over. Now {observed} {unit}."
+    withdrawn: Sentence = (
+        "{station}: {threshold} ({value} {unit}) is no longer expected. Now {observed} {unit}."
+    )
     exercise: str = "EXERCISE."
     blind: Sentence = "The gauge is not reporting."

@@ -16,6 +16,7 @@ from floodedge_trainer.methods.auto.blend import SITUATIONS, Blend
 from floodedge_trainer.methods.auto.blind import Anchor
 from floodedge_trainer.methods.auto.features import Inputs
 from floodedge_trainer.methods.auto.lessons import Lessons, Member, prepare
+from floodedge_trainer.methods.auto.quiet import Quiet
 from floodedge_trainer.problem import Fit, Problem
 
 SEARCHED = "searched linear"
@@ -54,7 +55,7 @@ def _fit_all(problem: Problem, jobs: dict[str, Callable[[], Member | None]]) -> 
 
 def _assemble(problem: Problem, lessons: Lessons, members: dict[str, Member]) -> Fit:
     held_out = [member.held_out for member in members.values()]
-    blend, anchor = Blend(lessons, held_out), Anchor(problem, lessons)
+    blend, anchor, quiet = Blend(lessons, held_out), Anchor(problem, lessons), Quiet(lessons, problem.seed)
     problem.tell("Calibrating the bands on held-out floods")
 
     def latest(inputs: Inputs) -> Array:
@@ -63,9 +64,11 @@ def _assemble(problem: Problem, lessons: Lessons, members: dict[str, Member]) ->
     def guess(batch: Batch) -> Guess:
         inputs = lessons.features(batch)
         change, doubt = blend(inputs, [member.predict(inputs) for member in members.values()])
+        change = quiet.settle(inputs, change, quiet.member.predict(inputs))
         return Guess(latest(inputs) + anchor.pull(inputs, change), doubt)
 
     change, doubt = blend(lessons.inputs, held_out)
+    change = quiet.settle(lessons.inputs, change, quiet.member.held_out)
     validation = HeldOut(lessons.rows, lessons.inputs.batch, Guess(latest(lessons.inputs) + change, doubt))
     shares = {
         situation: dict(zip(members, weights.round(3).tolist(), strict=True))

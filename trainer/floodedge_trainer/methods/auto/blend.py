@@ -15,6 +15,7 @@ from floodedge_trainer.methods.auto.lessons import Lessons
 
 SITUATIONS = ("ordinary", "rain foreseen", "an input missing")
 EVENNESS = 0.02
+CAUTION = 0.5
 
 
 class Blend:
@@ -33,7 +34,11 @@ class Blend:
         shares = (_situations(self._features, inputs) @ self.weights)[:, None, None]
         members = np.stack(changes, axis=-1)
         mean = (members * shares).sum(3, keepdims=True)
-        return mean[..., 0], np.sqrt(((members - mean) * (members - mean) * shares).sum(3))
+        change, variance = mean[..., 0], ((members - mean) * (members - mean) * shares).sum(3)
+        # A change on which the members do not agree is drawn towards none.
+        signal = (change * change).sum(2, keepdims=True)
+        trust = signal / (signal + CAUTION * variance.sum(2, keepdims=True) + 1e-12)
+        return trust * change, np.sqrt(variance)
 
 
 def _situations(features: Features, inputs: Inputs) -> Array:

@@ -14,7 +14,7 @@ from floodedge_trainer.methods.auto.network import Networks, Sampler, decays, lo
 from floodedge_trainer.problem import Problem
 
 UNITS, STEPS, BATCH, RATE, DECAY = 24, 400, 128, 0.005, 1.0
-PULL = 0.5  # the most that they take over
+PULL = 0.15  # at each step, at most; it compounds, since the result is fed back
 FADES = (0.5, 2.0, 8.0, 32.0)  # horizons over which the last reading is forgotten
 
 

@@ -6,14 +6,14 @@ from floodedge.events import Array
 from floodedge_trainer.adam import minimise
 from floodedge_trainer.methods.auto.features import Inputs
 from floodedge_trainer.methods.auto.lessons import Lessons, Member
-from floodedge_trainer.methods.auto.network import Networks, Sampler, decays, target_slope
+from floodedge_trainer.methods.auto.network import CORNER, Networks, Sampler, decays, target_slope
 
-UNITS, STEPS, BATCH, RATE, DECAY = 32, 500, 128, 0.004, 2.0
+UNITS, STEPS, BATCH, RATE, DECAY = 48, 500, 128, 0.004, 2.0
 
 
-def fit(lessons: Lessons, seed: int) -> Member:
+def fit(lessons: Lessons, seed: int, corner: float = CORNER, repeats: int = 2, whole: int = 8) -> Member:
     rng, features, x = np.random.default_rng([seed, 2]), lessons.features, lessons.inputs.everything
-    sampler, scale = Sampler(lessons, rng, repeats=2), features.rise[:, : features.targets]
+    sampler, scale = Sampler(lessons, rng, repeats, whole), features.rise[:, : features.targets]
     networks = Networks.random(rng, sampler.networks, x.shape[1], UNITS, scale.size)
 
     def rises(outputs: Array) -> Array:
@@ -22,7 +22,7 @@ def fit(lessons: Lessons, seed: int) -> Member:
     def gradients() -> Networks:
         (rows, weights), total = sampler.draw(BATCH), networks.zeros()
         outputs, forward = networks.forward(x[rows])
-        slope = weights * target_slope(lessons, rows, rises(outputs)) * scale
+        slope = weights * target_slope(lessons, rows, rises(outputs), corner) * scale
         networks.backward(forward, slope.reshape(outputs.shape), total)
         return total
 

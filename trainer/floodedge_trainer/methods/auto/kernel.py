@@ -12,7 +12,7 @@ from floodedge_trainer.methods.auto.lessons import Lessons, Member
 
 LANDMARKS = 600
 LENGTH = 2.0  # in typical distances between two lessons
-RIDGE = 5e-5  # for each lesson
+RIDGE = 1e-4  # for each lesson
 
 
 def fit(lessons: Lessons, seed: int) -> Member:

@@ -19,8 +19,8 @@ from floodedge_trainer.methods.auto.features import Features, Inputs
 from floodedge_trainer.problem import Problem
 
 FOLDS = 5
-LIVELY, CALM = 4000, 2000  # rows
-FORESEEN, FAILED = 0.7, 0.4  # staged copies for each lively row
+FEWEST, LIVELY, CALM = 1500, 4000, 2000  # rows
+FORESEEN, FAILED = 1.0, 0.4  # staged copies for each lively row
 OUTSIDE_FLOODS = 0.2  # the weight of such a row
 
 
@@ -92,6 +92,6 @@ def _choose_rows(problem: Problem, features: Features, rng: np.random.Generator)
     movement = np.nan_to_num(np.abs(problem.observed(rows) - now) / features.change).max((1, 2))
     liveliness = maximum_filter1d(movement, 2 * problem.leads + 1) + 1e3 * np.isin(rows, problem.flood_rows)
     order = rows[np.argsort(-liveliness, kind="stable")]
-    count = max(len(problem.flood_rows), min(len(rows) // 3, LIVELY))
+    count = max(len(problem.flood_rows), min(max(len(rows) // 3, FEWEST), LIVELY))
     calm = rng.permutation(order[count:])[: min(CALM, count // 2)]
     return rng.permutation(order[:count])[:LIVELY], calm

@@ -1,4 +1,4 @@
-"""A stack of small networks, evaluated and trained together. Each leaves one fold out.
+"""A stack of small networks, evaluated and trained together.
 
 A network has one layer of tanh units on asinh-scaled inputs, which saturate, and a linear path gated
 by those units, which does not: that is what carries a forecast beyond the largest flood in training.
@@ -86,9 +86,11 @@ class Sampler:
     Eventful lessons come up more often and count for less, which steadies the gradient without biasing it.
     """
 
-    def __init__(self, lessons: Lessons, rng: np.random.Generator, repeats: int) -> None:
+    def __init__(self, lessons: Lessons, rng: np.random.Generator, repeats: int, whole: int = 0) -> None:
+        """`repeats` networks leave out each fold, and `whole` more see them all."""
         self._rng = rng
-        self._hidden = lessons.folds == np.tile(np.arange(lessons.fold_count), repeats)[:, None]
+        left_out = [*range(lessons.fold_count)] * repeats + [-1] * whole
+        self._hidden = lessons.folds == np.array(left_out)[:, None]
         self.networks = len(self._hidden)
         change = 0.1 + np.nan_to_num(np.abs(lessons.scaled_change)).mean((1, 2))
         activity = np.abs(lessons.inputs.state).mean(1)
@@ -109,13 +111,15 @@ class Sampler:
         return mean
 
 
-def loss_slope(error: Array) -> Array:
+def loss_slope(error: Array, corner: float = CORNER) -> Array:
     """Of the pseudo-Huber loss; 0 where the truth is missing."""
-    return np.where(np.isnan(error), 0, error / np.sqrt(1 + (error / CORNER) ** 2))
+    return np.where(np.isnan(error), 0, error / np.sqrt(1 + (error / corner) ** 2))
 
 
-def target_slope(lessons: Lessons, rows: Rows, rise: Array) -> Array:
+def target_slope(lessons: Lessons, rows: Rows, rise: Array, corner: float = CORNER) -> Array:
     """The loss's slope at (networks, batch, leads, targets) rooted rises. The loss is in real units."""
     features, now = lessons.features, lessons.inputs.now[rows][:, :, None]
     error = (features.change_of(now, rise) - lessons.change[rows]) / features.change.T
-    return loss_slope(error) / features.change.T * features.slope_of_change(now, rise) / features.targets
+    return (
+        loss_slope(error, corner) / features.change.T * features.slope_of_change(now, rise) / features.targets
+    )

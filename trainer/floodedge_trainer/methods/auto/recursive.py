@@ -22,7 +22,7 @@ KNEE = 0.04  # of the smooth ramp that keeps rain positive
 
 def fit(lessons: Lessons, seed: int) -> Member:
     rng, features = np.random.default_rng([seed, 1]), lessons.features
-    sampler = Sampler(lessons, rng, repeats=1)
+    sampler = Sampler(lessons, rng, repeats=1, whole=5)
     networks = Networks.random(rng, sampler.networks, len(features.carry), UNITS, len(features.enter))
     networks.offset[:, :, len(features.rivers) :] = -1  # it starts out expecting no rain
     recursion = Recursion(features, networks)
