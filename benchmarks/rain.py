@@ -6,12 +6,13 @@ Without a part's name, all run. Each model is trained once and replayed through 
 predictor set is the same model with the other series withheld, as when they fail.
 """
 
+import csv
 import json
 import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -25,7 +26,7 @@ from floodedge.events import Forecast
 from floodedge.model import Model
 from floodedge.playback import replay
 from floodedge.records import Column, Record, read_record
-from floodedge.times import DAY, HOUR
+from floodedge.times import DAY, HOUR, parse_time
 from floodedge_trainer import scores, train
 from floodedge_trainer.simulator import simulate
 
@@ -58,9 +59,9 @@ def listed(figures: Iterable[float], decimals: int) -> str:
 def trained(config: Config, record: Record, method: str = "auto") -> tuple[Model, str]:
     """The model, and what it cost."""
     with tempfile.TemporaryDirectory() as folder:
-        began, path = time.process_time(), Path(folder, "benchmark.model")
+        began, path = time.monotonic(), Path(folder, "benchmark.model")
         model = train(config, record, path, method=method).model
-        return model, f"{time.process_time() - began:.0f} s, {path.stat().st_size / 1e6:.2f} MB"
+        return model, f"{time.monotonic() - began:.0f} s, {path.stat().st_size / 1e6:.2f} MB"
 
 
 def forecasts(config: Config, model: Model, record: Record) -> list[Forecast]:
@@ -127,7 +128,9 @@ def hualien(shared: Path) -> None:
         yield from hualien_rows(shared, "`fuzzy`", RainModel(method="fuzzy"), variants=True)
         yield from hualien_rows(shared, "`auto`", RainModel(), variants=True)
 
-    print_table("Hualien's nine test typhoons, at 1 / 2 / 3 h", ["Model", *RAIN_SCORES, "CPU, file"], rows())
+    print_table(
+        "Hualien's nine test typhoons, at 1 / 2 / 3 h", ["Model", *RAIN_SCORES, "Training, file"], rows()
+    )
 
 
 def search(shared: Path) -> None:
@@ -136,7 +139,7 @@ def search(shared: Path) -> None:
         for method in ("svr", "forest")
         for row in hualien_rows(shared, f"`{method}`", RainModel(method=method), variants=True)
     )
-    print_table("Lin's models on the same typhoons", ["Model", *RAIN_SCORES, "CPU, file"], rows)
+    print_table("Lin's models on the same typhoons", ["Model", *RAIN_SCORES, "Training, file"], rows)
 
 
 def set_rows(
@@ -157,9 +160,26 @@ def set_rows(
             yield [site, f"`{method}`", letters, errors, efficiencies, cost if letters == sets[-1] else ""]
 
 
-def alternate_months(record: Record, which: int) -> Record:
-    kept = {name: column.times // (30 * DAY) % 2 == which for name, column in record.columns.items()}
+def only(record: Record, wanted: Callable[[np.ndarray], np.ndarray]) -> Record:
+    """The readings whose times are wanted."""
+    kept = {name: wanted(column.times) for name, column in record.columns.items()}
     return Record({n: Column(c.times[kept[n]], c.values[kept[n]]) for n, c in record.columns.items()})
+
+
+def alternate_months(record: Record, which: int) -> Record:
+    return only(record, lambda times: times // (30 * DAY) % 2 == which)
+
+
+def test_floods(case: Path, config: Config, warm_up: int) -> Record:
+    with (case / "events.csv").open() as file:
+        floods = [
+            [parse_time(row[key], config.station.zone) for key in ("start", "end")]
+            for row in csv.DictReader(file)
+        ]
+    record = read_record(config, [case / "test.csv"])
+    return only(
+        record, lambda t: np.any([(start - warm_up <= t) & (t <= end) for start, end in floods], axis=0)
+    )
 
 
 def weather(shared: Path) -> None:
@@ -177,7 +197,7 @@ def weather(shared: Path) -> None:
         yield from set_rows("simulated", config, history.record(), test_record, ["R", "RT", "RW", "RTW"])
 
     print_table(
-        "Predictor sets, at 1 / 3 / 6 h", ["Site", "Model", "Set", "MAE (mm)", "CE", "CPU, file"], rows()
+        "Predictor sets, at 1 / 3 / 6 h", ["Site", "Model", "Set", "MAE (mm)", "CE", "Training, file"], rows()
     )
 
 
@@ -187,7 +207,7 @@ def chain(shared: Path) -> None:
     series = {name: replace(s, target=s.target or s.kind == "rain") for name, s in plain.series.items()}
     config = replace(plain, series=series)
     model, _ = trained(config, read_record(config, [case / "train.csv"]))
-    test, keys = read_record(config, [case / "test.csv"]), ["skill", "cover90", "interval"]
+    test, keys = test_floods(case, config, model.memory + DAY), ["skill", "cover90", "interval"]
     unchained = replace(model, parts=[part for part in model.parts if part.forecasts_river])
 
     def rows() -> Iterator[list[str]]:

@@ -5,6 +5,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+from joblib import parallel_config
 
 from floodedge.config import parse_config
 from floodedge.errors import ConfigError
@@ -37,7 +38,7 @@ def trained(tmp_path_factory):
         config = configure(toml, without)
         return train(config, HISTORY.record(), folder / "rain.model", method=method), folder / "rain.search"
 
-    with pytest.MonkeyPatch.context() as smaller:
+    with pytest.MonkeyPatch.context() as smaller, parallel_config("sequential"):
         smaller.setattr(auto, "CAUTIONS", auto.CAUTIONS[1:2])
         smaller.setattr(lin, "ALL_TREES", 100)
         yield make
@@ -121,8 +122,9 @@ def test_fuzzy_takes_its_settings_and_reports_any_interval(trained):
     assert averaged.mean() > 2 * multiplied.mean()
 
 
-def test_the_same_seed_gives_the_same_file(trained, tmp_path):
-    again = train(configure(), HISTORY.record(), tmp_path / "again.model", method="svr")
+def test_the_same_seed_gives_the_same_file_on_any_number_of_cores(trained, tmp_path):
+    with parallel_config("loky"):
+        again = train(configure(), HISTORY.record(), tmp_path / "again.model", method="svr")
     assert again.model.name == trained("svr")[0].model.name
 
 

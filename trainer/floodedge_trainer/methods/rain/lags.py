@@ -93,7 +93,8 @@ class Trial:
     def task(self, name: str, make: Callable[[int], Any], starts: list[Lags]) -> Task:
         def objective(population: Bits) -> Array:
             jobs = (delayed(self.score)(make, decode(self.found, bits)) for bits in population)
-            return np.array(Parallel(n_jobs=-1, prefer="threads")(jobs))
+            # Processes, since scikit-learn's handling of warnings is not safe in threads.
+            return np.array(Parallel(n_jobs=-1)(jobs))
 
         genes = [f"{variable} +{count}" for variable in self.found for count in (2, 1)]
         everything = lagged(self.found, dict.fromkeys(self.found, MOST_LAGS))

@@ -111,7 +111,8 @@ def _trials(predictors: Predictors, letters: str, hours: Hours) -> list[Trial]:
         splits = Hours.at(problem, hours.rows, 1, PAPER_FOLDS).splits()
     else:
         splits = Hours.at(problem, hours.rows, 1, SEARCH_FOLDS).splits()
-    found = variables(predictors, letters, hours.batch)
+    whole = variables(predictors, letters, hours.batch)
+    found = {name: [part[:, -MOST_LAGS:] for part in parts] for name, parts in whole.items()}
     return [
         Trial(found, depths, hours.usual_depth, splits if len(splits) > 1 else hours.splits())
         for depths in hours.coming.T
