@@ -33,7 +33,6 @@ def cap_message(config: Config, alert: Alert, exercise: bool = False) -> str:
         references=" ".join(cited),
     )
     info = SubElement(root, "info")
-    crossing = alert.time if alert.state == "observed" else alert.outlook and alert.outlook.crossing
     _add(
         info,
         language=config.alerts.language,
@@ -43,7 +42,7 @@ def cap_message(config: Config, alert: Alert, exercise: bool = False) -> str:
         urgency=_URGENCY[alert.state],
         severity=_severity(config, threshold),
         certainty=_certainty(alert),
-        onset="" if crossing is None else _time(crossing),
+        onset="" if alert.crossing is None else _time(alert.crossing),
         expires=_time(expiry(alert.sent, station.horizon)),
         senderName=station.title,
         headline=message["text"][:160],

@@ -44,7 +44,7 @@ class ComingRain:
 
     def scenarios(self, part: Part, now: int, modelled: Mapping[str, Forecast]) -> Scenarios:
         depths = np.full((3, part.leads, len(part.signals)), np.nan)
-        edges = now + part.step * np.arange(part.leads + 1)
+        edges = now + part.step * np.arange(part.leads + 1.0)
         sources, covered = set(), False
         for column, name in enumerate(part.inputs):
             if name not in self._issued or not part.forecasts_river:
@@ -64,12 +64,12 @@ class ComingRain:
     ) -> dict[str, Array]:
         series, offers = self._config.series[name], {}
         if radar := self.fresh(name, now):
-            ends = radar.start + radar.period * np.arange(len(radar.depths) + 1)
+            ends = radar.start + radar.period * np.arange(len(radar.depths) + 1.0)
             reach = Z95 * series.forecast_error
             expected = _onto_steps(ends, np.cumsum([0.0, *radar.depths]), edges)
             offers["radar"] = np.outer([1, max(1 - reach, 0), 1 + reach], expected)
         if total := modelled.get(series.total):
-            ends = np.array([now, *total.times])
+            ends = np.array([now, *total.times], float)
             totals = np.maximum.accumulate(np.vstack([np.zeros(3), total.leads[:, [0, 1, -1]]]))
             offers["model"] = np.array([_onto_steps(ends, running, edges) for running in totals.T])
         return offers

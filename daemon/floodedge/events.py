@@ -113,6 +113,12 @@ class Alert:
     cites: tuple[tuple[int, int], ...] = ()  # the `number` and `sent` of the messages that this replaces
 
     @property
+    def crossing(self) -> int | None:
+        if self.state == "observed":
+            return self.time
+        return self.outlook.crossing if self.outlook else None
+
+    @property
     def sent(self) -> int:
         return self.time if self.renewed is None else self.renewed
 

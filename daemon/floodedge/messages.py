@@ -46,7 +46,6 @@ def alert_id(config: Config, threshold: str, number: int, time: int) -> str:
 
 def alert_message(config: Config, alert: Alert, exercise: bool = False) -> Json:
     threshold, outlook = config.thresholds[alert.threshold], alert.outlook
-    crossing = alert.time if alert.state == "observed" else outlook and outlook.crossing
     return {
         "id": alert_id(config, alert.threshold, alert.number, alert.time),
         "time": format_time(alert.time),
@@ -60,7 +59,7 @@ def alert_message(config: Config, alert: Alert, exercise: bool = False) -> Json:
         "state": alert.state,
         "observed": alert.observed,
         "probability": 1.0 if alert.state == "observed" else outlook and outlook.probability,
-        "crossing_time": None if crossing is None else format_time(crossing),
+        "crossing_time": None if alert.crossing is None else format_time(alert.crossing),
         "peak": outlook and outlook.peak,
         "peak_time": outlook and format_time(outlook.peak_time),
         "blind": alert.blind,

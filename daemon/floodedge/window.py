@@ -49,7 +49,7 @@ def bridge(raw: Array, signals: Sequence[Signal], future: Array) -> Batch:
     Levels and weather are interpolated, and held at the ends. Anything else takes its typical value.
     """
     window, known = raw.astype(np.float32), np.isfinite(raw)
-    for column in np.flatnonzero(~known.all((0, 1))):
+    for column in np.flatnonzero(~known.all((0, 1))).tolist():
         signal, gappy = signals[column], ~known[:, :, column].all(1)
         values = window[gappy, :, column]
         if signal.is_river or signal.kind == "weather":

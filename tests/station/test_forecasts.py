@@ -4,6 +4,7 @@ import io
 import json
 import zipfile
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -179,6 +180,14 @@ def test_a_damaged_or_cut_file_is_refused(creek, tmp_path, place):
         (tmp_path / "m").write_bytes(content)
         with pytest.raises(ModelError, match="copy or train it again"):
             load_model(tmp_path / "m")
+
+
+def test_a_file_of_format_1_still_opens_and_forecasts(creek):
+    """That file, a `narx` of simulated data, must never be regenerated. Loading runs its test vectors."""
+    old = load_model(Path(__file__).with_name("format_1.zip"))
+    issued = [e for e in replay(creek.config, old, creek.typhoon.record()) if isinstance(e, Forecast)]
+    assert old.manifest["format"] == 1
+    assert error(creek, issued, lead=0) < 0.5 * np.mean(np.diff(creek.typhoon.values["bridge_m"])[FLOOD] ** 2)
 
 
 def test_a_model_must_fit_the_configuration(creek):

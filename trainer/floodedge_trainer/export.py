@@ -17,7 +17,7 @@ from floodedge_trainer.problem import Fit, Problem
 from floodedge_trainer.tracing import trace
 
 TRIALS = 300
-# Shares of a series' training range. A tree can take another branch on a last digit, so a few may be less close.
+# Shares of the training range. A tree can take another branch on a last digit, so a few may be less close.
 CLOSE, NEAR = 5e-4, 2e-2
 TEST_TOLERANCE = 2e-3
 

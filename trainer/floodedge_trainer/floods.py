@@ -1,6 +1,7 @@
 """Find the floods in a record, and split the record into folds that keep each flood whole."""
 
 import csv
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -73,6 +74,6 @@ def assign_folds(floods: list[range], sizes: Array, length: int, count: int) -> 
     count = min(count, len(floods))
     rank = np.argsort(np.argsort(-sizes, kind="stable"), kind="stable") % (2 * count)
     folds = np.minimum(rank, 2 * count - 1 - rank)
-    borders = [(earlier.stop + later.start) / 2 for earlier, later in zip(floods, floods[1:], strict=False)]
+    borders = [(earlier.stop + later.start) / 2 for earlier, later in pairwise(floods)]
     assigned: Rows = folds[np.searchsorted(borders, np.arange(length), side="right")]
     return assigned

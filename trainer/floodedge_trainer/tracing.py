@@ -22,22 +22,17 @@ from floodedge.window import Batch
 
 IR_VERSION, OPSET, ML_OPSET = 10, 17, 3
 
+# fmt: off
 _UFUNCS = {
-    **{
-        "add": "Add",
-        "subtract": "Sub",
-        "multiply": "Mul",
-        "divide": "Div",
-        "power": "Pow",
-        "matmul": "MatMul",
-    },
-    **{"negative": "Neg", "absolute": "Abs", "sign": "Sign", "floor": "Floor", "sqrt": "Sqrt"},
-    **{"exp": "Exp", "log": "Log", "tanh": "Tanh", "arcsinh": "Asinh", "sinh": "Sinh"},
-    **{"sin": "Sin", "cos": "Cos", "arcsin": "Asin", "arccos": "Acos", "arctan": "Atan"},
-    **{"maximum": "Max", "minimum": "Min", "isnan": "IsNaN", "equal": "Equal"},
-    **{"less": "Less", "less_equal": "LessOrEqual", "greater": "Greater", "greater_equal": "GreaterOrEqual"},
-    **{"bitwise_and": "And", "bitwise_or": "Or", "invert": "Not"},
+    "add": "Add", "subtract": "Sub", "multiply": "Mul", "divide": "Div", "power": "Pow", "matmul": "MatMul",
+    "negative": "Neg", "absolute": "Abs", "sign": "Sign", "floor": "Floor", "sqrt": "Sqrt",
+    "exp": "Exp", "log": "Log", "tanh": "Tanh", "arcsinh": "Asinh", "sinh": "Sinh",
+    "sin": "Sin", "cos": "Cos", "arcsin": "Asin", "arccos": "Acos", "arctan": "Atan",
+    "maximum": "Max", "minimum": "Min", "isnan": "IsNaN", "equal": "Equal",
+    "less": "Less", "less_equal": "LessOrEqual", "greater": "Greater", "greater_equal": "GreaterOrEqual",
+    "bitwise_and": "And", "bitwise_or": "Or", "invert": "Not",
 }
+# fmt: on
 
 
 class Graph:
@@ -141,7 +136,8 @@ class Tensor(NDArrayOperatorsMixin):
         return self.graph.node("Transpose", [self], self.example.transpose(axes), perm=axes)
 
     def clip(self, low: Any, high: Any) -> Any:
-        return np.minimum(np.maximum(self, low), high)
+        values: Any = self
+        return np.minimum(np.maximum(values, low), high)
 
     def sum(self, axis: int, keepdims: bool = False) -> "Tensor":
         example = self.example.sum(axis, keepdims=keepdims)

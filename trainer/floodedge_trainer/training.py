@@ -152,7 +152,8 @@ def _score_lines(manifest: dict[str, Any]) -> Iterator[str]:
     for name, figures in manifest["scores"].items():
         rows = np.array([figures[key] for key in ("rmse", "rmse_no_change", "skill")], float).T
         simulated = "simulated " * manifest["simulated"]
-        yield f"{name} on {figures['floods']} held-out {simulated}floods (RMSE in {units[name] or 'its unit'}):"
+        unit = units[name] or "its unit"
+        yield f"{name} on {figures['floods']} held-out {simulated}floods (RMSE in {unit}):"
         yield f"{'lead':>8} {'model':>10} {'no change':>10} {'skill':>7}"
         for lead in np.unique(np.linspace(1, len(rows), 6).round().astype(int)).tolist():
             ours, theirs, skill = rows[lead - 1]

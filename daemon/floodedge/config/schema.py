@@ -135,6 +135,6 @@ def _named_tables(kind: type, tables: object, folder: Path) -> dict[str, object]
 def _scalar(kind: type, value: Any) -> object:
     if kind is float and type(value) is int and abs(value) < 1e300:
         value = float(value)
-    if type(value) is not kind or (kind is float and not math.isfinite(value)):
+    if type(value) is not kind or (isinstance(value, float) and not math.isfinite(value)):
         raise ValueError(f"write {_WANTED[kind]}")
     return value

@@ -23,7 +23,8 @@ def _runoff(rain: Array, step: int) -> Array:
     for depth in rain.tolist():
         shed.append(depth * min(0.15 + wetness / SOIL, 0.95))
         wetness = wetness * drying + depth - shed[-1]
-    return np.array(shed) * HOUR / step
+    runoff: Array = np.array(shed) * HOUR / step
+    return runoff
 
 
 def simulate_river(rng: np.random.Generator, rain: Array, step: int, tide: bool) -> dict[str, Array]:

@@ -32,7 +32,7 @@ def smooth_noise(rng: np.random.Generator, length: int, width: float) -> Array:
     """Unit-variance noise that varies over about `width` steps."""
     width = max(width, 0.3)
     noise: Array = gaussian_filter1d(rng.normal(size=length), width, mode="wrap")
-    return noise / noise.std()
+    return noise / float(noise.std())
 
 
 def simulate_sky(rng: np.random.Generator, steps: int, step: int, typhoons: list[float]) -> Sky:
@@ -86,4 +86,5 @@ def nowcast(rng: np.random.Generator, field: Array, period: int, periods: int) -
         forecasts.append(
             depth * np.exp(error * smooth_noise(rng, len(field), period) - error**2 / 2)[:, None, None]
         )
-    return np.maximum(np.stack(forecasts, axis=1), 0)
+    depths: Array = np.maximum(np.stack(forecasts, axis=1), 0)
+    return depths

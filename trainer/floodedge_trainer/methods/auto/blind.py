@@ -55,7 +55,9 @@ class Anchor:
     def pull(self, inputs: Inputs, change: Array) -> Array:
         """The members' (batch, targets, leads) changes, drawn towards the estimate where it is needed."""
         features = self._features
-        known, window = (array[:, ::-1][:, :, self._columns] for array in inputs.batch[1::-1])
+        known, window = (
+            array[:, ::-1][:, :, self._columns] for array in (inputs.batch.known, inputs.batch.window)
+        )
         readings_since = known.cumsum(1)
         age = (readings_since < 0.5).astype(np.float32).sum(1)
         is_last = known * (readings_since < 1.5).astype(np.float32)

@@ -70,10 +70,11 @@ class Features:
         back = np.arange(self.window)[::-1]
 
         def lag(steps: int) -> Array:
-            return (back == max(steps, 0)).astype(float)
+            return np.where(back == max(steps, 0), 1.0, 0.0)
 
         def store(steps: int) -> Array:
-            return np.power(1 - 1 / steps, back) / steps**0.5
+            weights: Array = (1 - 1 / steps) ** back / steps**0.5
+            return weights
 
         def matrix(filters: list[Array]) -> Array:
             return np.array(filters, np.float32).reshape(-1, self.window).T

@@ -25,6 +25,7 @@ def fit(problem: Problem, lessons: Lessons) -> Member | None:
     held_out = np.zeros_like(lessons.scaled_change)
     for fold, without_it in enumerate(found.without_fold):
         if (inside := folds[lessons.rows] == fold).any():
-            part = Batch(*(array[inside, -found.window :] for array in batch[:2]), batch.future[inside])
+            recent = inside, slice(-found.window, None)
+            part = Batch(batch.window[recent], batch.known[recent], batch.future[inside])
             held_out[inside] = without_it(part) - now(part)
     return Member(predict, held_out)
