@@ -37,8 +37,7 @@ PEERS = {
     "linear": {"LinearRegression": LinearRegression},
     "sigmoid": {f"MLPRegressor, {n} iterations": partial(NETWORK, max_iter=n, tol=1e-7) for n in (30, 200)},
 }
-CANDIDATES = {"linear": 2000, "sigmoid": 120}
-TURNS = 3
+CANDIDATES = {"linear": 1600, "sigmoid": 100}
 
 
 def fit_and_roll(
@@ -60,10 +59,10 @@ def fit_and_roll(
     return forecasts
 
 
-def timed(work: Callable[[], object]) -> tuple[float, object]:
+def timed(work: Callable[[], object], turns: int) -> tuple[float, object]:
     """The least seconds of a few turns, which leaves out compiling and starting workers, and the result."""
     seconds = []
-    for _ in range(TURNS):
+    for _ in range(turns):
         began, result = time.perf_counter(), work()
         seconds.append(time.perf_counter() - began)
     return min(seconds), result
@@ -73,7 +72,7 @@ def race(study: Study, unit: str) -> Iterator[list[object]]:
     trial, count = study.trial, CANDIDATES[unit]
     sample, yardstick = trial.sample, trial.yardstick
     population = np.random.default_rng(0).random((count, len(sample.mean))) < 0.4
-    seconds, scores = timed(lambda: trial(population))
+    seconds, scores = timed(lambda: trial(population), turns=3)
     ours = [f"{count / seconds:,.0f}", f"{np.median(1 - scores[:, SKILL]):.3f}"]
     data = (
         sample.x.T + sample.mean,
@@ -83,7 +82,7 @@ def race(study: Study, unit: str) -> Iterator[list[object]]:
     )
     for name, make in PEERS[unit].items():
         jobs = [delayed(fit_and_roll)(make, *data, part) for part in np.array_split(population, cpu_count())]
-        theirs, parts = timed(partial(Parallel(-1), jobs))
+        theirs, parts = timed(partial(Parallel(-1), jobs), turns=2)
         errors = [np.sum(yardstick.shares * (one - yardstick.ahead) ** 2) for part in parts for one in part]
         yield [
             unit,

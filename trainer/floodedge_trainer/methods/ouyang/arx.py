@@ -78,9 +78,9 @@ class Arx:
 
 def fit_arx(sample: Sample, family: Family, bits: Bits) -> Arx:
     chosen = np.flatnonzero(bits)
-    x, gram, identity = sample.x[chosen].T, sample.gram[np.ix_(chosen, chosen)], np.eye(len(chosen))
-    linear = np.linalg.solve(gram + RIDGE * identity, sample.cross[chosen])
-    whiten = np.linalg.inv(np.linalg.cholesky(gram + DAMPING * identity))
+    x, linear = sample.x[chosen].T, least_squares(sample, chosen)
+    damped = sample.gram[np.ix_(chosen, chosen)] + DAMPING * np.eye(len(chosen))
+    whiten = np.linalg.inv(np.linalg.cholesky(damped))
     level, units = sample.level, first_units(family.seeds, chosen, family.wavelet)
     if len(units):
         z, rest = x @ whiten.T, sample.y - x @ linear
@@ -90,6 +90,11 @@ def fit_arx(sample: Sample, family: Family, bits: Bits) -> Arx:
         rest -= activate(z, units, family.wavelet)[0] @ units[:, -1]
         level, linear = level + rest.mean(), linear + rest @ z @ whiten / len(z)
     return Arx(chosen, sample.mean[chosen], level, linear, whiten, units, family.wavelet)
+
+
+def least_squares(sample: Sample, chosen: np.ndarray) -> Array:
+    gram = sample.gram[np.ix_(chosen, chosen)]
+    return np.linalg.solve(gram + RIDGE * np.eye(len(chosen)), sample.cross[chosen])
 
 
 def first_units(seeds: Array, chosen: np.ndarray, wavelet: bool) -> Array:

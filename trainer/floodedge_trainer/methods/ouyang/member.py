@@ -14,7 +14,7 @@ from floodedge.events import Array
 from floodedge.window import Batch
 from floodedge_trainer.floods import Rows
 from floodedge_trainer.methods.ouyang import storms
-from floodedge_trainer.methods.ouyang.arx import HIGHEST, LOWEST, RIDGE, Family, fit_arx
+from floodedge_trainer.methods.ouyang.arx import HIGHEST, LOWEST, Family, fit_arx, least_squares
 from floodedge_trainer.methods.ouyang.regressors import Regressors, Sample
 from floodedge_trainer.methods.ouyang.yardstick import skill_terms
 from floodedge_trainer.methods.published import Predictor, side_by_side, study_rows, thinned
@@ -89,9 +89,9 @@ class LinearSkill:
         self._given = (np.stack(steps) - sample.mean).transpose(0, 2, 1).astype(np.float32, order="C")
 
     def __call__(self, population: Bits) -> Array:
-        gram = self._sample.gram * population[:, None] * population[:, :, None]
-        cross = (self._sample.cross * population)[..., None]
-        linear = np.linalg.solve(gram + RIDGE * np.eye(gram.shape[1]), cross)[..., 0].astype(np.float32)
+        linear = np.zeros(population.shape, np.float32)
+        for weights, chosen in zip(linear, map(np.flatnonzero, population), strict=True):
+            weights[chosen] = least_squares(self._sample, chosen)
         levels = linear @ self._given + np.float32(self._sample.level)  # (leads, candidates, rows)
         for lead, level in enumerate(levels):
             earlier = levels[:lead][::-1][: self._lags]

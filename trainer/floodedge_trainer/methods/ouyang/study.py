@@ -97,13 +97,11 @@ class Study:
         return self.runs | best | {f"picked: member {picked + 1}": front.bits[picked]}
 
     def details(self, front: Front, picked: int) -> dict[str, Any]:
-        step, names = self._problem.step, self._problem.table.names
+        step, names, scores = self._problem.step, self._problem.table.names, front.scores[picked].tolist()
         return {
             "accumulation": {names[rain]: r.accumulation * step for rain, r in self.responses.items()},
             "regressors": front.genes_of(picked),
-            "validation": {
-                i.name: round(x, 4) for i, x in zip(INDICES, front.scores[picked].tolist(), strict=True)
-            },
+            "validation": dict(zip((index.name for index in INDICES), scores, strict=True)),
             "candidates": front.evaluated,
         }
 
@@ -121,12 +119,12 @@ class Study:
             f"{self.name} at {format_duration(problem.leads * step)}, fitted to {len(self.calibration)} "
             f"floods and chosen on {len(self.validation)} others, from {front.evaluated:,} candidates:"
         )
-        yield f"{'':>20} {'regressors':>10} " + " ".join(
-            f"{name:>7}" for name in (*(i.name for i in INDICES), "skill")
-        )
-        compared = self.comparison(front, picked)
-        for (label, bits), row in zip(
-            compared.items(), self.trial(np.array([*compared.values()])), strict=True
-        ):
-            yield f"{label:>20} {bits.sum():10} " + " ".join(f"{score:7.3f}" for score in row)
+        yield from self._table(self.comparison(front, picked))
         yield "Regressors: " + ", ".join(front.genes_of(picked))
+
+    def _table(self, compared: dict[str, Bits]) -> Iterator[str]:
+        headings = [*(index.name for index in INDICES), "skill"]
+        scores = self.trial(np.array(list(compared.values())))
+        yield f"{'':>20} {'regressors':>10}" + "".join(f"{heading:>8}" for heading in headings)
+        for (label, bits), row in zip(compared.items(), scores, strict=True):
+            yield f"{label:>20} {bits.sum():10}" + "".join(f"{score:8.3f}" for score in row)
