@@ -120,12 +120,13 @@ def hualien(shared: Path) -> None:
     def rows() -> Iterator[list[str]]:
         yield ["Chen (2021), as published", *PAPER]
         yield ["no change", *rain_scores(shared, [*no_change(shared / "cases/hualien")])[:4], "", "", ""]
-        paper = RainModel(method="fuzzy", rain_width=(20.0,), below_fallen=True)
-        yield from hualien_rows(shared, "`fuzzy`, the paper's settings", paper, variants=False)
+        paper = RainModel(method="fuzzy")
+        yield from hualien_rows(shared, "`fuzzy`", paper, variants=False)
         yield from hualien_rows(
             shared, "the same, by the mean", replace(paper, combine="mean"), variants=False
         )
-        yield from hualien_rows(shared, "`fuzzy`", RainModel(method="fuzzy"), variants=True)
+        improved = replace(paper, rain_width=(3.0, 6.0, 12.0, 24.0), below_fallen=False)
+        yield from hualien_rows(shared, "`fuzzy`, for use", improved, variants=True)
         yield from hualien_rows(shared, "`auto`", RainModel(), variants=True)
 
     print_table(

@@ -15,6 +15,8 @@ from floodedge.model import Part
 from floodedge.times import MINUTE
 
 Z95 = 1.645
+# The share of the distribution nearest each of COLUMNS. Rain is skewed: its centre is well below its mean.
+MEAN_WEIGHTS = np.array([0.25, 0.15, 0.225, 0.225, 0.15])
 
 
 class Scenarios(NamedTuple):
@@ -70,7 +72,8 @@ class ComingRain:
             offers["radar"] = np.outer([1, max(1 - reach, 0), 1 + reach], expected)
         if total := modelled.get(series.total):
             ends = np.array([now, *total.times], float)
-            totals = np.maximum.accumulate(np.vstack([np.zeros(3), total.leads[:, [0, 1, -1]]]))
+            mean_low_high = np.column_stack([total.leads @ MEAN_WEIGHTS, total.leads[:, [1, -1]]])
+            totals = np.maximum.accumulate(np.vstack([np.zeros(3), mean_low_high]))
             offers["model"] = np.array([_onto_steps(ends, running, edges) for running in totals.T])
         return offers
 

@@ -49,6 +49,7 @@ class Forecaster:
     def _run(self, model: Model, part: Part, now: int, modelled: dict[str, Forecast]) -> Iterator[Forecast]:
         stride = part.step // self._grid.step
         raw = self._grid.window(now, part.window * stride)[:, [self._grid.columns[n] for n in part.inputs]]
+        novelties = _novelties(part.signals, raw[-1])  # training ranges are those of the station's step
         raw = coarsen(raw, part.signals, stride)
         known = np.isfinite(raw)
         ages = dict(
@@ -57,14 +58,14 @@ class Forecaster:
         rain = self._rain.scenarios(part, now, modelled)
         batch = self._batch(part, raw, rain.depths, ages, now)
         results = part.predict(batch).astype(float)
-        gaps, novelties = self._gaps(part, ages), _novelties(part.signals, raw[-1])
+        gaps = self._gaps(part, ages)
         for output, name in enumerate(part.outputs):
             column = part.inputs.index(name if name in ages else name.removesuffix("_total"))
             signal = part.signals[column]
             age = ages[signal.name]
-            _check_sense(results[:, output], signal, float(batch.window[0, -1, column]))
+            _check_sense(results[:, output], signal, float(batch.window[0, -1, column]), stride)
             leads = _widen(results[:, output], part.drift.get(name), age)
-            if signal.kind == "rain" or (signal.kind == "flow" and signal.low >= 0):
+            if signal.kind == "flow" and signal.low >= 0:
                 leads = np.maximum(leads, 0)
             if signal.is_river:
                 self._keep_own_output(part, name, now, age, leads[0, 0])
@@ -107,9 +108,9 @@ def _novelties(signals: Sequence[Signal], latest: Array) -> list[str]:
     ]
 
 
-def _check_sense(results: Array, signal: Signal, latest: float) -> None:
+def _check_sense(results: Array, signal: Signal, latest: float, stride: int) -> None:
     reach = NONSENSE * max(signal.high - signal.low, abs(latest - signal.typical))
-    reach *= results.shape[1] if signal.kind == "rain" else 1
+    reach *= results.shape[1] * stride if signal.kind == "rain" else 1
     if not (np.isfinite(results).all() and np.abs(results[0, :, 0] - latest).max() <= reach):
         raise ModelError(f"its forecast of {signal.name} is nonsense")
 

@@ -43,5 +43,8 @@ def rain_totals(total: Forecast, past: Array, step: int) -> Array:
     times = np.concatenate([step * np.arange(-len(past), 1), ahead])
     fallen = np.cumsum([0.0, *np.nan_to_num(past)])
     running = np.concatenate([fallen - fallen[-1], total.leads[:, 0]])
-    totals: Array = np.maximum(total.leads - np.interp(ahead - len(past) * step, times, running)[:, None], 0)
+    before = np.interp(ahead - len(past) * step, times, running)
+    # Where the period starts in the future, it takes its share of the total, and of the total's spread.
+    share = 1 - np.maximum(before, 0) / np.maximum(total.leads[:, 0], 1e-9)
+    totals: Array = total.leads * share[:, None] - np.minimum(before, 0)[:, None]
     return totals

@@ -30,8 +30,8 @@ def percentage_errors(forecast, totals):
     return 100 * np.nanmean(np.abs(forecast[..., 0] / np.where(totals >= 10, totals, np.nan) - 1), axis=0)
 
 
-def test_fuzzy_gives_the_papers_figures_with_the_papers_settings(shared, tmp_path):
-    paper = RainModel(method="fuzzy", rain_width=(20.0,), below_fallen=True)
+def test_fuzzy_gives_the_papers_figures(shared, tmp_path):
+    paper = RainModel(method="fuzzy")
     forecast, totals = forecast_totals(shared, tmp_path, paper)
     correlations = [np.corrcoef(forecast[:, lead, 0], totals[:, lead])[0, 1] for lead in range(3)]
     assert correlations == pytest.approx([0.99, 0.98, 0.98], abs=0.015)

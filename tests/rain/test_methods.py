@@ -60,7 +60,8 @@ def error(forecast):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("without", [set(), STORM, WEATHER, STORM | WEATHER], ids=["RTW", "RW", "RT", "R"])
 def test_every_hour_gets_a_possible_forecast_whatever_is_missing(trained, method, without):
-    forecast = forecasts(trained(method)[0].model, without)
+    possible_only = ["below_fallen = false"] * (method == "fuzzy")
+    forecast = forecasts(trained(method, *possible_only)[0].model, without)
     assert forecast.shape == (len(FUTURE.times), 2, 2, 5)
     assert (np.diff(forecast[..., [1, 2, 0, 3, 4]]) >= 0).all()
     assert (np.diff(forecast[:, 1], axis=1) >= 0).all() and (forecast[:, 0, 0] == forecast[:, 1, 0]).all()

@@ -38,6 +38,7 @@ def export_part(problem: Problem, fit: Fit) -> tuple[dict[str, Any], bytes]:
     part = Part(entry, signals, graph)
     sources = [signals.get(name) or signals[name.removesuffix("_total")] for name in fit.outputs]
     ranges = np.array([signal.high - signal.low + 1e-6 for signal in sources])[:, None, None]
+    ranges *= problem.step // problem.config.station.step  # rain adds up over a coarser step
     expected = fit.predict(trials)
     # float32 itself is coarse where a small range sits on a high datum.
     apart = (np.maximum(np.abs(part.predict(trials) - expected) - 2e-6 * np.abs(expected), 0) / ranges).max(

@@ -14,5 +14,5 @@ class RainModel:
     # For `fuzzy`.
     combine: Literal["product", "mean"] = "product"
     rain_width: tuple[Annotated[float, within(0.001)], ...] = ()
-    below_fallen: bool = False  # as in the paper, a storm's total may be forecast below what has fallen
+    below_fallen: bool = True  # as in the paper, a storm's total may be forecast below what has fallen
     confidence: tuple[Annotated[float, within(0.01, 0.99)], ...] = (0.5, 0.9)

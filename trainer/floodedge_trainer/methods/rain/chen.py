@@ -24,6 +24,14 @@ from floodedge_trainer.problem import Fit, Problem
 LONGEST_STORM = 240  # steps
 MOST_RULES = 2500
 WIDTHS = (0.025, 0.05, 0.1, 0.2, 0.4, 0.8)  # in standard deviations
+STORM_WIDTHS = (
+    0.18,
+    0.25,
+    0.35,
+    0.5,
+    0.7,
+    1.0,
+)  # from the share that the paper settled on, up to a whole one
 CONFIDENCES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)  # of the reliability diagram
 
 
@@ -102,7 +110,7 @@ def fit(problem: Problem) -> Fit:
     longest = min(LONGEST_STORM, MAX_WINDOW * problem.config.station.step // problem.step)
     samples = sample(predictors, longest if predictors.typhoon else WINDOW, FOLDS, MOST_RULES)
     hours = samples["R"]
-    grid = _grid(RainRules.premise(predictors, hours.batch))
+    grid = _grid(RainRules.premise(predictors, hours.batch), WIDTHS)
     width, folded = _search_width(problem, "recent rain", partial(RainRules, predictors), grid, hours)
     rain_alone = RainRules(predictors, width, hours)
     models: dict[str, RuleBase] = {"R": rain_alone}
@@ -113,7 +121,9 @@ def fit(problem: Problem) -> Fit:
             return TyphoonRules(predictors, RainRules(predictors, widths["R"], storms), storm_width, storms)
 
         hours = samples["RT"]
-        grid = problem.config.rain_model.rain_width or _grid(TyphoonRules.premise(predictors, hours.batch))
+        grid = problem.config.rain_model.rain_width or _grid(
+            TyphoonRules.premise(predictors, hours.batch), STORM_WIDTHS
+        )
         width, folded = _search_width(problem, "storm total", learn, grid, hours)
         models["RT"], held_out["RT"], widths["RT"] = (
             TyphoonRules(predictors, rain_alone, width, hours),
@@ -127,8 +137,8 @@ def fit(problem: Problem) -> Fit:
     return assemble(predictors, models, held_out, hours, {"rain_width": widths}, summary)
 
 
-def _grid(premises: Premise) -> tuple[float, ...]:
-    return tuple(float(f"{share * (premises.rain.std() + 1e-3):.2g}") for share in WIDTHS)
+def _grid(premises: Premise, shares: Sequence[float]) -> tuple[float, ...]:
+    return tuple(float(f"{share * (premises.rain.std() + 1e-3):.2g}") for share in shares)
 
 
 def _search_width(
