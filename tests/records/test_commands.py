@@ -91,6 +91,16 @@ def test_init_finds_the_series(desk, files, columns):
     assert "NOT FOUND" not in result.stderr and "Still to settle" not in result.stderr
 
 
+def test_init_takes_a_place_in_metres_for_a_gauge(desk):
+    data = desk.write("time,rain_mm,weir_m,bridge_m\n2024-08-13T06:00Z,0,1,2\n2024-08-13T07:00Z,3,1.1,2")
+    series = parse_config(run("init", data).stdout).series.values()
+    assert [(each.kind, each.target) for each in series] == [
+        ("rain", False),
+        ("level", False),
+        ("level", True),
+    ]
+
+
 def test_init_leaves_a_doubt_to_the_user(desk):
     data = desk.write("time,level\n01/02/2024,1\n02/02/2024,2")
     result = run("init", data)

@@ -164,4 +164,6 @@ def _kind(parts: tuple[str, ...], unit: Unit | None, context: list[str], has_sto
     if _NO_WATER.is_in(name):
         return None
     texts = (*reversed(parts), *context)
-    return next((kind for text in texts for kind, names in _KINDS.items() if names.is_in(text)), None)
+    # Gauges are often named by their place alone, and rain is never in metres or feet.
+    by_unit: Kind | None = "level" if unit and unit.symbol in ("m", "ft") else None
+    return next((kind for text in texts for kind, names in _KINDS.items() if names.is_in(text)), by_unit)
