@@ -44,13 +44,13 @@ def fit_recursive(problem: Problem) -> Fit:
 
 
 def _fit_all(problem: Problem, jobs: dict[str, Callable[[], Member | None]]) -> dict[str, Member]:
-    members = {}
-    fitted = Parallel(-1, prefer="threads", return_as="generator")(delayed(job)() for job in jobs.values())
-    for number, (name, member) in enumerate(zip(jobs, fitted, strict=True), 1):
-        problem.tell(f"Fitted the {name} models ({number} of {len(jobs)})")
-        if member:
-            members[name] = member
-    return members
+    def run(name: str) -> Member | None:
+        member = jobs[name]()
+        problem.tell(f"Fitted the {name} models")
+        return member
+
+    fitted = Parallel(-1, prefer="threads")(map(delayed(run), jobs))
+    return {name: member for name, member in zip(jobs, fitted, strict=True) if member}
 
 
 def _assemble(problem: Problem, lessons: Lessons, members: dict[str, Member]) -> Fit:
