@@ -46,12 +46,12 @@ def test_a_fed_typhoon_matches_its_replay(creek, mosquitto, connect, launch, tmp
 def test_walnut_from_an_ordinary_client_matches_its_replay(shared, mosquitto, connect, launch, tmp_path):
     case, model = shared / "cases/walnut", tmp_path / "walnut.model"
     config = case / "config.toml"
-    floodedge("train", "-c", config, case / "train.csv", "-o", model, "--method", "narx")
     header, *lines = (case / "test.csv").read_text().splitlines()
     data, target = tmp_path / "flood.csv", load_config(config).targets[0].name
     levels = [float(row[target] or 0) for row in csv.DictReader([header, *lines])]
     first = max(levels.index(max(levels)) - 300, 0)
     data.write_text("\n".join([header, *lines[first : first + 900]]))
+    floodedge("train", "-c", config, data, "-o", model, "--method", "narx")  # its skill does not matter here
     forecasts, alerts = replayed(tmp_path, config, model, data)
     assert alerts
     client = connect(mosquitto.port)

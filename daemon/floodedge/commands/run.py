@@ -3,14 +3,14 @@ from pathlib import Path
 
 import click
 
-from floodedge.commands import FILE, broker_option, config_option, database_option
+from floodedge.commands import broker_option, config_option, database_option, model_option
 from floodedge.config import Config, load_config
 from floodedge.errors import ConfigError
 
 
 @click.command()
 @config_option
-@click.option("--model", type=FILE, help="The model file; overrides storage.model.")
+@model_option
 @database_option
 @broker_option
 @click.option(
