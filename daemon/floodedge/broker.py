@@ -120,7 +120,8 @@ def _secret(configured: Path | None, credential: str) -> Path | None:
     return configured or (Path(folder, credential) if folder and Path(folder, credential).exists() else None)
 
 
-def _password(settings: Mqtt) -> bytes | Any:
+def _password(settings: Mqtt) -> Any:
+    """Bytes, which paho takes though its annotations say text; or None."""
     path = _secret(settings.password_file, "mqtt-password")
     try:
         return path and path.read_bytes().rstrip(b"\r\n")

@@ -18,7 +18,7 @@ def max_age(series: Series, step: int) -> int:
     if series.max_age is not None:
         return max(series.max_age, step)
     if series.is_river or series.kind == "rain":
-        return max(step, 15 * MINUTE)
+        return max(step, 15 * MINUTE) if step >= MINUTE else step
     return max(step, 3 * HOUR if series.kind == "weather" else 6 * HOUR)
 
 

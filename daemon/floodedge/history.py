@@ -29,7 +29,7 @@ class History:
         return (observation for _, observation in self._observations(start, end))
 
     def inputs(self, start: int = EARLIEST, end: int = LATEST) -> Iterator[Observation | RainForecast]:
-        rain = (
+        rain: Iterator[tuple[int, Observation | RainForecast]] = (
             (after, RainForecast(series, time, first, period, tuple(json.loads(depths))))
             for _, time, series, first, period, depths, after in self._rows("rain_forecasts", start, end)
         )

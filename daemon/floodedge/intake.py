@@ -60,7 +60,7 @@ class Intake:
 
     def _stamp(self, message: MQTTMessage, inputs: list[Input], now: int) -> list[Input]:
         """Give each reading a second of its own, so that none passes for a repeat; but tell a redelivery."""
-        fingerprint = zlib.crc32(b"%d %b %b" % (message.mid, message.topic.encode(), message.payload))
+        fingerprint = zlib.crc32(b"%d %b %b" % (message.mid, message.topic.encode(), bytes(message.payload)))
         if message.dup and fingerprint in self._fingerprints:
             self._counters["repeats"] += 1
             return []

@@ -34,11 +34,13 @@ def online_status(
         "state": "online",
         "time": format_time(now),
         "version": __version__,
+        "timezone": config.station.timezone,
         "health": health,
         "faults": list(faults),
         "model": model and model.name,
         "inputs": inputs,
         "alerts": {name: watch.state for name, watch in station.watches.items()},
+        "thresholds": {name: {"series": t.series, "value": t.value} for name, t in config.thresholds.items()},
         "counters": {name: counters.get(name, 0) for name in COUNTERS},
     }
 

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, tzinfo
+from functools import lru_cache
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
 EARLIEST, LATEST = -5364662400, 7258118400  # the years 1800 and 2200
@@ -34,6 +35,7 @@ def parse_time(text: str, zone: tzinfo) -> int:
     return time
 
 
+@lru_cache(maxsize=512)  # each forecast repeats all but one of the last one's times
 def format_time(time: int, zone: tzinfo = UTC) -> str:
     return datetime.fromtimestamp(time, zone).isoformat().replace("+00:00", "Z")
 

@@ -3,7 +3,7 @@ from pathlib import Path
 
 import click
 
-from floodedge.commands import FILE, broker_option, config_option, database_option
+from floodedge.commands import broker_option, config_option, database_option, model_option
 from floodedge.config import Config
 from floodedge.times import parse_duration
 
@@ -19,7 +19,7 @@ def _seconds(context: click.Context, option: click.Parameter, text: str) -> int:
 
 @click.command()
 @config_option
-@click.option("--model", type=FILE, help="The model file; overrides storage.model.")
+@model_option
 @database_option
 @broker_option
 @click.option(

@@ -5,11 +5,12 @@ import time
 from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
-from datetime import UTC
+from datetime import UTC, tzinfo
 
 import numpy as np
 
 from floodedge.config import Config
+from floodedge.config.station import parse_zone
 from floodedge.display import snapshot
 from floodedge.display.hydrograph import Hydrograph, Trace, anchored, titled
 from floodedge.display.snapshot import Issued, Latest, Snapshot, Standing, plain
@@ -33,6 +34,8 @@ class _Status:
     faults: tuple[str, ...] = ()
     inputs: tuple[Latest, ...] = ()
     states: dict[str, str] = field(default_factory=dict)
+    zone: tzinfo = UTC
+    thresholds: dict[str, Standing] = field(default_factory=dict)
 
 
 def _read_status(message: Json) -> _Status:
@@ -51,6 +54,13 @@ def _read_status(message: Json) -> _Status:
         faults=tuple(map(plain, message["faults"])),
         inputs=tuple(inputs),
         states={plain(name): snapshot.read_state(state) for name, state in message["alerts"].items()},
+        zone=parse_zone(message.get("timezone", "UTC")),
+        thresholds={
+            plain(name): Standing(
+                plain(name), series=plain(one["series"]), value=snapshot.read_number(one["value"])
+            )
+            for name, one in message.get("thresholds", {}).items()
+        },
     )
 
 
@@ -111,7 +121,7 @@ class HeardStation:
             self.id,
             status.name,
             now,
-            config.station.zone if config else UTC,
+            config.station.zone if config else status.zone,
             down=lost or down,
             exercise=status.exercise,
             model=status.model,
@@ -131,6 +141,7 @@ class HeardStation:
 
     def _thresholds(self, config: Config | None, forecasts: list[Issued], now: int) -> Iterator[Standing]:
         known = {name: Standing(name, series=one.series) for one in forecasts for name in one.probabilities}
+        known |= self.status.thresholds if self.status else {}
         known |= self.alerts
         if config:
             known |= snapshot.configured_thresholds(config)

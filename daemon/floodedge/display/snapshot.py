@@ -56,7 +56,7 @@ class Issued:
 
 @dataclass(frozen=True)
 class Standing:
-    """A threshold's state. A broker tells its series and value only once it has had an alert."""
+    """A threshold's state. Its series and value may be unknown for a station that is offline."""
 
     name: str
     state: str = "clear"
@@ -135,9 +135,9 @@ def read_forecast(message: Json) -> Issued:
         plain(message["mode"]),
         tuple(map(plain, message["notes"])),
         plain(message["rain_source"]),
-        {plain(name): _number(chance) for name, chance in message["probabilities"].items()},
+        {plain(name): read_number(chance) for name, chance in message["probabilities"].items()},
         [read_time(lead["time"]) for lead in leads],
-        np.array([[_number(lead[column]) for column in COLUMNS] for lead in leads]),
+        np.array([[read_number(lead[column]) for column in COLUMNS] for lead in leads]),
         bool(message["exercise"]),
     )
 
@@ -147,7 +147,7 @@ def read_alert(message: Json) -> Standing:
         plain(message["threshold"]),
         read_state(message["state"]),
         plain(message["series"]),
-        _number(message["value"]),
+        read_number(message["value"]),
         plain(message["unit"]),
         plain(message["text"]),
         read_time(message["updated"]),
@@ -178,7 +178,7 @@ def _measured(value: Any) -> float | None:
     return float(value) if value is not None and math.fabs(value) < LARGEST else None
 
 
-def _number(value: Any) -> float:
+def read_number(value: Any) -> float:
     if not math.fabs(value) < LARGEST:
         raise ValueError("no number")
     return float(value)

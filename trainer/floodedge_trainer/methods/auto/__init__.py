@@ -20,6 +20,7 @@ from floodedge_trainer.methods.auto.quiet import Quiet
 from floodedge_trainer.problem import Fit, Problem
 
 SEARCHED = "searched linear"
+SMALLEST_SHARE = 0.04  # below this in every situation, a member is not worth its time on the gateway
 WORTH_ITS_PLACE = 0.02  # the share of the blend's held-out error that it must remove
 
 
@@ -54,6 +55,10 @@ def _fit_all(problem: Problem, jobs: dict[str, Callable[[], Member | None]]) -> 
 
 
 def _assemble(problem: Problem, lessons: Lessons, members: dict[str, Member]) -> Fit:
+    most = Blend(lessons, [member.held_out for member in members.values()]).weights.max(0)
+    members = {
+        name: members[name] for name, share in zip(members, most, strict=True) if share >= SMALLEST_SHARE
+    }
     held_out = [member.held_out for member in members.values()]
     blend, anchor, quiet = Blend(lessons, held_out), Anchor(problem, lessons), Quiet(lessons, problem.seed)
     problem.tell("Calibrating the bands on held-out floods")

@@ -69,13 +69,13 @@ class FlatForest:
             np.int32
         )
         self._threshold = np.where(is_leaf, np.inf, threshold).astype(np.float32)
-        self._feature = np.where(is_leaf, 0, feature).astype(np.int16)
+        self._feature = np.where(is_leaf, 0, feature).astype(np.int32)
         self._row = np.maximum(np.cumsum(is_leaf) - 1, 0).astype(np.int32)
         self._values = value[is_leaf, :, 0].astype(np.float16)
 
     def __call__(self, x: Array) -> Array:
         def descend(nodes: np.ndarray, _: Array) -> list[np.ndarray]:
-            asked = np.take_along_axis(x, gather(self._feature, nodes).astype(np.int32), 1)
+            asked = np.take_along_axis(x, gather(self._feature, nodes), 1)
             return [gather(self._left, nodes) + (asked > gather(self._threshold, nodes)).astype(np.int32)]
 
         roots = (0 * x[:, :1]).astype(np.int32) + self._roots

@@ -45,27 +45,30 @@ class Recursion:
         """Each network's changes: (networks, batch, targets, leads)."""
         features = self._features
         state = inputs.state[None] + np.zeros((len(self._networks.inner), 1, 1), np.float32)
-        along = [inputs.rain.transpose(1, 0, 2), inputs.foreseen.transpose(1, 0, 2)]
+        along = [inputs.rain.transpose(1, 0, 2), 0.5 * (1 - inputs.foreseen.transpose(1, 0, 2))]
         _, moves = scan(lambda *slices: self._step(*slices)[:2], [state], along)
         rise = moves[..., : features.targets].cumsum(0) * features.rise[0, : features.targets]
         return features.change_of(inputs.now, rise).transpose(1, 2, 3, 0)
 
-    def _step(self, state: Array, rain: Array, foreseen: Array) -> tuple[Array, Array, Array, Pass]:
-        """The next state, the rises and rain that lead to it, the networks' outputs, and their pass."""
+    def _step(self, state: Array, rain: Array, unseen: Array) -> tuple[Array, Array, Array, Pass]:
+        """The next state, the rises and rain that lead to it, the networks' outputs, and their pass.
+
+        `unseen` is a half where the rain is not foreseen, and otherwise 0.
+        """
         outputs, forward = self._networks.forward(state)
         move = outputs
         if self._features.rains:
             guess = outputs[..., self._rivers :]
-            estimate = 0.5 * (guess + np.sqrt(guess * guess + KNEE))
-            move = np.concatenate([outputs[..., : self._rivers], rain + (1 - foreseen) * estimate], axis=-1)
+            estimate = unseen * (guess + np.sqrt(guess * guess + KNEE))
+            move = np.concatenate([outputs[..., : self._rivers], rain + estimate], axis=-1)
         return state @ self._features.carry + move @ self._features.enter, move, outputs, forward
 
     def gradients(self, lessons: Lessons, rows: Rows, state: Array, weights: Array) -> Networks:
         """Backpropagation through the horizon."""
         features, steps = self._features, []
-        rain, foreseen = lessons.inputs.rain[rows], lessons.inputs.foreseen[rows]
+        rain, unseen = lessons.inputs.rain[rows], 0.5 * (1 - lessons.inputs.foreseen[rows])
         for lead in range(features.leads):
-            state, move, outputs, forward = self._step(state, rain[:, :, lead], foreseen[:, :, lead])
+            state, move, outputs, forward = self._step(state, rain[:, :, lead], unseen[:, :, lead])
             steps.append((move, outputs, forward))
         of_moves = weights * self._slope_at_moves(
             lessons, rows, np.stack([step[0] for step in steps], axis=2)
@@ -75,8 +78,8 @@ class Recursion:
             of_outputs = of_moves[:, :, lead] + of_state @ features.enter.T
             if features.rains:
                 guess = outputs[..., self._rivers :]
-                ramp = 0.5 * (1 + guess / np.sqrt(guess * guess + KNEE))
-                of_outputs[..., self._rivers :] *= (1 - foreseen[:, :, lead]) * ramp
+                ramp = 1 + guess / np.sqrt(guess * guess + KNEE)
+                of_outputs[..., self._rivers :] *= unseen[:, :, lead] * ramp
             of_state = of_state @ features.carry.T + self._networks.backward(forward, of_outputs, gradients)
         return gradients
 
