@@ -65,9 +65,8 @@ class Forecaster:
             age = ages[signal.name]
             _check_sense(results[:, output], signal, float(batch.window[0, -1, column]), stride)
             leads = _widen(results[:, output], part.drift.get(name), age)
-            if signal.kind == "flow" and signal.low >= 0:
-                leads = np.maximum(leads, 0)
             if signal.is_river:
+                leads = np.maximum(leads, _floor(signal, float(batch.window[0, -1, column])))
                 self._keep_own_output(part, name, now, age, leads[0, 0])
             mode: Mode = "blind" if age > SHORT_GAP else "degraded" if gaps else "normal"
             notes = (*gaps, *novelties)
@@ -106,6 +105,13 @@ def _novelties(signals: Sequence[Signal], latest: Array) -> list[str]:
         for signal, value in zip(signals, latest.tolist(), strict=True)
         if not signal.kind.startswith("storm") and (value < signal.low or value > signal.high)
     ]
+
+
+def _floor(signal: Signal, latest: float) -> float:
+    """A flow that has never reversed will not, and a gauge that is mostly dry cannot fall below dry."""
+    if signal.kind == "flow" and signal.low >= 0:
+        return min(0.0, latest)
+    return min(signal.low, latest) if signal.typical == signal.low else -math.inf
 
 
 def _check_sense(results: Array, signal: Signal, latest: float, stride: int) -> None:

@@ -90,6 +90,16 @@ def test_two_targets_one_of_them_a_flow_and_a_high_datum(small, tmp_path):
     assert skill_on(replace(small, values=values), 17, tmp_path, config)[0] > 0.4
 
 
+def test_a_street_gauge_is_never_forecast_below_dry(small, tmp_path):
+    street = replace(small, values=small.values | {"bridge_m": np.maximum(small.values["bridge_m"] - 1.8, 0)})
+    history, typhoon = street.split()
+    model = train(street.config, history.record(), tmp_path / "m", method="narx").model
+    leads = np.array(
+        [e.leads for e in replay(street.config, model, typhoon.record()) if isinstance(e, Forecast)]
+    )
+    assert leads.min() == 0 and leads[:, :, 0].max() > 0.5
+
+
 def test_floods_can_be_listed(small, tmp_path):
     (tmp_path / "floods.csv").write_text("start,end\n2024-07-09,2024-07-12\n2024-07-16,2024-07-19\n")
     trained = train(

@@ -124,7 +124,9 @@ def _fit(problem: Problem, method: Callable[[Problem], Fit]) -> tuple[Problem, F
             np.isfinite(problem.observed(problem.flood_rows)[:, problem.targets.index(name)]).sum(0).min()
             < 10
         ):
-            raise DataError(f"{name} has too few readings in the floods; add data, or lengthen station.step")
+            raise DataError(
+                f"{name} has too few readings in the floods; add data, or lengthen its max_age or station.step"
+            )
     problem.tell(f"Forecasting {targets} from {len(usable):,} steps with {len(problem.floods)} floods")
     return problem, method(problem)
 
