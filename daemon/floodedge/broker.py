@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import CallbackAPIVersion, MQTTProtocolVersion
+from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
 from paho.mqtt.reasoncodes import ReasonCode
 
 from floodedge.config.gateway import Mqtt, parse_broker
@@ -26,6 +26,13 @@ class BrokerError(FloodedgeError):
     """The broker cannot be reached, or refuses us."""
 
 
+class _RestfulClient(Client):
+    """paho wakes every second to look at its keepalive, which is half of an idle daemon's CPU."""
+
+    def loop_forever(self, timeout: float = 1.0, retry_first_connection: bool = False) -> MQTTErrorCode:
+        return super().loop_forever(min(max(self.keepalive / 10, timeout), 10), retry_first_connection)
+
+
 class Dialler:
     """Reads the secrets once, so that a mistake in them stops the start."""
 
@@ -35,7 +42,7 @@ class Dialler:
         self._tls = _tls_context(settings) if self.address.tls else None
 
     def client(self, client_id: str, protocol: MQTTProtocolVersion, *, persistent: bool = False) -> Client:
-        client = Client(
+        client = _RestfulClient(
             CallbackAPIVersion.VERSION2,
             client_id,
             clean_session=None if protocol is V5 else not persistent,

@@ -137,7 +137,7 @@ class Link(threading.Thread):
             and network
             and network.is_alive()
         ):
-            patience = 5
+            patience = 15
         hang_up(client)
         return answers[0] if answers else None
 

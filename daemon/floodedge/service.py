@@ -29,7 +29,7 @@ log = logging.getLogger(__name__)
 
 BATCH_SECONDS = 0.05  # a backlog shares commits, but keeps no forecast waiting for longer
 STATUS_PAUSE = 1.0  # the least seconds between two statuses
-LONGEST_SLEEP = 5.0
+LONGEST_SLEEP, RESTLESS_SLEEP = 15.0, 5.0  # the second while something waits to be tried again
 FAREWELL = 2.0  # seconds to finish publishing when asked to stop
 PRUNE_EVERY = 500  # readings and forecasts
 
@@ -52,7 +52,7 @@ class Service:
         self._unacknowledged: list[Received] = []
         self._told: object = None
         self._told_at = self._looked_at = self._heard_at = -math.inf
-        self._prune_at = 0
+        self._prune_at, self._longest_sleep = 0, RESTLESS_SLEEP
         self._companions = companions_of(self._host(config))
         self._connect(dialler)
 
@@ -85,7 +85,7 @@ class Service:
 
     def _sleep(self) -> float:
         clock = self._keeper.clock
-        waits = [LONGEST_SLEEP, self._watchdog.interval, self._keeper.config.mqtt.status_every]
+        waits = [self._longest_sleep, self._watchdog.interval, self._keeper.config.mqtt.status_every]
         if not clock.from_data and math.isfinite(due := clock.due()):
             waits.append(clock.step - due % clock.step + 0.001)
         if clock.from_data or self._heard_at > self._looked_at:
@@ -143,6 +143,8 @@ class Service:
         self._looked_at = now
         status = self._keeper.status([self._reload_fault, *self._courier.faults])
         self._keeper.commit()
+        must_retry = self._keeper.log.is_behind or self._courier.faults or status["held"]
+        self._longest_sleep = RESTLESS_SLEEP if must_retry else LONGEST_SLEEP
         news = headline(status), status["counters"]
         if news != self._told or now - self._told_at >= config.mqtt.status_every:
             self._told, self._told_at = news, now

@@ -125,7 +125,7 @@ def _fit(problem: Problem, method: Callable[[Problem], Fit]) -> tuple[Problem, F
             < 10
         ):
             raise DataError(
-                f"{name} has too few readings in the floods; add data, or lengthen its max_age or station.step"
+                f"{name} has too few readings in the floods; add data, or raise its max_age or the step"
             )
     problem.tell(f"Forecasting {targets} from {len(usable):,} steps with {len(problem.floods)} floods")
     return problem, method(problem)
