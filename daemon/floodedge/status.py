@@ -12,7 +12,7 @@ from floodedge.station import Station
 from floodedge.times import MINUTE, format_time
 
 COUNTERS = ("messages", "readings", "repeats", "rejected", "flagged", "forecasts", "alerts", "unlogged")
-_QUALITY = {Flag.SUSPECT: "suspect", Flag.FAIL: "failed"}
+QUALITY = {Flag.SUSPECT: "suspect", Flag.FAIL: "failed"}
 
 
 def offline_status(config: Config, exercise: bool) -> Json:
@@ -76,7 +76,7 @@ def _input(config: Config, gauge: Gauge, now: int) -> Json:
         "age_s": age,
         "value": newest.raw if series.kind == "storm_name" else newest.value,
         "unit": series.unit,
-        "quality": "missing" if missing else _QUALITY.get(newest.flag, "good"),
+        "quality": "missing" if missing else QUALITY.get(newest.flag, "good"),
         "flag": int(Flag.MISSING if missing else newest.flag),
         "check": newest.check,
     }

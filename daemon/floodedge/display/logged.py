@@ -13,18 +13,16 @@ from floodedge.display import snapshot
 from floodedge.display.hydrograph import Hydrograph, Trace, anchored, rain_above, thresholds_on, titled
 from floodedge.display.snapshot import Issued, Latest, Skill, Snapshot, Standing
 from floodedge.errors import DataError
-from floodedge.events import Array, Flag, Forecast, Observation
+from floodedge.events import Array, Forecast, Observation
 from floodedge.grid import Grid
 from floodedge.history import History, open_history
 from floodedge.lock import daemon_using
 from floodedge.messages import Json
-from floodedge.status import silent_after
+from floodedge.status import QUALITY, silent_after
 from floodedge.times import DAY, ceil_to
 
 SHOWN = 8  # horizons of the past in a hydrograph
 SCORED, MOST_SCORED = 7 * DAY, 1008  # seconds, steps
-
-_QUALITY = {Flag.SUSPECT: "suspect", Flag.FAIL: "failed"}
 
 
 class _Recent:
@@ -109,7 +107,7 @@ def _latest(config: Config, series: Series, recent: _Recent, status: Json, now: 
     name = series.name
     if one := recent.newest.get(name):
         value = snapshot.plain(str(one.raw)) if series.kind == "storm_name" else one.value
-        latest = Latest(name, one.time, value, series.unit, _QUALITY.get(one.flag, "good"), one.check)
+        latest = Latest(name, one.time, value, series.unit, QUALITY.get(one.flag, "good"), one.check)
     elif entry := status.get("inputs", {}).get(name):
         latest = snapshot.read_input(name, entry)
     else:

@@ -6,7 +6,6 @@ import pickle
 import subprocess
 import sys
 import threading
-import time
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -14,7 +13,8 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
 from floodedge.config import Config
-from floodedge.times import MINUTE, format_duration
+from floodedge.throttle import throttled_logger
+from floodedge.times import format_duration
 from floodedge.updates.orders import (
     ANSWER_TOPIC,
     MAX_MODEL_BYTES,
@@ -29,10 +29,10 @@ if TYPE_CHECKING:
     from floodedge.companions import Host
 
 log = logging.getLogger(__name__)
+refusals = throttled_logger(f"{__name__}.refusals")  # anybody may send junk
 
 EXAMINER = [sys.executable, "-P", "-m", "floodedge.updates.examiner"]
 MAX_WAITING = 16
-LOGGED_A_MINUTE = 10  # refusals of what may be anybody's
 NO_EXTRA = (
     "updates.public_key is set, but the gateway cannot verify signatures and refuses every order; "
     "install floodedge there with the extra [sign]"
@@ -44,7 +44,6 @@ class Updater:
         self._host = host
         self._waiting: deque[bytes] = deque()  # the first is being examined
         self._standing = ""  # the answer to the last authentic order
-        self._logged: deque[float] = deque(maxlen=LOGGED_A_MINUTE)
         if not find_spec("cryptography"):
             log.error("%s", NO_EXTRA)
 
@@ -96,15 +95,14 @@ class Updater:
 
     def _answer(self, payload: bytes, answer: Answer) -> None:
         """Only the answer to an authentic order is retained, so that junk cannot displace it."""
-        config, now = self._host.config, time.monotonic()
+        config = self._host.config
         message = json.dumps({"station": config.station.id, "order": reference(payload)} | asdict(answer))
         self._host.publish(config.topic(ANSWER_TOPIC), message, answer.version is not None)
         if answer.version is not None:
             self._standing = message
             log.info("Order %d %s: %s", answer.version, "done" if answer.accepted else "refused", answer.text)
-        elif len(self._logged) < LOGGED_A_MINUTE or now - self._logged[0] > MINUTE:
-            self._logged.append(now)
-            log.warning("Refused an order: %s", answer.text)
+        else:
+            refusals.warning("Refused an order: %s", answer.text)
 
 
 def _ask_examiner(config: Config, payload: bytes) -> Answer:
