@@ -12,6 +12,7 @@ from floodedge.playback import Table, replay
 from floodedge.records import Column, Record
 from floodedge.times import DAY, EARLIEST, format_duration
 from floodedge_trainer import scores
+from floodedge_trainer.problem import spread_leads
 
 LEAST_GAIN = 0.02  # of the error; less is not worth a change
 WARM_UP = 2 * DAY  # beyond a model's window, for the quality checks
@@ -55,7 +56,7 @@ class Contest:
         errors = np.column_stack([self.errors(one) for one in (self.present, self.new, self.no_change)])
         yield f"{self.target.name} (RMSE in {self.target.unit or 'its unit'}):"
         yield f"{'lead':>8} {'present':>10} {'new':>10} {'no change':>10}"
-        for lead in np.unique(np.linspace(1, len(errors), 6).round().astype(int)).tolist():
+        for lead in spread_leads(len(errors)):
             yield f"{format_duration(lead * self.step):>8} " + " ".join(
                 f"{e:10.4g}" for e in errors[lead - 1]
             )

@@ -125,3 +125,8 @@ def describe(config: Config, table: Table, name: str) -> Signal:
         raise DataError(f"the record has no usable {name}; check series.{name}.column with `floodedge read`")
     typical = 0.0 if series.kind in ("rain", "storm_name") else float(np.median(values))
     return Signal(name, series.kind, series.unit, typical, float(values.min()), float(values.max()))
+
+
+def spread_leads(leads: int, most: int = 6) -> list[int]:
+    """Up to `most` leads, counted from 1, evenly spread from the first to the last."""
+    return sorted(set(np.linspace(1, leads, most).round().astype(int).tolist()))

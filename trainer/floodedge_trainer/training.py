@@ -23,7 +23,7 @@ from floodedge.times import HOUR, format_duration, format_time
 from floodedge_trainer import methods, scores
 from floodedge_trainer.export import pack
 from floodedge_trainer.floods import read_floods
-from floodedge_trainer.problem import Fit, Problem, pose
+from floodedge_trainer.problem import Fit, Problem, pose, spread_leads
 
 log = logging.getLogger(__name__)
 
@@ -157,7 +157,7 @@ def _score_lines(manifest: dict[str, Any]) -> Iterator[str]:
         unit = units[name] or "its unit"
         yield f"{name} on {figures['floods']} held-out {simulated}floods (RMSE in {unit}):"
         yield f"{'lead':>8} {'model':>10} {'no change':>10} {'skill':>7}"
-        for lead in np.unique(np.linspace(1, len(rows), 6).round().astype(int)).tolist():
+        for lead in spread_leads(len(rows)):
             ours, theirs, skill = rows[lead - 1]
             yield f"{format_duration(lead * figures['step']):>8} {ours:10.4g} {theirs:10.4g} {skill:7.2f}"
         yield f'Mean skill {np.nanmean(rows[:, 2]):.3f} (1 is perfect; "no change" scores 0)'

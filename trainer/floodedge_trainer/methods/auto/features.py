@@ -13,7 +13,7 @@ from scipy.signal import find_peaks
 from floodedge.events import Array
 from floodedge.times import HOUR
 from floodedge.window import Batch
-from floodedge_trainer.problem import Problem
+from floodedge_trainer.problem import Problem, spread_leads
 
 LAGS = 3
 RAIN_STORES = (3, 12, 48, 200)  # the steps over which each drains
@@ -89,7 +89,7 @@ class Features:
         self._long_river = matrix([bend, *((lag(0) - lag(span)) / span**0.75 for span in SPANS)])
         self._long_rain = matrix([(back < span) / span**0.75 for span in SPANS])
         self._lately = matrix([lag(0), (back < 6) / 6, (back < 48) / 48])
-        leads = np.unique(np.linspace(1, self.leads, 6).round().astype(int)).tolist()
+        leads = spread_leads(self.leads)
         self._up_to = (np.arange(self.leads)[:, None] < leads) / np.array(leads, np.float32)
         # What the target did next, and had just done, one period ago.
         self._echoes = matrix(

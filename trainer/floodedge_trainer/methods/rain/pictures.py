@@ -13,7 +13,7 @@ from floodedge.events import Array
 from floodedge.files import write_atomically
 from floodedge.times import HOUR, format_duration
 from floodedge_trainer.methods.rain.storms import Hours
-from floodedge_trainer.problem import Problem
+from floodedge_trainer.problem import Problem, spread_leads
 
 
 def reliability(problem: Problem, confidences: Array, held: Array) -> Path:
@@ -21,7 +21,7 @@ def reliability(problem: Problem, confidences: Array, held: Array) -> Path:
     figure = Figure(figsize=(5.5, 5.5), layout="constrained")
     axes = figure.subplots()
     axes.plot([0, 100], [0, 100], "--", color="0.5", label="perfect")
-    for lead in np.unique(np.linspace(1, len(held), 3).round().astype(int)).tolist():
+    for lead in spread_leads(len(held), 3):
         axes.plot(100 * confidences, 100 * held[lead - 1], "o-", ms=4, label=_lead(problem, lead))
     axes.set(
         xlabel="Confidence of the interval (%)", ylabel="Totals inside it (%)", xlim=(0, 101), ylim=(0, 101)
