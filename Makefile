@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint mosquitto
+.PHONY: demo test test-portable lint mosquitto
 
 demo: .venv/has-demo
 	$(BIN)/floodedge demo $(if $(CASE),--case "$(CASE)")
@@ -10,9 +10,17 @@ demo: .venv/has-demo
 test: .venv/has-dev mosquitto
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
 
+# The numerical tests with other seeds, and with the kernels of an old processor: make test-portable SEED=2
+SEED ?= 1
+test-portable: .venv/has-dev mosquitto
+	NUMBA_CPU_NAME=generic OPENBLAS_CORETYPE=Nehalem NPY_DISABLE_CPU_FEATURES="X86_V3 X86_V4 AVX512_ICL AVX512_SPR" \
+		$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --reseed $(SEED) \
+		tests/trainer tests/daemon/station tests/deploy/test_retrain.py
+
 lint: .venv/has-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy
 
 .venv/has-%: pyproject.toml

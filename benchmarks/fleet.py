@@ -27,14 +27,14 @@ import psutil
 from paho.mqtt.client import Client, MQTTMessage
 
 from floodedge import replay
-from floodedge.broker import visit
 from floodedge.config import Config, parse_config
 from floodedge.events import COLUMNS, Alert, Forecast
-from floodedge.history import open_history
+from floodedge.mqtt.client import temporary_client
 from floodedge.payloads import encode
+from floodedge.storage.reader import open_history
 from floodedge.times import DAY, format_time
 from floodedge_trainer import train
-from floodedge_trainer.local_broker import LocalBroker
+from floodedge_trainer.demo.local_broker import LocalBroker
 from floodedge_trainer.simulator import Simulation, simulate
 
 FLEET, STEP, PATIENCE = 5000, 600, 300
@@ -143,7 +143,9 @@ def main(folder: Path, stations: int, hours: int) -> bool:
 
     with (
         LocalBroker(folder) as broker,
-        visit(replace(storm.config.mqtt, broker=broker.url), ["floodedge/#"], listener.inbox.put) as client,
+        temporary_client(
+            replace(storm.config.mqtt, broker=broker.url), ["floodedge/#"], listener.inbox.put
+        ) as client,
     ):
         mosquitto = psutil.Process(broker.process.pid)
         idle_memory = mosquitto.memory_info().rss

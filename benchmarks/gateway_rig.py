@@ -13,12 +13,12 @@ from pathlib import Path
 
 from paho.mqtt.client import Client, MQTTMessage
 
-from floodedge.broker import visit
 from floodedge.config.gateway import Mqtt
+from floodedge.mqtt.client import temporary_client
 from floodedge.payloads import encode
 from floodedge.times import format_time
 from floodedge_trainer import train
-from floodedge_trainer.local_broker import LocalBroker
+from floodedge_trainer.demo.local_broker import LocalBroker
 from floodedge_trainer.simulator import Simulation, simulate
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -84,7 +84,7 @@ def broker_and_subscriber(folder: Path) -> Iterator[tuple[LocalBroker, Subscribe
     subscriber, topics = Subscriber(), ["floodedge/+/forecast/#", "floodedge/+/alert/#", "echo/out"]
     with (
         LocalBroker(folder, BROKER) as broker,
-        visit(Mqtt(broker=broker.url), topics, subscriber.hear) as client,
+        temporary_client(Mqtt(broker=broker.url), topics, subscriber.hear) as client,
     ):
         subscriber.client = client
         yield broker, subscriber

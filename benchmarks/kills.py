@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from floodedge.history import open_history
+from floodedge.storage.reader import open_history
 from floodedge_trainer.simulator import simulate
 from gateway_rig import Step, broker_and_subscriber, daemon_command, prepare_station, running, steps_of
 

@@ -22,21 +22,21 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from floodedge.config import load_config
-from floodedge.playback import tabulate
 from floodedge.records import read_record
+from floodedge.records.playback import tabulate
 from floodedge.times import DAY, format_duration, parse_time
 from floodedge_trainer import scores
 from floodedge_trainer.floods import read_floods
-from floodedge_trainer.methods import shen, tripura
-from floodedge_trainer.methods.ouyang.study import METHODS, Study
+from floodedge_trainer.methods import mimo, r_narx
+from floodedge_trainer.methods.arx.procedure import METHODS, ArxSearch
 from floodedge_trainer.methods.published import Predictor, study_rows
-from floodedge_trainer.methods.shen import evaluation
-from floodedge_trainer.problem import Problem, pose
+from floodedge_trainer.methods.r_narx import evaluation
+from floodedge_trainer.problem import Problem, make_problem
 
 Row = list[object]
 WARM_UP = 4 * DAY
 BLIND = ("o-narx", "r-narx")
-MIMO = {"mimo-narx": tripura.networks.Perceptron, "mimo-rbf": tripura.networks.RadialBasis}
+MIMO = {"mimo-narx": mimo.networks.Perceptron, "mimo-rbf": mimo.networks.RadialBasis}
 REPLAYED = {"wangsuk": [*METHODS.values(), *BLIND, *MIMO], "nakdong": [*MIMO]}
 
 
@@ -54,7 +54,9 @@ def load_case(folder: Path, workspace: Path | None = None, generations: int | No
         tabulate(config, read_record(config, [folder / name for name in names]))
         for names in (["train.csv"], ["train.csv", "test.csv"])
     ]
-    training, whole = (pose(config, table, list(config.series), [config.targets[0].name]) for table in tables)
+    training, whole = (
+        make_problem(config, table, list(config.series), [config.targets[0].name]) for table in tables
+    )
     test = replace(whole, floods=read_floods(folder / "events.csv", config, whole.table))
     return Case(folder, replace(training, workspace=workspace), test)
 
@@ -88,20 +90,22 @@ def ouyang(cases: Sequence[Case]) -> None:
     families, regressors = [], []
     for case in cases:
         for unit, method in METHODS.items():
-            study = Study(case.training, case.training.targets[0], unit)
-            front, rows = study.search(), study_rows(case.training)
-            chosen = study.runs | {
+            procedure = ArxSearch(case.training, case.training.targets[0], unit)
+            front, rows = procedure.search(), study_rows(case.training)
+            chosen = procedure.runs | {
                 pick: front.bits[front.pick(pick)] for pick in ("ce", "rts", "ts15", "compromise")
             }
             test = {
-                name: score_floods(case.test, study.fit(bits, rows), study.regressors.window, study.bed)
+                name: score_floods(
+                    case.test, procedure.fit(bits, rows), procedure.regressors.window, procedure.bed
+                )
                 for name, bits in chosen.items()
             }
             label = [case.folder.name, f"`{method}`"]
             best = [test[index][index] for index in ("ce", "rts", "ts15")]
             families.append([*label, f"{front.evaluated:,}", *best, test["compromise"]["skill"]])
-            compared = [*study.runs, "ce"]
-            validation = study.trial(np.array([chosen[name] for name in compared]))[:, 0]
+            compared = [*procedure.runs, "ce"]
+            validation = procedure.evaluator(np.array([chosen[name] for name in compared]))[:, 0]
             triples = (validation, [test[name]["ce"] for name in compared])
             counts = " / ".join(str(chosen[name].sum()) for name in compared)
             regressors.append(
@@ -123,8 +127,8 @@ def shen_and_chang(cases: Sequence[Case]) -> None:
     by_lead, by_age, rmse = [], [], evaluation.root_mean_square
     for case in cases:
         test, name, rows = case.test, case.folder.name, case.test.flood_rows
-        feed = shen.model.Feed(case.training, case.training.target_columns[0])
-        stages = shen.model.train(feed, study_rows(case.training), recurrent=True)
+        feed = r_narx.model.Feed(case.training, case.training.target_columns[0])
+        stages = r_narx.model.train(feed, study_rows(case.training), recurrent=True)
         reference = rmse(evaluation.reference_errors(test, stages[0], rows))
         observed, recurrent = (rmse(evaluation.errors_without_readings(test, narx, rows)) for narx in stages)
         leads = np.arange(1, 7) * test.leads // 6 - 1
@@ -157,9 +161,9 @@ def tripura_roy_and_barbhuiya(cases: Sequence[Case]) -> None:
     for case in cases:
         if case.folder.name != "nakdong":
             continue
-        training, validation, _ = tripura.method.split(case.training)
-        models = [tripura.model.train(case.training, kind, training, validation) for kind in MIMO.values()]
-        narx, rbf = (tripura.method.scorecard(case.test, model, case.test.flood_rows) for model in models)
+        training, validation, _ = mimo.method.split(case.training)
+        models = [mimo.model.train(case.training, kind, training, validation) for kind in MIMO.values()]
+        narx, rbf = (mimo.method.scorecard(case.test, model, case.test.flood_rows) for model in models)
         rows = [
             [
                 gauge,
@@ -171,7 +175,7 @@ def tripura_roy_and_barbhuiya(cases: Sequence[Case]) -> None:
         ]
         print_table(
             "`mimo-narx` / `mimo-rbf` on the nakdong test floods",
-            ["Gauge", "Lead", *tripura.method.SCORES],
+            ["Gauge", "Lead", *mimo.method.SCORES],
             rows,
         )
 

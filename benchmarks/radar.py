@@ -26,11 +26,11 @@ import numpy as np
 import psutil
 import shapely
 
-from floodedge.broker import visit
 from floodedge.config import Config, load_config
+from floodedge.mqtt.client import temporary_client
 from floodedge.payloads import Decoder
 from floodedge.times import format_time
-from floodedge_trainer.local_broker import LocalBroker
+from floodedge_trainer.demo.local_broker import LocalBroker
 
 GRIDS, WARM_UP = 100, 10
 WEST, SOUTH, CELL, SHAPE = 118 - 0.00625, 20 - 0.00625, 0.0125, (561, 441)
@@ -80,7 +80,7 @@ def daemon(folder: Path, config: Config) -> Iterator[psutil.Process]:
     os.environ["MALLOC_ARENA_MAX"] = "1"  # as in the systemd unit
     statuses: SimpleQueue = SimpleQueue()
     with (
-        visit(config.mqtt, [config.topic("status")], statuses.put),
+        temporary_client(config.mqtt, [config.topic("status")], statuses.put),
         psutil.Popen(
             [sys.executable, "-m", "floodedge", "run", *flags], cwd=folder, stderr=subprocess.DEVNULL
         ) as run,
@@ -107,8 +107,8 @@ def measure(folder: Path, config: Config, grid: bytes) -> tuple[dict[str, float]
     with (
         daemon(folder, config) as process,
         closing(sqlite3.connect(folder / "radar.db")) as log,
-        visit(config.mqtt) as sender,
-        visit(config.mqtt, ["bare"], arrivals.put),
+        temporary_client(config.mqtt) as sender,
+        temporary_client(config.mqtt, ["bare"], arrivals.put),
     ):
 
         def logged() -> list[float]:

@@ -18,14 +18,14 @@ from pathlib import Path
 
 import numpy as np
 
-from floodedge import tables
 from floodedge.config import Config, load_config, parse_config
 from floodedge.config.rain_model import RainModel
 from floodedge.config.search import Search
 from floodedge.events import Forecast
-from floodedge.model import Model
-from floodedge.playback import replay
+from floodedge.outputs import csv_tables
 from floodedge.records import Column, Record, read_record
+from floodedge.records.playback import replay
+from floodedge.station.model import Model
 from floodedge.times import DAY, HOUR, parse_time
 from floodedge_trainer import scores, train
 from floodedge_trainer.simulator import simulate
@@ -70,9 +70,9 @@ def forecasts(config: Config, model: Model, record: Record) -> list[Forecast]:
 
 def judged(judge: Path, case: Path, issued: list[Forecast]) -> dict:
     with tempfile.NamedTemporaryFile("w", suffix=".csv") as file:
-        writer = tables.writer(file)
-        writer.writerow(tables.FORECASTS)
-        writer.writerows(row for forecast in issued for row in tables.forecast_rows(forecast))
+        writer = csv_tables.writer(file)
+        writer.writerow(csv_tables.FORECASTS)
+        writer.writerows(row for forecast in issued for row in csv_tables.forecast_rows(forecast))
         file.flush()
         return json.loads(subprocess.check_output([sys.executable, "-B", judge, case, file.name]))
 

@@ -24,9 +24,9 @@ from sklearn.linear_model import LinearRegression
 from sklearn.neural_network import MLPRegressor
 from threadpoolctl import threadpool_limits
 
-from floodedge_trainer.methods.ouyang.arx import HIGHEST, LOWEST
-from floodedge_trainer.methods.ouyang.study import UNITS, Study
-from floodedge_trainer.methods.ouyang.trial import SKILL
+from floodedge_trainer.methods.arx.model import HIGHEST, LOWEST
+from floodedge_trainer.methods.arx.objective import SKILL
+from floodedge_trainer.methods.arx.procedure import UNITS, ArxSearch
 from floodedge_trainer.problem import Problem
 from papers import load_case, print_table
 
@@ -68,22 +68,24 @@ def timed(work: Callable[[], object], turns: int) -> tuple[float, object]:
     return min(seconds), result
 
 
-def race(study: Study, unit: str) -> Iterator[list[object]]:
-    trial, count = study.trial, CANDIDATES[unit]
-    sample, yardstick = trial.sample, trial.yardstick
+def race(procedure: ArxSearch, unit: str) -> Iterator[list[object]]:
+    evaluator, count = procedure.evaluator, CANDIDATES[unit]
+    sample, score_terms = evaluator.sample, evaluator.score_terms
     population = np.random.default_rng(0).random((count, len(sample.mean))) < 0.4
-    seconds, scores = timed(lambda: trial(population), turns=3)
+    seconds, scores = timed(lambda: evaluator(population), turns=3)
     ours = [f"{count / seconds:,.0f}", f"{np.median(1 - scores[:, SKILL]):.3f}"]
     data = (
         sample.x.T + sample.mean,
         sample.y + sample.level,
-        trial.lines.T.astype(float, order="C"),
-        trial.regressors.target,
+        evaluator.lines.T.astype(float, order="C"),
+        evaluator.regressors.target,
     )
     for name, make in PEERS[unit].items():
         jobs = [delayed(fit_and_roll)(make, *data, part) for part in np.array_split(population, cpu_count())]
         theirs, parts = timed(partial(Parallel(-1), jobs), turns=2)
-        errors = [np.sum(yardstick.shares * (one - yardstick.ahead) ** 2) for part in parts for one in part]
+        errors = [
+            np.sum(score_terms.shares * (one - score_terms.ahead) ** 2) for part in parts for one in part
+        ]
         yield [
             unit,
             *ours,
@@ -94,14 +96,14 @@ def race(study: Study, unit: str) -> Iterator[list[object]]:
         ]
 
 
-def metamss(problem: Problem, study: Study, python: str) -> list[object]:
+def metamss(problem: Problem, procedure: ArxSearch, python: str) -> list[object]:
     """Its own search on the same floods, end to end; the error is that of its regressors in our trial."""
-    regressors = study.regressors
-    rows = np.concatenate([*study.calibration, *study.validation])
+    regressors = procedure.regressors
+    rows = np.concatenate([*procedure.calibration, *procedure.validation])
     now = regressors.lines(problem.batch(rows, regressors.window))[:, regressors.lags - 1].astype(float)
     order = [regressors.target, *np.delete(np.arange(now.shape[1]), regressors.target)]
     with tempfile.TemporaryDirectory() as folder:
-        path, share = Path(folder) / "series.npz", sum(map(len, study.validation)) / len(rows)
+        path, share = Path(folder) / "series.npz", sum(map(len, procedure.validation)) / len(rows)
         np.savez(
             path,
             target=now[:, order[0]],
@@ -113,9 +115,11 @@ def metamss(problem: Problem, study: Study, python: str) -> list[object]:
         printed = subprocess.check_output([python, Path(__file__).with_name("metamss.py"), path])
     result, bits = json.loads(printed.splitlines()[-1]), np.zeros((1, len(regressors.genes)), bool)
     bits[0, [order[series] * regressors.lags + lag for series, lag in result["chosen"]]] = True
-    began, front = time.perf_counter(), study.search()
+    began, front = time.perf_counter(), procedure.search()
     ours, theirs = front.evaluated / (time.perf_counter() - began), result["candidates"] / result["seconds"]
-    errors = [f"{1 - study.trial(chosen)[0, SKILL]:.3f}" for chosen in (front.bits[[front.pick()]], bits)]
+    errors = [
+        f"{1 - procedure.evaluator(chosen)[0, SKILL]:.3f}" for chosen in (front.bits[[front.pick()]], bits)
+    ]
     return [
         "whole linear search",
         f"{ours:,.0f}",
@@ -135,10 +139,10 @@ def main() -> None:
     options, rows = parser.parse_args(), []
     for case in options.cases:
         problem = load_case(options.shared / "cases" / case).training
-        studies = {unit: Study(problem, problem.targets[0], unit) for unit in PEERS}
-        rows += [[case, *row] for unit, study in studies.items() for row in race(study, unit)]
+        procedures = {unit: ArxSearch(problem, problem.targets[0], unit) for unit in PEERS}
+        rows += [[case, *row] for unit, procedure in procedures.items() for row in race(procedure, unit)]
         if options.sysidentpy:
-            rows.append([case, *metamss(problem, studies["linear"], options.sysidentpy)])
+            rows.append([case, *metamss(problem, procedures["linear"], options.sysidentpy)])
     header = [
         "Case",
         "Candidates",

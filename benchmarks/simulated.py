@@ -8,7 +8,7 @@ import numpy as np
 
 from floodedge import replay
 from floodedge.events import Forecast
-from floodedge.model import Model
+from floodedge.station.model import Model
 from floodedge_trainer import train
 from floodedge_trainer.floods import find_floods
 from floodedge_trainer.simulator import Simulation, simulate

@@ -2,16 +2,29 @@ import signal
 from pathlib import Path
 from types import SimpleNamespace
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
 from floodedge_trainer import train
-from floodedge_trainer.local_broker import LocalBroker, find_mosquitto
+from floodedge_trainer.demo.local_broker import LocalBroker, find_mosquitto
 from floodedge_trainer.simulator import simulate
 from rig import Client, Daemon
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_addoption(parser):
+    parser.addoption("--reseed", type=int, default=0, help="Shift every numpy seed, to find lucky tests.")
+
+
+def pytest_configure(config):
+    # A background job ignores SIGINT, and so would the commands that the tests interrupt.
+    signal.signal(signal.SIGINT, signal.default_int_handler)
+    if shift := config.getoption("--reseed"):
+        seeded = np.random.default_rng
+        np.random.default_rng = lambda seed: seeded([shift, *np.ravel(seed)])
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,7 @@ import paho.mqtt.client as mqtt
 
 from floodedge.times import format_time
 
+ROOT = Path(__file__).resolve().parents[1]
 FLOODEDGE = [sys.executable, "-m", "floodedge"]
 
 

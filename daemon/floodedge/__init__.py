@@ -1,6 +1,7 @@
 """A flood forecaster that runs at the gauge.
 
-The names in `__all__` are the public Python interface. Every module is private and may change.
+The names in `__all__` are the public Python interface. They return the types in `floodedge.events`.
+Every other module is private and may change.
 """
 
 import os
@@ -16,15 +17,21 @@ __all__ = ["FloodedgeError", "load_config", "load_model", "read_record", "replay
 if TYPE_CHECKING:
     from floodedge.config import load_config
     from floodedge.errors import FloodedgeError
-    from floodedge.model import load_model
-    from floodedge.playback import replay
     from floodedge.records import read_record
+    from floodedge.records.playback import replay
+    from floodedge.storage.model_file import load_model
 
-_HOMES = dict(zip(__all__, ("errors", "config", "model", "records", "playback"), strict=True))
+_MODULES = {
+    "FloodedgeError": "errors",
+    "load_config": "config",
+    "load_model": "storage.model_file",
+    "read_record": "records",
+    "replay": "records.playback",
+}
 
 
 def __getattr__(name: str) -> object:
     """Import on first use, so that the command can limit numpy's threads before numpy loads."""
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module 'floodedge' has no attribute {name!r}")
-    return getattr(import_module(f"floodedge.{_HOMES[name]}"), name)
+    return getattr(import_module(f"floodedge.{_MODULES[name]}"), name)

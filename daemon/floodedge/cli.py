@@ -4,18 +4,20 @@ import logging
 import os
 import sys
 from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from pkgutil import iter_modules
 
 import click
 
 from floodedge import __version__
 from floodedge.errors import FloodedgeError
 
-_BUILT_IN = ("run", "replay", "feed", "read", "export", "init", "check", "status", "serve")
 _EXTRA_WITH = {"amqtt": "demo", "dask": "fleet", "distributed": "fleet", "cryptography": "sign"}
 
 
 def _subcommands() -> dict[str, EntryPoint]:
-    own = [EntryPoint(name, f"floodedge.commands.{name}:{name}", "") for name in _BUILT_IN]
+    names = [module.name for module in iter_modules([str(Path(__file__).with_name("commands"))])]
+    own = [EntryPoint(name, f"floodedge.commands.{name}:{name}", "") for name in names]
     return {point.name: point for point in (*own, *entry_points(group="floodedge.commands"))}
 
 

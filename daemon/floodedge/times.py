@@ -5,6 +5,7 @@ from datetime import UTC, datetime, tzinfo
 from functools import lru_cache
 
 MINUTE, HOUR, DAY = 60, 3600, 86400
+CLOCK_TOLERANCE = 5 * MINUTE  # between two clocks that agree
 EARLIEST, LATEST = -5364662400, 7258118400  # the years 1800 and 2200
 
 _SECONDS_IN = {"d": DAY, "h": HOUR, "min": MINUTE, "s": 1}

@@ -5,11 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from floodedge.arrays import take_or_nan
 from floodedge.config import Config, Series
 from floodedge.events import Array, Forecast
-from floodedge.model import Model
-from floodedge.playback import Table, replay
 from floodedge.records import Column, Record
+from floodedge.records.playback import Table, replay
+from floodedge.station.model import Model
 from floodedge.times import DAY, EARLIEST, format_duration
 from floodedge_trainer import scores
 from floodedge_trainer.problem import spread_leads
@@ -21,7 +22,7 @@ Span = tuple[int, int]  # the first and last times
 
 
 @dataclass(frozen=True)
-class Contest:
+class Comparison:
     """One target. The arrays are (issue times, leads)."""
 
     target: Series
@@ -66,29 +67,29 @@ class Contest:
         )
 
 
-def objection(contests: Sequence[Contest]) -> str | None:
+def objection(comparisons: Sequence[Comparison]) -> str | None:
     """Why the new model is not the better one, if it is not."""
-    for contest in contests:
-        name = contest.target.name
-        if contest.lapses:
-            return f"it failed to forecast {name} at {contest.lapses} steps"
-        if contest.gain() < -LEAST_GAIN:
+    for comparison in comparisons:
+        name = comparison.target.name
+        if comparison.lapses:
+            return f"it failed to forecast {name} at {comparison.lapses} steps"
+        if comparison.gain() < -LEAST_GAIN:
             return f"it is worse for {name}"
-    if sum(contest.gain() for contest in contests) <= LEAST_GAIN * len(contests):
+    if sum(comparison.gain() for comparison in comparisons) <= LEAST_GAIN * len(comparisons):
         return f"it does not lower the error by {LEAST_GAIN:.0%}"
-    wins = [won for contest in contests for won in contest.wins]
+    wins = [won for comparison in comparisons for won in comparison.wins]
     return "it loses most of the floods" if 2 * sum(wins) < len(wins) else None
 
 
 def compare(
     config: Config, record: Record, table: Table, floods: Sequence[Span], present: Model, new: Model
-) -> list[Contest]:
+) -> list[Comparison]:
     issued = [_forecasts(config, model, record, floods) for model in (present, new)]
-    contests = (
-        _contest(target, table, floods, *(forecasts.get(target.name, {}) for forecasts in issued))
+    comparisons = (
+        _comparison(target, table, floods, *(forecasts.get(target.name, {}) for forecasts in issued))
         for target in config.targets
     )
-    return [contest for contest in contests if contest]
+    return [comparison for comparison in comparisons if comparison]
 
 
 def excerpt(record: Record, first: int = EARLIEST, *, last: int) -> Record:
@@ -115,13 +116,13 @@ def _forecasts(
     return issued
 
 
-def _contest(
+def _comparison(
     target: Series,
     table: Table,
     floods: Sequence[Span],
     present: dict[int, Forecast],
     new: dict[int, Forecast],
-) -> Contest | None:
+) -> Comparison | None:
     either = new | present
     if not either:
         return None
@@ -134,13 +135,12 @@ def _contest(
     truth = _observed(target, table, times[:, None] + step * np.arange(leads + 1), step)
     flood = np.searchsorted([last for _, last in floods], times).astype(float)
     no_change = np.repeat(truth[:, :1], leads, axis=1)
-    return Contest(target, step, flood, truth[:, 1:], no_change, central(present), central(new))
+    return Comparison(target, step, flood, truth[:, 1:], no_change, central(present), central(new))
 
 
 def _observed(target: Series, table: Table, times: np.ndarray, step: int) -> Array:
     """The level at each time, or the rain in the `step` that ends there."""
-    values = np.append(table[target.name], np.nan)
     rows = (times[..., None] - table.start) // table.step
     rows = rows - np.arange(1 if target.is_river else step // table.step)
-    observed: Array = values[np.where((rows >= 0) & (rows < len(values)), rows, -1)].sum(-1)
+    observed: Array = take_or_nan(table[target.name], rows).sum(-1)
     return observed

@@ -23,7 +23,7 @@ CONNECT_SECONDS = 10
 _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,5})")
 
 
-class Crew(NamedTuple):
+class Workers(NamedTuple):
     executor: Executor
     size: Callable[[], int]  # the jobs that it can do at once, which on a cluster may change
 
@@ -35,16 +35,16 @@ class Outcome(NamedTuple):
 
 
 @contextmanager
-def local_crew(cores: int) -> Iterator[Crew]:
+def local_workers(cores: int) -> Iterator[Workers]:
     executor = ThreadPoolExecutor(cores)  # each thread only waits for a process
     try:
-        yield Crew(executor, lambda: cores)
+        yield Workers(executor, lambda: cores)
     finally:
         executor.shutdown(cancel_futures=True)
 
 
 @contextmanager
-def cluster_crew(address: str) -> Iterator[Crew]:
+def cluster_workers(address: str) -> Iterator[Workers]:
     from distributed import Client
 
     def size() -> int:
@@ -64,11 +64,11 @@ def cluster_crew(address: str) -> Iterator[Crew]:
     except (OSError, ValueError, TypeError) as error:
         raise ConfigError(f"no Dask scheduler at {address} ({error}); check --scheduler") from None
     with client:
-        yield Crew(client.get_executor(pure=False), size)
+        yield Workers(client.get_executor(pure=False), size)
 
 
 def train_fleet(
-    stations: Sequence[Path], job_for: Callable[[Path], Job], output: Path, crew: Crew
+    stations: Sequence[Path], job_for: Callable[[Path], Job], output: Path, workers: Workers
 ) -> Iterator[Outcome]:
     """Each station's outcome, as it comes. Only a few stations' data are in memory at a time."""
     running: dict[Future[Result], tuple[str, str]] = {}
@@ -87,9 +87,9 @@ def train_fleet(
         if _is_done(output, station.name, digest):
             yield Outcome(station.name, "unchanged", str(output / f"{station.name}.model"))
             continue
-        while len(running) >= 2 * crew.size():
+        while len(running) >= 2 * workers.size():
             yield from collect()
-        running[crew.executor.submit(do_job, job)] = station.name, digest
+        running[workers.executor.submit(do_job, job)] = station.name, digest
     while running:
         yield from collect()
 

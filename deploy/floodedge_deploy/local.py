@@ -7,17 +7,17 @@ from contextlib import suppress
 
 from floodedge.config import Config
 from floodedge.errors import DataError
-from floodedge.history import open_history
-from floodedge.lock import daemon_using
-from floodedge.updates import shelf
-from floodedge.updates.orders import UpdateError
+from floodedge.service.updates import model_store
+from floodedge.service.updates.orders import UpdateError
+from floodedge.storage.lock import daemon_using
+from floodedge.storage.reader import open_history
 
 
 def change(config: Config, model: bytes | None, wait: float) -> str:
     """Deploy `model`, or roll back if there is none. Gives what the daemon then says."""
     path, umask = config.model_path, os.umask(0o022)  # the daemon is another user, and must read the file
     try:
-        name = shelf.put(config, model) if model else shelf.go_back(config)
+        name = model_store.put(config, model) if model else model_store.go_back(config)
     except PermissionError:
         raise UpdateError(f"you may not change {path}; use sudo, or send it with --key") from None
     except FileNotFoundError:

@@ -11,9 +11,9 @@ from typing import Any
 from paho.mqtt.client import MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
-from floodedge.broker import BrokerError, visit
 from floodedge.config import Config
-from floodedge.updates.orders import (
+from floodedge.mqtt.client import BrokerError, temporary_client
+from floodedge.service.updates.orders import (
     ANSWER_TOPIC,
     MAX_MODEL_BYTES,
     ORDER_TOPIC,
@@ -49,7 +49,9 @@ def send(config: Config, model: bytes | None, key: Path, version: int | None, wa
 def _exchange(config: Config, payload: bytes, wait: float) -> dict[str, Any]:
     news: SimpleQueue[MQTTMessage | ReasonCode | str] = SimpleQueue()
     ours, taken, state = reference(payload), False, None
-    with visit(config.mqtt, [config.topic(ANSWER_TOPIC), config.topic("status")], news.put) as client:
+    with temporary_client(
+        config.mqtt, [config.topic(ANSWER_TOPIC), config.topic("status")], news.put
+    ) as client:
         client.on_publish = lambda _client, _data, _mid, reason, _properties: news.put(reason)
         client.on_disconnect = lambda *_: news.put(_HUNG_UP)
         client.publish(config.topic(ORDER_TOPIC), payload, qos=1)

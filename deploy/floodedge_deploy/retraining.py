@@ -14,9 +14,9 @@ import numpy as np
 
 from floodedge.config import Config
 from floodedge.errors import DataError
-from floodedge.model import Model
-from floodedge.playback import Table, tabulate
 from floodedge.records import Record
+from floodedge.records.playback import Table, tabulate
+from floodedge.station.model import Model
 from floodedge.times import DAY, format_time, parse_time
 from floodedge_deploy.comparison import Span, compare, excerpt, objection
 from floodedge_trainer.floods import SMALLEST, find_floods
@@ -45,15 +45,15 @@ def retrain(config: Config, record: Record, present: Model, method: str, seed: i
         log.warning("The present model learnt from %s on; give that history too.", format_time(since))
     trial = unseen[len(unseen) // 2 :]
     new, content = _train_until(config, record, trial[0][0] - table.step, method, seed)
-    contests = compare(config, record, table, trial, present, new)
+    comparisons = compare(config, record, table, trial, present, new)
     lines = [
         f"Present model: {present.name}, trained to {format_time(until)}",
         f"New model:     {new.name}, trained to {new.manifest['trained_to']}",
         f"{'Simulated floods' if config.station.simulated else 'Floods'} that neither was trained on:",
         *(f"  {format_time(first)} to {format_time(last)}" for first, last in trial),
-        *(line for contest in contests for line in contest.lines()),
+        *(line for comparison in comparisons for line in comparison.lines()),
     ]
-    if reason := objection(contests):
+    if reason := objection(comparisons):
         return Verdict("\n".join([*lines, f"Keep the present model. The new one is no better: {reason}."]))
     return Verdict("\n".join([*lines, "The new model is better, and is recommended."]), content)
 

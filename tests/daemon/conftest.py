@@ -12,9 +12,10 @@ from onnx import TensorProto, helper, numpy_helper
 from paho.mqtt.client import MQTTMessage
 
 from floodedge import load_config
-from floodedge.clock import Clock
-from floodedge.history import open_history
-from floodedge.keeper import Keeper
+from floodedge.config import parse_config
+from floodedge.service.clock import Clock
+from floodedge.service.live_station import LiveStation
+from floodedge.storage.reader import open_history
 from floodedge.times import format_time, parse_duration
 
 WINDOW, LEADS = 12, 6
@@ -44,6 +45,27 @@ series = "level"
 value = 2.0
 probability = 0.4
 hold = "{step}s"
+"""
+BRIDGE = """
+[station]
+id = "test"
+name = "Test Bridge"
+step = "10min"
+horizon = "1h"
+{station}
+[series.rain]
+kind = "rain"
+unit = "mm"
+{rain}
+[series.stage]
+kind = "level"
+unit = "m"
+target = true
+{stage}
+[thresholds.warning]
+series = "stage"
+value = 2.0
+{warning}
 """
 
 
@@ -141,7 +163,7 @@ class Bench:
     def restart(self):
         """As after a kill: nothing is written that was not committed."""
         config = load_config(self.brook.config).with_flags(db=self.brook.db)
-        self.keeper = Keeper(
+        self.live_station = LiveStation(
             config, Clock(config, self.from_data, lambda: self.now + self.error, lambda: self.now)
         )
 
@@ -149,15 +171,15 @@ class Bench:
         message = MQTTMessage(topic=topic.encode())
         body = value if at is None else {"time": format_time(int(at)), "value": value}
         message.payload, message.retain = json.dumps(body).encode(), retain
-        self.keeper.receive(message)
+        self.live_station.receive(message)
         self.wait(0)
 
     def wait(self, seconds):
         until = self.now + seconds
         while True:
-            while self.keeper.tick():
+            while self.live_station.tick():
                 pass
-            self.keeper.commit()
+            self.live_station.commit()
             if self.now >= until:
                 return
             self.now = min(self.now + self.brook.step / 4, until)
@@ -174,7 +196,7 @@ class Bench:
 
     @property
     def status(self):
-        return self.keeper.status([])
+        return self.live_station.status([])
 
     def states(self):
         return tuple(alert["state"] for alert in self.brook.logged().alerts)
@@ -190,7 +212,7 @@ def brook(tmp_path):
 
 @pytest.fixture
 def bench(brook, monkeypatch, tmp_path):
-    monkeypatch.setattr("floodedge.clock.SYNCHRONISED", tmp_path / "synchronized")
+    monkeypatch.setattr("floodedge.service.clock.SYNCHRONISED", tmp_path / "synchronized")
     return lambda from_data=False: Bench(brook, from_data)
 
 
@@ -205,3 +227,13 @@ def live(brook, mosquitto, launch):
     """The real daemon on the wall clock, not yet started. The brook's step 20 has just passed."""
     brook.start = int(time.time()) // brook.step * brook.step - 20 * brook.step
     return launch(brook.config, "--broker", mosquitto.url)
+
+
+@pytest.fixture(scope="session")
+def configure():
+    """A rain gauge and a stage gauge, with extra lines for any of their tables."""
+
+    def make(station="", rain="", stage="", warning=""):
+        return parse_config(BRIDGE.format(station=station, rain=rain, stage=stage, warning=warning))
+
+    return make

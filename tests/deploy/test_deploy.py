@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 from floodedge.config import parse_config
-from floodedge.updates.orders import MAX_MODEL_BYTES, Order, UpdateError, reference, seal
+from floodedge.service.updates.orders import MAX_MODEL_BYTES, Order, UpdateError, reference, seal
 from floodedge_deploy import remote
 from floodedge_deploy.gateway.wheel import units_folder
 from floodedge_deploy.keys import load_key, make_key

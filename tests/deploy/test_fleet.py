@@ -9,7 +9,7 @@ import pytest
 from distributed import LocalCluster
 
 from floodedge import FloodedgeError, load_config, read_record
-from floodedge_deploy.fleet import Crew, cluster_crew, train_fleet
+from floodedge_deploy.fleet import Workers, cluster_workers, train_fleet
 from floodedge_deploy.jobs import Job, Result, do_job
 from floodedge_trainer import train
 from floodedge_trainer.simulator import simulate
@@ -72,7 +72,7 @@ def test_a_failure_stops_no_other_station_and_a_second_run_does_what_is_left(tmp
 def test_a_station_is_trained_again_after_any_change(tmp_path, monkeypatch, change):
     def state_after(job):
         with ThreadPoolExecutor(1) as executor:
-            (outcome,) = train_fleet([tmp_path / "a"], lambda _: job, tmp_path, Crew(executor, lambda: 1))
+            (outcome,) = train_fleet([tmp_path / "a"], lambda _: job, tmp_path, Workers(executor, lambda: 1))
         return outcome.state
 
     monkeypatch.setattr("floodedge_deploy.fleet.do_job", lambda job: Result(b"model", "done"))
@@ -90,7 +90,7 @@ def test_a_station_is_trained_again_after_any_change(tmp_path, monkeypatch, chan
 
 @pytest.mark.parametrize("address", ["mqtt://127.0.0.1:1", "tcp://127.0.0.1", "127.0.0.1:99999"])
 def test_a_malformed_scheduler_address_is_refused_at_once(address):
-    with pytest.raises(FloodedgeError, match="write tcp://HOST:PORT"), cluster_crew(address):
+    with pytest.raises(FloodedgeError, match="write tcp://HOST:PORT"), cluster_workers(address):
         pass
 
 

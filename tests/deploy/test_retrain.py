@@ -6,10 +6,10 @@ import pytest
 from click.testing import CliRunner
 
 from floodedge import FloodedgeError
-from floodedge.model import open_model
-from floodedge.playback import Table
+from floodedge.records.playback import Table
+from floodedge.station.model import open_model
 from floodedge_deploy.commands.retrain import retrain as command
-from floodedge_deploy.comparison import Contest, _observed, objection
+from floodedge_deploy.comparison import Comparison, _observed, objection
 from floodedge_deploy.retraining import retrain
 
 
@@ -59,11 +59,11 @@ def test_the_command_writes_only_a_recommended_model(brook, site, tmp_path):
     assert site.model.read_bytes() == (tmp_path / "brook.model.new").read_bytes()
 
 
-def contest(brook, new):
+def comparison(brook, new):
     """Three floods of one forecast each. The present model is 1 m out in each."""
     zeros = np.zeros((3, 1))
     target = brook.whole.config.targets[0]
-    return Contest(target, 3600, np.arange(3.0), zeros, zeros + 2, zeros + 1, np.array(new)[:, None])
+    return Comparison(target, 3600, np.arange(3.0), zeros, zeros + 2, zeros + 1, np.array(new)[:, None])
 
 
 @pytest.mark.parametrize(
@@ -77,7 +77,7 @@ def contest(brook, new):
     ],
 )
 def test_what_counts_as_better(brook, new, cause):
-    assert objection([contest(brook, new)]) == cause
+    assert objection([comparison(brook, new)]) == cause
 
 
 def test_hourly_rain_is_judged_on_the_depth_in_the_hour(brook):

@@ -1,4 +1,4 @@
-"""What a station does with an order: the examiner and the shelf, without a broker."""
+"""What a station does with an order: the self-test and the model store, without a broker."""
 
 import errno
 import json
@@ -13,13 +13,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from floodedge import load_model
-from floodedge.companions import Host
 from floodedge.config import parse_config
 from floodedge.errors import ConfigError
-from floodedge.model import previous_path
-from floodedge.updates import shelf, updater
-from floodedge.updates.examiner import examine, version_path
-from floodedge.updates.orders import Order, UpdateError, seal, unseal
+from floodedge.service.extensions import Host
+from floodedge.service.updates import model_store, updater
+from floodedge.service.updates.orders import Order, UpdateError, seal, unseal
+from floodedge.service.updates.self_test import examine, version_path
+from floodedge.storage.model_file import previous_path
 from floodedge_deploy.keys import public_text
 
 
@@ -31,16 +31,16 @@ def rollback(brook, version):
     return seal(Order("brook", version, "rollback"), brook.key)
 
 
-def on_shelf(site):
+def stored_models(site):
     return [load_model(path).name for path in (site.model, previous_path(site.model)) if path.exists()]
 
 
 def test_a_deployment_keeps_the_previous_model_and_a_rollback_exchanges_them(brook, site):
     assert examine(site.config, deployment(brook)).model == brook.good.name
     assert examine(site.config, deployment(brook, 2)).accepted
-    assert on_shelf(site) == [brook.good.name, brook.poor.name], "the same model twice displaces nothing"
+    assert stored_models(site) == [brook.good.name, brook.poor.name], "the same model twice displaces nothing"
     assert examine(site.config, rollback(brook, 3)).model == brook.poor.name
-    assert on_shelf(site) == [brook.poor.name, brook.good.name]
+    assert stored_models(site) == [brook.poor.name, brook.good.name]
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_a_deployment_keeps_the_previous_model_and_a_rollback_exchanges_them(bro
 def test_a_bad_order_changes_nothing(brook, site, make, cause):
     answer = examine(site.config, make(brook))
     assert not answer.accepted and cause in answer.text
-    assert on_shelf(site) == [brook.poor.name]
+    assert stored_models(site) == [brook.poor.name]
 
 
 @pytest.mark.parametrize(
@@ -69,7 +69,7 @@ def test_a_signed_model_must_suit_the_station(brook, site, change, cause):
     config = config.with_flags(model=site.model)
     answer = examine(config, deployment(brook, station=config.station.id))
     assert not answer.accepted and cause in answer.text
-    assert on_shelf(site) == [brook.poor.name]
+    assert stored_models(site) == [brook.poor.name]
 
 
 @given(st.data())
@@ -87,7 +87,7 @@ def test_no_order_works_twice_even_if_it_was_refused(brook, site):
     orders = [rollback(brook, 1), deployment(brook, 2), rollback(brook, 3)]
     assert [examine(site.config, order).accepted for order in orders] == [False, True, True]
     assert all("replay" in examine(site.config, order).text for order in orders)
-    assert on_shelf(site) == [brook.poor.name, brook.good.name]
+    assert stored_models(site) == [brook.poor.name, brook.good.name]
 
 
 def test_another_stations_order_does_not_spend_a_version(brook, site):
@@ -108,38 +108,38 @@ def test_a_power_cut_at_any_write_leaves_a_whole_model_and_no_replay(brook, site
     def sync(_):
         syncs.append(None)
         if len(syncs) == cut:
-            patch.setattr(shelf, "_settle", lambda path: None)  # nothing runs after a cut
+            patch.setattr(model_store, "_settle", lambda path: None)  # nothing runs after a cut
             raise PowerCut
 
     syncs, order = [], deployment(brook)
     with monkeypatch.context() as patch, pytest.raises(PowerCut):
         patch.setattr(os, "fsync", sync)
         examine(site.config, order)
-    if on_shelf(site)[0] == brook.good.name:
+    if stored_models(site)[0] == brook.good.name:
         assert "replay" in examine(site.config, order).text
-        assert shelf.go_back(site.config) == brook.poor.name
-    assert on_shelf(site)[0] == brook.poor.name
+        assert model_store.go_back(site.config) == brook.poor.name
+    assert stored_models(site)[0] == brook.poor.name
 
 
 def test_a_full_disk_changes_neither_model(brook, site, monkeypatch):
-    shelf.put(site.config, brook.good.content)
-    write = shelf.write_atomically
+    model_store.put(site.config, brook.good.content)
+    write = model_store.write_atomically
 
     def no_room_for_the_second(path, content):
         if path == site.model:
             raise OSError(errno.ENOSPC, "No space left on device")
         write(path, content)
 
-    monkeypatch.setattr(shelf, "write_atomically", no_room_for_the_second)
+    monkeypatch.setattr(model_store, "write_atomically", no_room_for_the_second)
     assert "check its disk" in examine(site.config, rollback(brook, 1)).text
-    assert on_shelf(site) == [brook.good.name, brook.poor.name]
+    assert stored_models(site) == [brook.good.name, brook.poor.name]
 
 
 def test_a_damaged_model_does_not_displace_the_previous_one(brook, site):
-    shelf.put(site.config, brook.good.content)
+    model_store.put(site.config, brook.good.content)
     site.model.write_bytes(b"rot")
-    shelf.put(site.config, brook.good.content)
-    assert on_shelf(site) == [brook.good.name, brook.poor.name]
+    model_store.put(site.config, brook.good.content)
+    assert stored_models(site) == [brook.good.name, brook.poor.name]
 
 
 def test_two_keys_may_sign_while_one_replaces_the_other(brook, site):
@@ -195,14 +195,14 @@ def test_orders_are_done_in_turn_and_the_last_answer_is_repeated_on_reconnecting
     ("child", "cause"), [("kill -KILL $$", "crashed (exit status -9)"), ("exec sleep 60", "took over 1s")]
 )
 def test_a_self_test_that_dies_or_hangs_is_a_refusal(brook, site, monkeypatch, child, cause):
-    monkeypatch.setattr(updater, "EXAMINER", ["sh", "-c", child])
+    monkeypatch.setattr(updater, "SELF_TEST", ["sh", "-c", child])
     config = replace(site.config, updates=replace(site.config.updates, self_test_limit=1))
     answer = Bench(config).send(deployment(brook))
     assert not answer["accepted"] and cause in answer["text"]
 
 
 def test_orders_beyond_the_queue_are_turned_away(brook, site, monkeypatch):
-    monkeypatch.setattr(updater, "EXAMINER", ["true"])
+    monkeypatch.setattr(updater, "SELF_TEST", ["true"])
     bench = Bench(site.config)
     bench.send(*[rollback(brook, 1)] * (updater.MAX_WAITING + 3))
     assert sum("busy" in answer["text"] for answer in bench.answers) == 3

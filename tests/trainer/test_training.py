@@ -6,14 +6,14 @@ import pytest
 from floodedge import replay
 from floodedge.errors import ConfigError, DataError, ModelError
 from floodedge.events import Forecast
-from floodedge.playback import tabulate
+from floodedge.records.playback import tabulate
 from floodedge_trainer import train
-from floodedge_trainer.export import export_part
+from floodedge_trainer.export.model_file import export_part
+from floodedge_trainer.export.tracing import Tensor
 from floodedge_trainer.floods import assign_folds, find_floods
-from floodedge_trainer.methods.auto import forest, lessons, network, recursive
-from floodedge_trainer.problem import Fit, pose
+from floodedge_trainer.methods.auto import examples, forest, network, recursive
+from floodedge_trainer.problem import Fit, make_problem
 from floodedge_trainer.simulator import simulate
-from floodedge_trainer.tracing import Tensor
 from rig import floodedge
 
 
@@ -22,9 +22,9 @@ def small():
     return simulate(60, seed=3, step=3600, horizon=2 * 3600)
 
 
-def posed(simulation, config=None):
+def problem_with(simulation, config=None):
     config = config or simulation.config
-    return pose(config, tabulate(config, simulation.record()), list(config.series), ["bridge_m"])
+    return make_problem(config, tabulate(config, simulation.record()), list(config.series), ["bridge_m"])
 
 
 def skill_on(simulation, test_days, tmp_path, config=None, dry=False):
@@ -37,7 +37,7 @@ def skill_on(simulation, test_days, tmp_path, config=None, dry=False):
     truth = np.lib.stride_tricks.sliding_window_view(stage[1:], ahead)
     scored = (np.convolve(later.values["rain_mm"], np.ones(4 * ahead), "same") == 0)[:-ahead] | (not dry)
     ours, no_change = (
-        ((guess - truth)[scored] ** 2).sum(0) for guess in (leads[..., 0], stage[:-ahead, None])
+        ((prediction - truth)[scored] ** 2).sum(0) for prediction in (leads[..., 0], stage[:-ahead, None])
     )
     skill = 1 - ours / no_change
     return skill.mean(), np.mean((leads[..., 1] <= truth) & (truth <= leads[..., 4]))
@@ -128,7 +128,7 @@ def test_an_export_that_differs_is_not_kept(small):
         return batch.window[:, None, -2:, -1:] + np.zeros(5) + 0.2 * isinstance(batch.window, Tensor)
 
     with pytest.raises(ModelError, match="not kept"):
-        export_part(posed(small), Fit(predict, 6, ["bridge_m"], np.arange(1), np.zeros(1)))
+        export_part(problem_with(small), Fit(predict, 6, ["bridge_m"], np.arange(1), np.zeros(1)))
 
 
 def test_floods_surround_the_peaks_and_stay_whole_in_their_folds():
@@ -142,20 +142,20 @@ def test_floods_surround_the_peaks_and_stay_whole_in_their_folds():
 
 def test_the_gradient_through_the_horizon_is_right(small, monkeypatch):
     series = {n: replace(s, kind="flow") if s.is_river else s for n, s in small.config.series.items()}
-    taught = lessons.prepare(posed(small, replace(small.config, series=series)))
-    features, rng = taught.features, np.random.default_rng(0)
+    prepared = examples.prepare(problem_with(small, replace(small.config, series=series)))
+    features, rng = prepared.features, np.random.default_rng(0)
     start = network.Networks.random(rng, 1, len(features.carry), 4, 3)
     networks = network.Networks(*(rng.normal(0, 0.1, array.shape) for array in start))
-    rows = np.flatnonzero(np.isfinite(taught.change).all((1, 2)))[None, ::20]
+    rows = np.flatnonzero(np.isfinite(prepared.change).all((1, 2)))[None, ::20]
     recursion = recursive.Recursion(features, networks)
     monkeypatch.setattr(recursive, "RIVERS", 0)
     monkeypatch.setattr(recursive, "RAIN", 0)
 
     def loss():
-        error = (recursion(taught.inputs)[0] / features.change - taught.scaled_change)[rows[0]]
+        error = (recursion(prepared.inputs)[0] / features.change - prepared.scaled_change)[rows[0]]
         return (network.CORNER**2 * np.sqrt(1 + (error / network.CORNER) ** 2)).sum()
 
-    gradients = recursion.gradients(taught, rows, taught.inputs.state[rows].astype(float), np.ones(1))
+    gradients = recursion.gradients(prepared, rows, prepared.inputs.state[rows].astype(float), np.ones(1))
     for weights, gradient in zip(networks, gradients, strict=True):
         nudge, before = rng.normal(0, 1e-7, weights.shape), loss()
         weights += nudge

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.signal import find_peaks
 
+from floodedge.arrays import runs
 from floodedge.config import Config
 from floodedge.errors import DataError
 from floodedge.events import Array
-from floodedge.playback import Table
+from floodedge.records.playback import Table
 from floodedge.times import parse_time
 
 Rows = NDArray[np.intp]
@@ -40,11 +41,6 @@ def find_floods(values: Array, leads: int) -> list[range]:
             break
         inside[max(peak - BEFORE * leads, 0) : peak + AFTER * leads] = True
     return runs(inside)
-
-
-def runs(inside: NDArray[np.bool_]) -> list[range]:
-    edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
-    return [range(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]
 
 
 def read_floods(path: Path, config: Config, table: Table) -> list[range]:

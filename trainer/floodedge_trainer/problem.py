@@ -8,11 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from floodedge.arrays import take_or_nan
 from floodedge.config import Config
 from floodedge.errors import DataError
 from floodedge.events import Array
-from floodedge.playback import Table
-from floodedge.window import Batch, Signal, bridge, coarsen
+from floodedge.records.playback import Table
+from floodedge.station.window import Batch, Signal, bridge, coarsen
 from floodedge_trainer.floods import Rows, assign_folds, find_floods
 
 
@@ -27,7 +28,7 @@ class Problem:
     floods: list[range]
     seed: int = 0
     workspace: Path | None = None  # where a long search may keep its progress, beside the model
-    tell: Callable[[str], None] = lambda progress: None
+    on_progress: Callable[[str], None] = lambda progress: None
 
     @property
     def step(self) -> int:
@@ -46,12 +47,11 @@ class Problem:
 
     def at(self, rows: Rows) -> Array:
         """Every series at rows of any shape; NaN outside the record."""
-        values = self._padded
-        return values[np.where((rows >= 0) & (rows < len(values)), rows, -1)]
+        return take_or_nan(self._values, rows)
 
     @cached_property
-    def _padded(self) -> Array:
-        return np.vstack([self.table.values, np.full(len(self.signals), np.nan)]).astype(np.float32)
+    def _values(self) -> Array:
+        return self.table.values.astype(np.float32)
 
     def raw_windows(self, rows: Rows, window: int) -> Array:
         return self.at(rows[:, None] + np.arange(1 - window, 1))
@@ -104,7 +104,7 @@ class Fit:
 Method = Callable[[Problem], Fit]
 
 
-def pose(
+def make_problem(
     config: Config, table: Table, inputs: Sequence[str], targets: Sequence[str], stride: int = 1
 ) -> Problem:
     """The problem of forecasting `targets` from `inputs`, at `stride` steps of the grid to one."""

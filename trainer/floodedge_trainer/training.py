@@ -16,14 +16,14 @@ from floodedge import __version__
 from floodedge.config import Config
 from floodedge.errors import ConfigError, DataError, suggest
 from floodedge.files import write_atomically
-from floodedge.model import Model, open_model
-from floodedge.playback import Table, tabulate
 from floodedge.records import Record
+from floodedge.records.playback import Table, tabulate
+from floodedge.station.model import Model, open_model
 from floodedge.times import HOUR, format_duration, format_time
 from floodedge_trainer import methods, scores
-from floodedge_trainer.export import pack
+from floodedge_trainer.export.model_file import pack
 from floodedge_trainer.floods import read_floods
-from floodedge_trainer.problem import Fit, Problem, pose, spread_leads
+from floodedge_trainer.problem import Fit, Problem, make_problem, spread_leads
 
 log = logging.getLogger(__name__)
 
@@ -50,7 +50,7 @@ def train(
     if not output.absolute().parent.is_dir():
         raise ConfigError(f"{output.parent}: no such folder; make it, or choose another with -o")
 
-    def tell(progress: str) -> None:
+    def on_progress(progress: str) -> None:
         log.info("[%3.0f s] %s", time.monotonic() - began, progress)
 
     table = tabulate(config, record)
@@ -59,7 +59,11 @@ def train(
         for name, place, problem in list(_problems(config, table, method)):
             listed = read_floods(floods, config, problem.table) if floods else problem.floods
             problem = replace(
-                problem, floods=listed, seed=seed, workspace=output.with_suffix(".search"), tell=tell
+                problem,
+                floods=listed,
+                seed=seed,
+                workspace=output.with_suffix(".search"),
+                on_progress=on_progress,
             )
             fitted[name] = _fit(problem, methods.load(place))
         manifest = {
@@ -77,7 +81,7 @@ def train(
         content = pack(manifest, fitted)
     model = open_model(content)
     write_atomically(output, content)
-    tell(f"Wrote {output} ({len(content) / 1e6:.2f} MB), model {model.name}")
+    on_progress(f"Wrote {output} ({len(content) / 1e6:.2f} MB), model {model.name}")
     lines = [line for _, fit in fitted.values() for line in fit.summary]
     return Trained(model, "\n".join([*lines, *_score_lines(model.manifest)]))
 
@@ -97,7 +101,7 @@ def _problems(config: Config, table: Table, method: str) -> Iterator[tuple[str, 
     for number, name in enumerate(rain, 1):
         inputs = [other for other, series in config.series.items() if not series.is_river]
         stride = HOUR // table.step if HOUR % table.step == 0 and config.station.horizon >= HOUR else 1
-        yield f"rain{number}", methods.RAIN[rain_method], pose(config, table, inputs, [name], stride)
+        yield f"rain{number}", methods.RAIN[rain_method], make_problem(config, table, inputs, [name], stride)
     if river:
         stand_ins = {series.stand_in for series in config.series.values()}
         inputs = [
@@ -105,7 +109,11 @@ def _problems(config: Config, table: Table, method: str) -> Iterator[tuple[str, 
             for name, series in config.series.items()
             if series.is_river or (series.kind == "rain" and name not in stand_ins)
         ]
-        yield "river", methods.RIVER.get(method, methods.RIVER["auto"]), pose(config, table, inputs, river)
+        yield (
+            "river",
+            methods.RIVER.get(method, methods.RIVER["auto"]),
+            make_problem(config, table, inputs, river),
+        )
 
 
 def _fit(problem: Problem, method: Callable[[Problem], Fit]) -> tuple[Problem, Fit]:
@@ -127,7 +135,7 @@ def _fit(problem: Problem, method: Callable[[Problem], Fit]) -> tuple[Problem, F
             raise DataError(
                 f"{name} has too few readings in the floods; add data, or raise its max_age or the step"
             )
-    problem.tell(f"Forecasting {targets} from {len(usable):,} steps with {len(problem.floods)} floods")
+    problem.on_progress(f"Forecasting {targets} from {len(usable):,} steps with {len(problem.floods)} floods")
     return problem, method(problem)
 
 

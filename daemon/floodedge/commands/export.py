@@ -11,7 +11,7 @@ from floodedge.config import Config
 from floodedge.times import EARLIEST, format_time
 
 if TYPE_CHECKING:
-    from floodedge.history import History
+    from floodedge.storage.reader import History
 
 log = logging.getLogger(__name__)
 
@@ -35,7 +35,7 @@ def export(config: Config, db: Path | None, table: str, start: str | None, form:
     floodedge export -c config.toml forecasts > forecasts.csv
     floodedge export -c config.toml readings --format pi-xml > readings.xml
     """
-    from floodedge.history import open_history
+    from floodedge.storage.reader import open_history
 
     if (table, form) == ("alerts", "pi-xml"):
         raise click.ClickException("PI-XML holds time series, and alerts are none; drop --format")
@@ -47,25 +47,25 @@ def export(config: Config, db: Path | None, table: str, start: str | None, form:
 
 
 def _print_csv(config: Config, history: "History", table: str, first: int) -> None:
-    from floodedge import tables
+    from floodedge.outputs import csv_tables
 
-    writer = tables.writer(sys.stdout)
+    writer = csv_tables.writer(sys.stdout)
     if table == "readings":
-        writer.writerow(tables.READINGS)
+        writer.writerow(csv_tables.READINGS)
         for one in history.observations(first):
             value = one.raw if isinstance(one.raw, str) else one.value
             writer.writerow((format_time(one.time), one.series, value, one.raw, int(one.flag), one.check))
     elif table == "forecasts":
-        writer.writerow(tables.FORECASTS)
+        writer.writerow(csv_tables.FORECASTS)
         for forecast in history.forecasts(first):
-            writer.writerows(tables.forecast_rows(forecast))
+            writer.writerows(csv_tables.forecast_rows(forecast))
     else:
-        writer.writerow(tables.ALERTS)
-        writer.writerows([message[key] for key in tables.ALERTS] for message in history.alerts(first))
+        writer.writerow(csv_tables.ALERTS)
+        writer.writerows([message[key] for key in csv_tables.ALERTS] for message in history.alerts(first))
 
 
 def _print_pi_xml(config: Config, history: "History", table: str, first: int) -> None:
-    from floodedge import pi_xml
+    from floodedge.outputs import pi_xml
 
     if table == "forecasts":
         sys.stdout.writelines(pi_xml.document(pi_xml.forecasts(config, history.forecasts(first))))

@@ -34,19 +34,19 @@ def feed(config: Config, data: tuple[Path, ...], broker: str | None, speed: floa
     \b
     floodedge feed -c config.toml typhoon.csv --broker mqtt://127.0.0.1:1883 --speed 3600
     """
-    from floodedge.broker import visit
-    from floodedge.feeding import play
+    from floodedge.mqtt.client import temporary_client
+    from floodedge.mqtt.feed import play
     from floodedge.payloads import encode
-    from floodedge.records import read_and_tell
+    from floodedge.records import read_and_report
 
     config = config.with_flags(broker=broker)
-    record = read_and_tell(config, data)
+    record = read_and_report(config, data)
     needed = {(name, "topic") for name in record.columns}
     needed |= {(forecast.series, "forecast_topic") for forecast in record.rain_forecasts}
     for name, key in sorted(needed):
         if not getattr(config.series[name], key):
             raise ConfigError(f'series.{name}.{key}: feeding needs it; add {key} = "..."')
     messages = ((item.time, *encode(config, item)) for item in record.inputs(config))
-    with visit(config.mqtt) as client:
+    with temporary_client(config.mqtt) as client:
         sent = play(client, messages, speed or math.inf, rate)
     log.info("Published %d messages to %s.", sent, config.mqtt.broker)

@@ -22,9 +22,9 @@ def read(config: Config, data: tuple[Path, ...]) -> None:
     Example:
         floodedge read -c config.toml 2023.csv 2024.xlsx > readings.csv
     """
+    from floodedge.outputs.csv_tables import writer
     from floodedge.records import read_record
     from floodedge.records.tidy import tidy_rows
-    from floodedge.tables import writer
 
     record = read_record(config, data)
     if isinstance(sys.stdout, io.TextIOWrapper):

@@ -7,6 +7,7 @@ import click
 
 from floodedge.commands import FILE, config_option, data_argument, parse_start
 from floodedge.config import Config
+from floodedge.files import refuse_to_overwrite
 
 log = logging.getLogger(__name__)
 
@@ -38,41 +39,40 @@ def replay(
     \b
     floodedge replay -c config.toml --model river.model 2024.csv --forecasts f.csv --alerts a.csv
     """
-    from floodedge import playback, tables
     from floodedge.events import Forecast
-    from floodedge.messages import alert_message
-    from floodedge.model import load_model
-    from floodedge.records import read_and_tell
+    from floodedge.outputs import csv_tables
+    from floodedge.outputs.messages import alert_message
+    from floodedge.records import playback, read_and_report
+    from floodedge.storage.model_file import load_model
 
     model = model or config.storage.model
     loaded = load_model(model) if model else None
     if loaded:
         loaded.check_fits(config)
-    for output in (forecasts, alerts):
-        if output and output.exists() and any(path.exists() and output.samefile(path) for path in data):
-            raise click.ClickException(f"{output} is also an input; write the results to another file")
-    first, record = parse_start(config, start), read_and_tell(config, data)
+    for output in filter(None, (forecasts, alerts)):
+        refuse_to_overwrite(output, data, "write the results to another file")
+    first, record = parse_start(config, start), read_and_report(config, data)
     if perfect_rain := rain_forecast == "observed":
         log.warning("Using the rain that really fell: this is a perfect-rain upper bound, not a forecast.")
     issued = changes = 0
     with ExitStack() as files:
 
-        def table(path: Path | None, header: tuple[str, ...]) -> tables.Writer:
+        def table(path: Path | None, header: tuple[str, ...]) -> csv_tables.Writer:
             stream = files.enter_context(path.open("w", encoding="utf-8", newline="")) if path else sys.stdout
-            writer = tables.writer(stream)
+            writer = csv_tables.writer(stream)
             writer.writerow(header)
             return writer
 
-        forecast_table = table(forecasts, tables.FORECASTS) if loaded or forecasts else None
-        alert_table = table(alerts, tables.ALERTS) if alerts or not forecast_table else None
+        forecast_table = table(forecasts, csv_tables.FORECASTS) if loaded or forecasts else None
+        alert_table = table(alerts, csv_tables.ALERTS) if alerts or not forecast_table else None
         for event in playback.replay(config, loaded, record, start=first, perfect_rain=perfect_rain):
             if isinstance(event, Forecast):
                 assert forecast_table
-                forecast_table.writerows(tables.forecast_rows(event))
+                forecast_table.writerows(csv_tables.forecast_rows(event))
                 issued += 1
                 continue
             changes += 1
             if alert_table:
                 message = alert_message(config, event)
-                alert_table.writerow(message[column] for column in tables.ALERTS)
+                alert_table.writerow(message[column] for column in csv_tables.ALERTS)
     log.info("Replayed %d forecasts and %d alert changes.", issued, changes)

@@ -34,8 +34,8 @@ def run(
     floodedge run -c config.toml --model river.model --broker mqtt://127.0.0.1:1883
     """
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the service can reload
-    from floodedge.lock import claim
-    from floodedge.service import Service
+    from floodedge.service.loop import Service
+    from floodedge.storage.lock import claim
 
     def configure() -> Config:
         path = context.meta["config_path"]

@@ -27,7 +27,7 @@ def serve(config: Path | None, db: Path | None, broker: str | None, host: str, p
     \b
     floodedge serve -c config.toml --port 8080
     """
-    from floodedge.display.logged import look_up
+    from floodedge.display.from_database import look_up
     from floodedge.display.server import Server
     from floodedge.display.source import choose
 

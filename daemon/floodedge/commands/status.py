@@ -30,12 +30,12 @@ def status(
     floodedge status -c config.toml
     floodedge status --broker mqtt://127.0.0.1:1883
     """
-    from floodedge.display import logged, text, verdict
+    from floodedge.display import from_database, text, verdict
     from floodedge.display.source import choose
 
     try:
         source = choose(config, db, broker)
-        stations = [logged.look_up(source)] if isinstance(source, Config) else source.listen_once()
+        stations = [from_database.look_up(source)] if isinstance(source, Config) else source.listen_once()
         if station and station not in (names := [one.id for one in stations]):
             raise DataError(f"--station {station} is unknown; {suggest(station, names)}")
     except (FloodedgeError, OSError) as error:

@@ -1,4 +1,7 @@
-"""A station's configuration: one frozen dataclass for each table of the TOML file."""
+"""A station's configuration: one frozen dataclass for each table of the TOML file.
+
+`schema` checks each key against the type of its field, so a new key is one new field.
+"""
 
 import codecs
 from dataclasses import dataclass, field, replace

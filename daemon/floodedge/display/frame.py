@@ -10,6 +10,7 @@ from datetime import datetime, timedelta, tzinfo
 
 import numpy as np
 
+from floodedge.arrays import runs
 from floodedge.display.markup import Content, Markup, tag
 from floodedge.events import Array
 from floodedge.times import DAY, HOUR, MINUTE, ceil_to
@@ -50,13 +51,13 @@ class Frame:
 
     def line(self, xs: Array, ys: Array, style: str) -> Markup:
         """Broken wherever a value is missing. A lone value is a dot."""
-        pieces = (f"M{self._points(xs[run], ys[run])}h0" for run in _runs(np.isfinite(ys)))
+        pieces = (f"M{self._points(xs[run], ys[run])}h0" for run in runs(np.isfinite(ys)))
         return tag("path", d="".join(pieces), class_=f"line {style}")
 
     def area(self, xs: Array, low: Array, high: Array, style: str) -> Markup:
         pieces = (
             f"M{self._points(xs[run], high[run])} {self._points(xs[run][::-1], low[run][::-1])}Z"
-            for run in _runs(np.isfinite(low + high))
+            for run in runs(np.isfinite(low + high))
         )
         return tag("path", d="".join(pieces), class_=style)
 
@@ -131,8 +132,3 @@ def _time_ticks(start: int, end: int, zone: tzinfo) -> Iterator[tuple[int, str, 
     for month in range(ceil_to(months.start, step), months.stop, step):
         local = datetime(month // 12, month % 12 + 1, 1, tzinfo=zone)
         yield int(local.timestamp()), f"{local:%b}", str(local.year)
-
-
-def _runs(inside: np.ndarray) -> list[slice]:
-    edges = np.flatnonzero(np.diff(inside, prepend=False, append=False))
-    return [slice(start, stop) for start, stop in edges.reshape(-1, 2).tolist()]

@@ -48,7 +48,7 @@ def titled(name: str, unit: str) -> str:
 
 
 def thresholds_on(config: Config, name: str) -> dict[str, float]:
-    """Those that can be drawn on a series, which a sum of rain cannot."""
+    """The thresholds that can be drawn on a series. A threshold on a sum of rain cannot be drawn."""
     return {t.name: t.value for t in config.thresholds.values() if t.series == name and t.over is None}
 
 

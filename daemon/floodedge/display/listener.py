@@ -7,12 +7,12 @@ from contextlib import contextmanager
 
 from paho.mqtt.client import MQTTMessage
 
-from floodedge.broker import TIMEOUT, BrokerError, visit
 from floodedge.config import Config
 from floodedge.config.gateway import Mqtt
-from floodedge.display.heard import HeardStation
+from floodedge.display.from_broker import BrokerStation
 from floodedge.display.snapshot import Snapshot, plain
 from floodedge.errors import FloodedgeError
+from floodedge.mqtt.client import TIMEOUT, BrokerError, temporary_client
 from floodedge.times import MINUTE
 
 TOPICS = ("floodedge/+/status", "floodedge/+/alert/+", "floodedge/+/forecast/+")
@@ -28,7 +28,7 @@ class Listener:
     def __init__(self, settings: Mqtt, config: Config | None) -> None:
         self._settings, self._config = settings, config
         self._patience = max(LEAST_PATIENCE, 3 * settings.status_every)
-        self._stations: dict[str, HeardStation] = {}
+        self._stations: dict[str, BrokerStation] = {}
         self._lock = threading.Lock()
         self._retained_at = 0.0
         self._lost = "Not yet connected to the broker."
@@ -62,7 +62,7 @@ class Listener:
 
     @contextmanager
     def _connection(self) -> Iterator[Callable[[], bool]]:
-        with visit(self._settings, TOPICS, self._hear) as client:
+        with temporary_client(self._settings, TOPICS, self._hear) as client:
             began = self._retained_at = time.monotonic()
             while time.monotonic() < min(self._retained_at + QUIET, began + 6 * TIMEOUT):
                 time.sleep(0.05)
@@ -76,7 +76,7 @@ class Listener:
         with self._lock:
             if name not in self._stations and len(self._stations) >= MAX_STATIONS:
                 return
-            station = self._stations.setdefault(name, HeardStation(name))
+            station = self._stations.setdefault(name, BrokerStation(name))
             station.hear(kind, "".join(rest), bytes(message.payload))
             if not (station.status or station.forecasts or station.alerts or station.unreadable):
                 del self._stations[name]

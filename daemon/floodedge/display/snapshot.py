@@ -14,7 +14,7 @@ import numpy as np
 from floodedge.config import Config
 from floodedge.display.hydrograph import Hydrograph, Trace
 from floodedge.events import COLUMNS, AlertState, Array
-from floodedge.messages import Json
+from floodedge.outputs.messages import Json
 from floodedge.times import parse_time
 
 UNREADABLE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
@@ -95,7 +95,7 @@ class Snapshot:
     gauges: Sequence[str] = ()  # the series that are forecast or have a threshold
     forecasts: Sequence[Issued] = ()
     thresholds: Sequence[Standing] = ()
-    skills: Sequence[Skill] | None = None  # a broker cannot tell
+    skills: Sequence[Skill] | None = None  # not known from a broker
     charts: Sequence[Hydrograph] = ()
 
     def input(self, name: str) -> Latest | None:

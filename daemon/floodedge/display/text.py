@@ -9,7 +9,7 @@ from floodedge.display import summary, verdict
 from floodedge.display.snapshot import Snapshot
 from floodedge.display.summary import Section
 from floodedge.display.verdict import Grade
-from floodedge.messages import Json
+from floodedge.outputs.messages import Json
 from floodedge.times import format_time
 
 _COLOURS = {0: "green", 1: "yellow", 2: "red"}  # by exit code

@@ -115,7 +115,7 @@ def _forecasts(station: Snapshot) -> Iterator[Finding]:
         yield Finding(Grade.NO_FORECAST, f"{why}, so an alert comes only when a threshold is reached.")
     for one in station.forecasts:
         if one.series.endswith("_total") and one.series not in station.gauges:
-            continue  # it fares as its rain does
+            continue  # a total is as reliable as its rain series
         if has_expired(station, one):
             age = duration(station.now - one.issued)
             yield Finding(Grade.NO_FORECAST, f"The forecast of {one.series} has expired; it is {age} old.")

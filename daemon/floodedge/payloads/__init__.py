@@ -1,4 +1,7 @@
-"""Everything between an MQTT message's bytes and the station's inputs."""
+"""Everything between an MQTT message's bytes and the station's inputs.
+
+`Decoder` recognises plain readings, the envelopes of sensor networks, rain forecasts and radar grids.
+"""
 
 from floodedge.payloads.account import Account
 from floodedge.payloads.decoder import Decoder

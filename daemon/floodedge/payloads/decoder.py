@@ -11,10 +11,10 @@ from floodedge.payloads.envelopes import JSON, Frame, open_envelope
 from floodedge.payloads.fields import TOO_MANY
 from floodedge.payloads.forecasts import find_leads, read_leads
 from floodedge.payloads.grids import Grid, is_json_grid, read_json_grid, reduce_grid
-from floodedge.payloads.picker import Picker, UnknownFields
 from floodedge.payloads.plain import is_plain, read_plain
 from floodedge.payloads.qpesums import is_qpesums, read_qpesums
 from floodedge.payloads.routes import Route, route_for
+from floodedge.payloads.selection import Selector, UnknownFields
 from floodedge.payloads.stamps import Arrival
 from floodedge.payloads.unpack import MAX_BATCH, Payload, unpack
 from floodedge.units import metres_in
@@ -118,7 +118,7 @@ def _read_frames(frames: list[Frame], route: Route, arrival: Arrival, account: A
     for series in route.readings:
         with account.about(series.name):
             try:
-                Picker(series, route.readings).read(frames, arrival, account)
+                Selector(series, route.readings).read(frames, arrival, account)
             except UnknownFields as reason:
                 puzzled[series.name] = str(reason)
     for name, text in puzzled.items():

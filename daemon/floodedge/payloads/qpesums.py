@@ -54,7 +54,7 @@ def read_qpesums(body: dict[str, Any], arrival: Arrival) -> Grid:
         return Grid(geometry, time, None, period, unit, cells.values_at)
     if cells.are_all_codes():
         raise NoReading("no cell of the forecast has a value, so a dry day cannot be told from an outage")
-    # Nobody knew the forecast until it was sent, some minutes into its hour.
+    # The forecast was unknown until it was sent, some minutes into the hour that it covers.
     sent = follow(product, "sent")
     issued = max(time, arrival.time_of(sent)) if sent else time
     return Grid(geometry, issued, time, period, unit, cells.values_at, dry=(_NO_ECHO,))

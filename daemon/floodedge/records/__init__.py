@@ -1,13 +1,12 @@
-"""Read records from data files as loggers, agencies and spreadsheets write them.
+"""Read records from data files as loggers, agencies and spreadsheets write them, and replay them.
 
-    sources -> tables -> time_columns, stamps, timeline  -> extract -> merging -> Record
-                      -> matching, numbers, missing      ->
+    formats -> tables -> timestamps, values -> series -> Record -> playback
 
-Nothing here guesses in silence: a doubt is a DataError that names the key which settles it, and an
+Nothing here guesses in silence: an ambiguity is a DataError that names the key which settles it, and an
 assumption is a line of the record's account.
 """
 
-from floodedge.records.reader import read_and_tell, read_record
+from floodedge.records.reader import read_and_report, read_record
 from floodedge.records.record import Column, Record
 
-__all__ = ["Column", "Record", "read_and_tell", "read_record"]
+__all__ = ["Column", "Record", "read_and_report", "read_record"]

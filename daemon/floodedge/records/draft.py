@@ -10,10 +10,10 @@ import numpy as np
 
 from floodedge.config import Config, parse_config
 from floodedge.errors import ConfigError, DataError
-from floodedge.records import words
 from floodedge.records.reader import read_record
 from floodedge.records.record import Record
 from floodedge.records.survey import Candidate, survey
+from floodedge.records.tables import words
 from floodedge.times import DAY, HOUR, MINUTE, format_duration
 
 _STEPS = (

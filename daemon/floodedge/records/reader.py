@@ -13,15 +13,15 @@ import numpy as np
 from floodedge.config import Config, Series
 from floodedge.errors import DataError
 from floodedge.events import RainForecast
-from floodedge.records.extract import Piece, extract
-from floodedge.records.forecasts import forecast_columns, read_forecasts
-from floodedge.records.matching import Contents
-from floodedge.records.merging import merge
+from floodedge.records.formats.sources import is_database, open_tables
 from floodedge.records.record import Column, Record
-from floodedge.records.sources import is_database, open_tables
-from floodedge.records.table import Table, counted, listed
-from floodedge.records.time_columns import find_time_columns
-from floodedge.records.timeline import Timeline
+from floodedge.records.series.extract import Piece, extract
+from floodedge.records.series.forecasts import forecast_columns, read_forecasts
+from floodedge.records.series.matching import Contents
+from floodedge.records.series.merging import merge
+from floodedge.records.tables.table import Table, counted, listed
+from floodedge.records.timestamps.time_columns import find_time_columns
+from floodedge.records.timestamps.timeline import Timeline
 from floodedge.times import format_time
 
 log = logging.getLogger(__name__)
@@ -40,7 +40,7 @@ def read_record(config: Config, paths: Paths) -> Record:
     return reader.finish()
 
 
-def read_and_tell(config: Config, paths: Paths) -> Record:
+def read_and_report(config: Config, paths: Paths) -> Record:
     """Read data files into one record, and log the account of it."""
     record = read_record(config, paths)
     for line in record.account:
@@ -73,7 +73,7 @@ class _Reader:
             self._record.account.append(f"{path}: none of the series is in {parts}")
 
     def _read_database(self, path: Path) -> None:
-        from floodedge.history import read_inputs
+        from floodedge.storage.reader import read_inputs
 
         inputs = read_inputs(path, self._config)
         self._record.logged.extend(inputs)

@@ -12,15 +12,15 @@ import numpy as np
 from floodedge.config import Config
 from floodedge.config.series import Kind
 from floodedge.errors import DataError
-from floodedge.records import words
-from floodedge.records.cells import Floats, Integers
-from floodedge.records.forecasts import forecast_columns
-from floodedge.records.matching import Contents
-from floodedge.records.sources import is_database, open_tables
-from floodedge.records.table import Heading, Table
-from floodedge.records.time_columns import TimeColumns, find_time_columns
-from floodedge.records.timeline import Timeline
-from floodedge.records.unit_labels import Unit, known_unit, stated_unit, suffix_unit, usgs_parameter
+from floodedge.records.formats.sources import is_database, open_tables
+from floodedge.records.series.forecasts import forecast_columns
+from floodedge.records.series.matching import Contents
+from floodedge.records.tables import words
+from floodedge.records.tables.cells import Floats, Integers
+from floodedge.records.tables.table import Heading, Table
+from floodedge.records.timestamps.time_columns import TimeColumns, find_time_columns
+from floodedge.records.timestamps.timeline import Timeline
+from floodedge.records.values.unit_labels import Unit, known_unit, stated_unit, suffix_unit, usgs_parameter
 
 _MOST_SERIES = 200
 _KINDS: dict[Kind, words.Vocabulary] = {"rain": words.RAIN, "flow": words.FLOW, "level": words.LEVEL}
@@ -63,7 +63,7 @@ def survey(paths: Iterable[Path], config: Config) -> list[Candidate]:
 
 
 def _distinct(found: list[Candidate]) -> list[Candidate]:
-    """One name at different times is one series, in a file for each year. At the same times, it is two."""
+    """Columns of one name are one series if their times differ, and two series if they overlap."""
     by_name: dict[str, list[Candidate]] = {}
     for candidate in found:
         by_name.setdefault(candidate.column.casefold(), []).append(candidate)
@@ -104,7 +104,7 @@ def _candidates(table: Table, config: Config) -> Iterator[Candidate]:
 
 
 def _times(table: Table, columns: TimeColumns, config: Config) -> Floats:
-    """Each row's time, or NaN. Any doubt is left for the trial read of the draft to tell."""
+    """Each row's time, or NaN. The trial read of the draft reports any ambiguity."""
     times = np.full(len(table.lines), np.nan)
     lenient = replace(config, files=replace(config.files, timezone="UTC", skip_unreadable=True))
     with suppress(DataError):

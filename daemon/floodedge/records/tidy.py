@@ -5,8 +5,8 @@ from functools import lru_cache
 
 from floodedge.config import Config, Series
 from floodedge.events import Reading
-from floodedge.gauge import convert
 from floodedge.records.record import Record
+from floodedge.station.gauge import convert
 from floodedge.times import format_time
 
 

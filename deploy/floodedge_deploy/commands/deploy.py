@@ -72,13 +72,13 @@ def deploy(new_model: Path, config: Config, **route: Any) -> None:
     sudo floodedge deploy river.model -c /etc/floodedge/config.toml
     floodedge deploy river.model -c config.toml --key fleet.key --broker mqtts://broker.example.org
     """
-    from floodedge.model import MAX_BYTES
-    from floodedge.updates.shelf import vet
+    from floodedge.service.updates.model_store import validate
+    from floodedge.station.model import MAX_BYTES
 
     with new_model.open("rb") as file:
         content = file.read(MAX_BYTES + 1)
     try:
-        vet(config, content)
+        validate(config, content)
     except ModelError as error:
         raise ModelError(f"{new_model}: {error}") from None
     _change(config, content, **route)

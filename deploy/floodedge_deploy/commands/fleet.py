@@ -43,7 +43,7 @@ def fleet(
     \b
     floodedge fleet stations/ --scheduler tcp://127.0.0.1:8786
     """
-    from floodedge_deploy.fleet import cluster_crew, local_crew, train_fleet
+    from floodedge_deploy.fleet import cluster_workers, local_workers, train_fleet
     from floodedge_deploy.jobs import make_job
     from floodedge_deploy.stations import find_stations
 
@@ -51,9 +51,9 @@ def fleet(
     stations, output = find_stations(folder), output or folder / "models"
     job_for = partial(make_job, patterns=patterns, method=method, seed=seed)
     width, states = max(len(station.name) for station in stations), Counter[str]()
-    with cluster_crew(scheduler) if scheduler else local_crew(jobs or _cores()) as crew:
+    with cluster_workers(scheduler) if scheduler else local_workers(jobs or _cores()) as workers:
         output.mkdir(parents=True, exist_ok=True)
-        for station, state, detail in train_fleet(stations, job_for, output, crew):
+        for station, state, detail in train_fleet(stations, job_for, output, workers):
             states[state] += 1
             click.echo(f"{station:{width}}  {state:9}  {detail}")
     click.echo(", ".join(f"{states[state]} {state}" for state in ("trained", "unchanged", "failed")))

@@ -5,6 +5,7 @@ import click
 from floodedge.commands import FILE, config_option, database_option
 from floodedge.config import Config
 from floodedge.errors import ConfigError, DataError
+from floodedge.files import refuse_to_overwrite
 from floodedge_deploy.commands.deploy import WAIT
 
 
@@ -40,8 +41,8 @@ def retrain(
     floodedge retrain -c config.toml history.csv --db river.db --model river.model -o next.model
     """
     from floodedge.files import write_atomically
-    from floodedge.model import load_model, previous_path
-    from floodedge.records import read_and_tell
+    from floodedge.records import read_and_report
+    from floodedge.storage.model_file import load_model, previous_path
     from floodedge_deploy import local, retraining
     from floodedge_deploy.stations import files_in
 
@@ -56,7 +57,7 @@ def retrain(
     output = output or Path(f"{config.model_path}.new")
     _check_output(output, [*files, config.model_path, previous_path(config.model_path)])
     method, seed = method or present.manifest["method"], present.manifest["seed"] if seed is None else seed
-    verdict = retraining.retrain(config, read_and_tell(config, files), present, method, seed)
+    verdict = retraining.retrain(config, read_and_report(config, files), present, method, seed)
     click.echo(verdict.report)
     if not verdict.better_model:
         raise SystemExit(int(strict))
@@ -68,7 +69,6 @@ def retrain(
 
 
 def _check_output(output: Path, inputs: list[Path]) -> None:
-    if output.resolve() in [path.resolve() for path in inputs]:
-        raise ConfigError(f"{output} is also an input; name another file with -o, or use --deploy")
+    refuse_to_overwrite(output, inputs, "name another file with -o, or use --deploy")
     if not output.absolute().parent.is_dir():
         raise ConfigError(f"{output.parent}: no such folder; make it, or choose another with -o")

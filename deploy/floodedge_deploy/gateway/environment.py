@@ -20,7 +20,7 @@ import os, platform, sys
 print(platform.machine(), "%d.%d" % sys.version_info[:2], int(sys.maxsize > 2**32), sep="\\n")
 print(os.path.realpath(sys.executable))
 """
-_TRIAL = "import floodedge.service, onnxruntime, sqlite_utils, cryptography.hazmat.primitives.asymmetric"
+_TRIAL = "import floodedge.service.loop, onnxruntime, sqlite_utils, cryptography.hazmat.primitives.asymmetric"
 
 
 @dataclass(frozen=True)

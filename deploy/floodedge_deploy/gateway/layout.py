@@ -31,7 +31,7 @@ def under(root: Path, path: Path) -> Path:
 
 
 def run(*command: str | Path, fix: str) -> str:
-    """A tool's output. If it fails, its last words are in the error."""
+    """A tool's output. If the tool fails, the error quotes its last lines."""
     words = [str(word) for word in command]
     try:
         done = subprocess.run(words, capture_output=True, text=True, errors="replace")

@@ -44,7 +44,7 @@ class Plan:
         else:
             self.notes.append("Nothing starts without a configuration; run this again with -c config.toml.")
 
-    def carry_out(self, tell: Callable[[str], None]) -> None:
+    def carry_out(self, on_progress: Callable[[str], None]) -> None:
         if self._is_live and os.geteuid():
             raise InstallError("installing needs root; use sudo, or look first with --dry-run")
         if self._is_live and not Path("/run/systemd/system").is_dir():
@@ -52,7 +52,7 @@ class Plan:
         umask = os.umask(0o022)  # the service is another user, and must read all this
         try:
             for step in self.steps:
-                tell(step.text)
+                on_progress(step.text)
                 step.do()
         finally:
             os.umask(umask)
@@ -112,15 +112,15 @@ class Plan:
                 self.notes.append(f"{place} differs from {given}, and is kept; edit it yourself.")
         elif given:
             text, config = settings.adapt(given)
-            yield from self._enclosures(given, config)
+            yield from self._referenced_files(given, config)
             what = f"write {place} from {given}, with storage.database at {config.database_path}"
             yield Step(what, partial(self._write, CONFIG, text.encode()))
         else:
             return
         self.notes += self._advice(config)
 
-    def _enclosures(self, given: Path, config: Config) -> Iterator[Step]:
-        for source, path, is_secret in settings.enclosures(given, config):
+    def _referenced_files(self, given: Path, config: Config) -> Iterator[Step]:
+        for source, path, is_secret in settings.referenced_files(given, config):
             if self._at(path).exists():
                 continue
             if not source.is_file():

@@ -13,7 +13,7 @@ _STORAGE = re.compile(r"\s*\[\s*storage\s*\]\s*(#.*)?")
 _RELATIVE_PATH = re.compile(r"""\s*(database|model)\s*=\s*["'][^/]""")
 
 
-class Enclosure(NamedTuple):
+class ReferencedFile(NamedTuple):
     """A file that a configuration names by a relative path, and that must move with it."""
 
     source: Path
@@ -59,7 +59,7 @@ def _with_storage(text: str, additions: list[str]) -> str:
     return "\n".join([*lines, "", "[storage]", *additions] if additions else lines) + "\n"
 
 
-def enclosures(path: Path, config: Config) -> list[Enclosure]:
+def referenced_files(path: Path, config: Config) -> list[ReferencedFile]:
     mqtt = config.mqtt
     catchments = [series.radar.catchment for series in config.series.values() if series.radar]
     named = dict.fromkeys([mqtt.ca_file, mqtt.cert_file, *catchments], False)
@@ -71,5 +71,5 @@ def enclosures(path: Path, config: Config) -> list[Enclosure]:
             relative = destination.relative_to(CONFIG.parent)
             if ".." in relative.parts:
                 raise ConfigError(f"{path} names {relative}; put that file beside it, or give its full path")
-            found.append(Enclosure(path.parent / relative, destination, is_secret))
+            found.append(ReferencedFile(path.parent / relative, destination, is_secret))
     return found

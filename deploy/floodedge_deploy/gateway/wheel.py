@@ -18,13 +18,13 @@ _WHEEL = "Wheel-Version: 1.0\nGenerator: floodedge\nRoot-Is-Purelib: true\nTag: 
 
 
 def units_folder() -> Path:
-    """In the package when it came from a wheel; at the top of the checkout when it is editable."""
+    """The units are inside the package in a wheel, and at the top of an editable checkout."""
     package = _folder_of("floodedge_deploy")
     return package / "systemd" if (package / "systemd").is_dir() else package.parents[1] / "systemd"
 
 
 def own_wheel() -> tuple[str, bytes]:
-    """Its file name and content. The same code gives the same bytes."""
+    """The wheel's file name and content. The same code gives the same bytes."""
     installed = distribution("floodedge")
     stem = f"floodedge-{installed.version}"
     info = f"{stem}.dist-info"

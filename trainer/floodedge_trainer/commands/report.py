@@ -61,9 +61,9 @@ def report(
     floodedge report -c config.toml --db station.db
     """
     from floodedge.files import write_atomically
-    from floodedge.model import load_model
-    from floodedge.records import read_and_tell
-    from floodedge.records.sources import is_database
+    from floodedge.records import read_and_report
+    from floodedge.records.formats.sources import is_database
+    from floodedge.storage.model_file import load_model
     from floodedge_trainer.report import evidence, files
     from floodedge_trainer.report.page import judge
 
@@ -82,12 +82,12 @@ def report(
         )
     if model:
         found = evidence.from_replay(
-            config, load_model(model), read_and_tell(config, data), first, perfect_rain
+            config, load_model(model), read_and_report(config, data), first, perfect_rain
         )
     elif forecasts:
-        found = files.from_files(config, read_and_tell(config, data), forecasts, alerts, first)
+        found = files.from_files(config, read_and_report(config, data), forecasts, alerts, first)
     elif database:
-        found = evidence.from_database(config, database, read_and_tell(config, data), first)
+        found = evidence.from_database(config, database, read_and_report(config, data), first)
     else:
         raise click.ClickException("the data hold no forecasts; add --model to replay them, or --forecasts")
     judged = judge(found, floods)

@@ -7,6 +7,7 @@ import click
 from floodedge.commands import FILE, config_option, data_argument
 from floodedge.config import Config
 from floodedge.config.search import GENERATIONS, POPULATIONS
+from floodedge.files import refuse_to_overwrite
 from floodedge_trainer.methods import RAIN, RIVER
 
 method_option = click.option(
@@ -47,12 +48,11 @@ def train(
     floodedge train -c config.toml history.csv -o river.model
     floodedge train -c config.toml history.csv -o river.model --method larx --pick ce
     """
-    from floodedge.records import read_and_tell
+    from floodedge.records import read_and_report
     from floodedge_trainer import training
 
-    if output.exists() and any(path.exists() and output.samefile(path) for path in data):
-        raise click.ClickException(f"{output} is also an input; name another file with -o")
+    refuse_to_overwrite(output, data, "name another file with -o")
     given = {key: value for key, value in search.items() if value is not None}
     config = replace(config, search=replace(config.search, **given))
-    record = read_and_tell(config, data)
+    record = read_and_report(config, data)
     click.echo(training.train(config, record, output, method=method, seed=seed, floods=floods).summary)

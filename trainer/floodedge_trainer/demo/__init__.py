@@ -1,4 +1,7 @@
-"""The whole product in a minute: train, start a broker and the daemon, and play them an unseen flood."""
+"""`floodedge demo`: the whole product in a minute.
+
+The demo trains a model, starts a broker and the daemon, and plays an unseen flood to them.
+"""
 
 import shlex
 import tempfile
@@ -6,7 +9,8 @@ from collections.abc import Callable
 from pathlib import Path
 
 from floodedge.records import read_record
-from floodedge_trainer.demo import drill, folder, picture, scenario
+from floodedge_trainer.demo import drill, folder, picture
+from floodedge_trainer.demo.scenario import from_case, simulated
 from floodedge_trainer.report.evidence import from_database
 from floodedge_trainer.report.page import judge
 from floodedge_trainer.training import train
@@ -19,14 +23,16 @@ def run_demo(
     folder.check(output)
     with tempfile.TemporaryDirectory(prefix="floodedge-demo-") as name:
         scratch = Path(name)
-        story = scenario.from_case(case) if case else scenario.simulated(scratch)
-        say(f"1. Training on {story.history_title}")
-        trained = train(story.config, story.history, scratch / folder.MODEL)
+        scenario = from_case(case) if case else simulated(scratch)
+        say(f"1. Training on {scenario.history_title}")
+        trained = train(scenario.config, scenario.history, scratch / folder.MODEL)
         say(trained.summary)
-        say(f"\n2. Playing {story.flood_title} to the daemon, through MQTT")
-        drill.play_flood(story, trained.model, scratch, seconds, embedded, say)
+        say(f"\n2. Playing {scenario.flood_title} to the daemon, through MQTT")
+        drill.play_flood(scenario, trained.model, scratch, seconds, embedded, say)
         database = scratch / folder.DATABASE
-        evidence = from_database(story.config, database, read_record(story.config, [database]), story.start)
+        evidence = from_database(
+            scenario.config, database, read_record(scenario.config, [database]), scenario.start
+        )
         say("\n3. How it did, by the station's own log. One flood is a taste, not a verdict.")
         say("\n".join(judge(evidence).summary()))
         picture.draw(evidence, scratch / folder.PICTURE)

@@ -13,16 +13,16 @@ from pathlib import Path
 import click
 from paho.mqtt.client import MQTTMessage
 
-from floodedge.broker import visit
 from floodedge.config.gateway import Mqtt
 from floodedge.display.snapshot import Issued, read_forecast
 from floodedge.display.wording import duration, figure, percent
 from floodedge.errors import FloodedgeError
-from floodedge.feeding import play
-from floodedge.model import Model
+from floodedge.mqtt.client import temporary_client
+from floodedge.mqtt.feed import play
+from floodedge.station.model import Model
 from floodedge_trainer.demo import folder
+from floodedge_trainer.demo.local_broker import LocalBroker
 from floodedge_trainer.demo.scenario import Scenario
-from floodedge_trainer.local_broker import LocalBroker
 
 LINES = 27  # of forecasts
 PATIENCE = 45  # seconds without news from the daemon; an idle one repeats its status each minute
@@ -34,16 +34,16 @@ _COLOURS = {"forecast": "yellow", "observed": "red", "clear": "green"}
 class Subscriber:
     """An ordinary MQTT client's view. Only the gauge's own level comes from the record."""
 
-    def __init__(self, story: Scenario, say: Callable[[str], None]) -> None:
-        self._story, self._say, self._target = story, say, story.config.targets[0]
-        step = story.config.station.step
-        self._every = step * max(round((story.end - story.start) / step / LINES), 1)
-        self._next = story.start
+    def __init__(self, scenario: Scenario, say: Callable[[str], None]) -> None:
+        self._scenario, self._say, self._target = scenario, say, scenario.config.targets[0]
+        step = scenario.config.station.step
+        self._every = step * max(round((scenario.end - scenario.start) / step / LINES), 1)
+        self._next = scenario.start
         self._told: set[str] = set()
         self.is_online, self.received, self.heard_at = False, 0, time.monotonic()
 
     def hear(self, message: MQTTMessage) -> None:
-        config, self.heard_at = self._story.config, time.monotonic()
+        config, self.heard_at = self._scenario.config, time.monotonic()
         if message.topic == config.topic("status"):
             status = json.loads(message.payload)
             self.is_online = status["state"] == "online"
@@ -61,17 +61,17 @@ class Subscriber:
         if forecast.issued < self._next:
             return
         names = list(forecast.probabilities)
-        if self._next == self._story.start:
+        if self._next == self._scenario.start:
             ahead = f"in {duration(forecast.times[-1] - forecast.issued)}"
             header = _line("issued", "now", ahead, "90 % band", [f"P({name})" for name in names])
             self._say(f"\nThe flood: every alert, and a forecast every {duration(self._every)}.")
             self._say(click.style(header, bold=True))
         self._next = forecast.issued + self._every
-        table, (value, low, _, _, high) = self._story.unseen, forecast.leads[-1].tolist()
+        table, (value, low, _, _, high) = self._scenario.unseen, forecast.leads[-1].tolist()
         now = float(table[self._target.name][(forecast.issued - table.start) // table.step])
         self._say(
             _line(
-                f"{datetime.fromtimestamp(forecast.issued, self._story.config.station.zone):%d %b %H:%M}",
+                f"{datetime.fromtimestamp(forecast.issued, self._scenario.config.station.zone):%d %b %H:%M}",
                 figure(now, forecast.unit),
                 figure(value, forecast.unit),
                 f"{figure(low)} to {figure(high)}",
@@ -85,15 +85,20 @@ def _line(issued: str, now: str, later: str, band: str, chances: list[str]) -> s
 
 
 def play_flood(
-    story: Scenario, model: Model, scratch: Path, seconds: float, embedded: bool, say: Callable[[str], None]
+    scenario: Scenario,
+    model: Model,
+    scratch: Path,
+    seconds: float,
+    embedded: bool,
+    say: Callable[[str], None],
 ) -> None:
     """The flood itself takes about `seconds`. The model's window is filled first, at full speed."""
-    messages, start = story.messages(warm_up=model.memory), story.start
-    subscriber, topics = Subscriber(story, say), story.config.topic("#")
+    messages, start = scenario.messages(warm_up=model.memory), scenario.start
+    subscriber, topics = Subscriber(scenario, say), scenario.config.topic("#")
     with (
         LocalBroker(scratch, embedded=embedded) as broker,
-        visit(Mqtt(broker=broker.url), [topics], subscriber.hear) as client,
-        _daemon(story, scratch, broker.url) as daemon,
+        temporary_client(Mqtt(broker=broker.url), [topics], subscriber.hear) as client,
+        _daemon(scenario, scratch, broker.url) as daemon,
     ):
 
         def wait_until(condition: Callable[[], bool]) -> None:
@@ -110,15 +115,15 @@ def play_flood(
         wait_until(lambda: subscriber.is_online)
         sent = play(client, (one for one in messages if one[0] < start), math.inf, RATE)
         wait_until(lambda: subscriber.received >= sent)
-        speed = max(story.end - start, 1) / seconds if seconds else math.inf
+        speed = max(scenario.end - start, 1) / seconds if seconds else math.inf
         play(client, (one for one in messages if one[0] >= start), speed, RATE)
         wait_until(lambda: subscriber.received >= len(messages))
 
 
 @contextmanager
-def _daemon(story: Scenario, scratch: Path, broker: str) -> Iterator[subprocess.Popen[bytes]]:
+def _daemon(scenario: Scenario, scratch: Path, broker: str) -> Iterator[subprocess.Popen[bytes]]:
     flags = {
-        "--config": story.config_path,
+        "--config": scenario.config_path,
         "--model": scratch / folder.MODEL,
         "--db": scratch / folder.DATABASE,
         "--broker": broker,

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from floodedge.errors import ConfigError
 from floodedge.files import write_atomically
-from floodedge.lock import daemon_using
+from floodedge.storage.lock import daemon_using
 
 CONFIG, HISTORY, FLOOD = "config.toml", "train.csv", "test.csv"
 MODEL, DATABASE, PICTURE, LOG = "station.model", "station.db", "hydrograph.png", "daemon.log"

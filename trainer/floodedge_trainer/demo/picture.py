@@ -53,7 +53,7 @@ def draw(evidence: Evidence, path: Path) -> None:
 
 
 def _forecasts(river: Axes, evidence: Evidence, start: int) -> None:
-    """One forecast in each horizon, by the clock: none is picked for its looks."""
+    """One forecast in each horizon, by the clock: none is picked because it looks good."""
     name, table, horizon = evidence.config.targets[0].name, evidence.table, evidence.config.station.horizon
     for one in evidence.forecasts:
         if one.series != name or one.issued < start or (one.issued - start) % horizon:

@@ -11,8 +11,8 @@ import numpy as np
 from floodedge.config import Config, load_config
 from floodedge.errors import ConfigError, DataError
 from floodedge.payloads import encode
-from floodedge.playback import Table, tabulate
 from floodedge.records import Record, read_record
+from floodedge.records.playback import Table, tabulate
 from floodedge.times import DAY
 from floodedge_trainer.demo import folder
 from floodedge_trainer.simulator import simulate

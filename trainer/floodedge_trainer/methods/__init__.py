@@ -9,19 +9,19 @@ if TYPE_CHECKING:
 RIVER = {
     "auto": "auto:fit",
     "narx": "auto:fit_recursive",
-    "larx": "ouyang:fit_linear",
-    "nlarx-wavelet": "ouyang:fit_wavelet",
-    "nlarx-sigmoid": "ouyang:fit_sigmoid",
-    "o-narx": "shen:fit_observed",
-    "r-narx": "shen:fit_recurrent",
-    "mimo-narx": "tripura:fit_narx",
-    "mimo-rbf": "tripura:fit_rbf",
+    "larx": "arx:fit_linear",
+    "nlarx-wavelet": "arx:fit_wavelet",
+    "nlarx-sigmoid": "arx:fit_sigmoid",
+    "o-narx": "r_narx:fit_observed",
+    "r-narx": "r_narx:fit_recurrent",
+    "mimo-narx": "mimo:fit_narx",
+    "mimo-rbf": "mimo:fit_rbf",
 }
 RAIN = {
     "auto": "rain.auto:fit",
-    "svr": "rain.lin:fit_svr",
-    "forest": "rain.lin:fit_forest",
-    "fuzzy": "rain.chen:fit",
+    "svr": "rain.svr_forest:fit_svr",
+    "forest": "rain.svr_forest:fit_forest",
+    "fuzzy": "rain.fuzzy:fit",
 }
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from joblib import Parallel, cpu_count, delayed
 
 from floodedge.events import Array
-from floodedge.window import Batch
-from floodedge_trainer.bands import Guess, HeldOut, with_bands
+from floodedge.station.window import Batch
+from floodedge_trainer.fitting.bands import HeldOut, Prediction, with_bands
 from floodedge_trainer.floods import Rows
 from floodedge_trainer.problem import Fit, Problem
 
@@ -51,8 +51,8 @@ def banded(
     """Give `predict` bands. `unseen` pairs rows with a predictor that was fitted without them."""
     rows = np.concatenate([rows for rows, _ in unseen])
     values = np.concatenate([other(problem.batch(rows, window)) for rows, other in unseen])
-    held_out = HeldOut(rows, problem.batch(rows, window), Guess(values))
-    return with_bands(problem, lambda batch: Guess(predict(batch)), held_out, **about)
+    held_out = HeldOut(rows, problem.batch(rows, window), Prediction(values))
+    return with_bands(problem, lambda batch: Prediction(predict(batch)), held_out, **about)
 
 
 def cross_fit(problem: Problem, fit: Callable[[Rows], Result]) -> tuple[Result, list[tuple[Rows, Result]]]:

@@ -9,10 +9,10 @@ from typing import NamedTuple
 from floodedge.config import Config
 from floodedge.errors import DataError
 from floodedge.events import Forecast
-from floodedge.history import open_history
-from floodedge.model import Model
-from floodedge.playback import PERFECT_RAIN, Table, replay, tabulate
 from floodedge.records import Record
+from floodedge.records.playback import PERFECT_RAIN, Table, replay, tabulate
+from floodedge.station.model import Model
+from floodedge.storage.reader import open_history
 from floodedge.times import parse_time
 
 log = logging.getLogger(__name__)
@@ -32,7 +32,7 @@ class Evidence:
     forecasts: list[Forecast]
     alerts: list[Change] | None  # None if they are not known
     start: int | None = None  # earlier rows are warm-up
-    cautions: dict[str, str] = field(default_factory=dict)  # what a reader must know, by its label
+    regularisations: dict[str, str] = field(default_factory=dict)  # what a reader must know, by its label
 
     @property
     def labels(self) -> dict[str, str]:
@@ -43,7 +43,7 @@ class Evidence:
             labels["PERFECT-RAIN UPPER BOUND"] = (
                 "The model was given the rain that really fell afterwards. No live forecast can be this good."
             )
-        return labels | self.cautions
+        return labels | self.regularisations
 
 
 def from_replay(
@@ -56,7 +56,7 @@ def from_replay(
     evidence = Evidence(
         config, tabulate(config, record), f"A replay with model {model.name}", forecasts, alerts, start
     )
-    return replace(evidence, cautions=dict(_about(config, model, forecasts)))
+    return replace(evidence, regularisations=dict(_about(config, model, forecasts)))
 
 
 def _about(config: Config, model: Model, forecasts: list[Forecast]) -> Iterable[tuple[str, str]]:
@@ -90,8 +90,14 @@ def from_database(config: Config, path: Path, record: Record, start: int | None)
     ]
     models = ", ".join(dict.fromkeys(forecast.model for forecast in forecasts)) or "none"
     is_drill = status.get("exercise") or any(message["exercise"] for message in messages)
-    cautions = {"EXERCISE": "This log holds a drill, in which a record was played to the station."}
+    regularisations = {"EXERCISE": "This log holds a drill, in which a record was played to the station."}
     source = f"The station's log, {path.name} (model {models})"
     return Evidence(
-        config, tabulate(config, record), source, forecasts, alerts, start, cautions if is_drill else {}
+        config,
+        tabulate(config, record),
+        source,
+        forecasts,
+        alerts,
+        start,
+        regularisations if is_drill else {},
     )

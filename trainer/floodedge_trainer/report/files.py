@@ -13,8 +13,8 @@ import numpy as np
 from floodedge.config import Config
 from floodedge.errors import DataError, suggest
 from floodedge.events import COLUMNS, AlertState, Forecast
-from floodedge.playback import tabulate
 from floodedge.records import Record
+from floodedge.records.playback import tabulate
 from floodedge.times import MINUTE, format_duration, parse_time
 from floodedge_trainer.report.evidence import Change, Evidence
 

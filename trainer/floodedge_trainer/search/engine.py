@@ -9,8 +9,8 @@ import numpy as np
 from floodedge import __version__
 from floodedge.errors import DataError
 from floodedge.events import Array
-from floodedge_trainer.search.front import Front, unbeaten
-from floodedge_trainer.search.nsga import Breeder
+from floodedge_trainer.search.front import Front, non_dominated
+from floodedge_trainer.search.nsga import Nsga2
 from floodedge_trainer.search.state import Cache, State, load, save
 from floodedge_trainer.search.task import Budget, Task, fingerprint
 
@@ -24,7 +24,7 @@ def search(
     *,
     seed: int = 0,
     workspace: Path | None = None,
-    tell: Callable[[str], None] = lambda progress: None,
+    on_progress: Callable[[str], None] = lambda progress: None,
 ) -> Front:
     """The Pareto set of all the candidates that NSGA-II met. `Front.save` writes its table and plot.
 
@@ -34,19 +34,19 @@ def search(
     key = fingerprint(__version__, task.key, list(task.genes), list(task.indices), task.starts, budget, seed)
     path = workspace and workspace / f"{task.file_name}-{key}.npz"
     cache = Cache(task)
-    breeder = Breeder(task, budget, cache)
+    nsga = Nsga2(task, budget, cache)
     state = saved = load(path, cache) if path else None
     if state:
         how = "Reusing the finished search of" if _is_over(state, budget) else "Resuming after"
-        tell(f"{task.name}: {how} {state.generation} generations")
+        on_progress(f"{task.name}: {how} {state.generation} generations")
     reported = time.monotonic()
     try:
         while not (state and _is_over(state, budget)):
-            state = _advance(task, breeder, cache, state, seed)
+            state = _advance(task, nsga, cache, state, seed)
             if time.monotonic() - reported >= REPORT_EVERY or _is_over(state, budget):
                 if path:
                     save(path, saved := state, cache)
-                tell(_progress(task, budget, state, cache(state.front)))
+                on_progress(_progress(task, budget, state, cache(state.front)))
                 reported = time.monotonic()
     finally:
         if path and state and state is not saved:
@@ -60,18 +60,18 @@ def _is_over(state: State, budget: Budget) -> bool:
     return state.generation >= budget.generations or state.stalled >= budget.stalls
 
 
-def _advance(task: Task, breeder: Breeder, cache: Cache, state: State | None, seed: int) -> State:
+def _advance(task: Task, nsga: Nsga2, cache: Cache, state: State | None, seed: int) -> State:
     if state is None:
         nobody = np.zeros((0, len(task.genes)), bool)
         state = State(0, 0, nobody, np.zeros(0), np.zeros(0), nobody, 0)
     rng = np.random.default_rng([seed, state.generation])
-    born = breeder.children(state, rng) if state.generation else breeder.founders(rng)
+    born = nsga.offspring(state, rng) if state.generation else nsga.initial_population(rng)
     contenders = np.vstack([state.front, born])
     costs = task.costs(cache(contenders))
-    kept = unbeaten(contenders, costs)
+    kept = non_dominated(contenders, costs)
     matched = (costs[: len(state.front), None] <= costs[kept] + GAIN).all(2).any(0)
     stalled = state.stalled + 1 if matched.all() else 0
-    survivors = breeder.survivors(np.vstack([state.population, born]), rng)
+    survivors = nsga.survivors(np.vstack([state.population, born]), rng)
     return State(state.generation + 1, stalled, *survivors, contenders[kept], len(cache.known))
 
 

@@ -8,16 +8,16 @@ from pathlib import Path
 
 import numpy as np
 
-from floodedge import tables
 from floodedge.errors import ConfigError, suggest
 from floodedge.events import Array
 from floodedge.files import write_atomically
+from floodedge.outputs import csv_tables
 from floodedge_trainer.search.task import Bits, Index, Task
 
 COMPROMISE = "compromise"
 
 
-def unbeaten(bits: Bits, costs: Array) -> list[int]:
+def non_dominated(bits: Bits, costs: Array) -> list[int]:
     """The rows of the Pareto set, best first on the first index. Of equals, the fewest genes stay."""
     order = np.lexsort((bits.sum(1), *costs.T[::-1]))
     order = order[np.isfinite(costs[order]).all(1)]
@@ -83,7 +83,7 @@ class Front:
 
     def _table(self) -> bytes:
         text, picks = io.StringIO(), self._picks()
-        writer = tables.writer(text)
+        writer = csv_tables.writer(text)
         writer.writerow(["member", "pick", *(index.name for index in self.task.indices), "genes"])
         for row, scores in enumerate(self.scores.round(5).tolist()):
             names = " ".join(name.lower() for name, picked in picks.items() if picked == row)

@@ -15,11 +15,11 @@ from floodedge.events import Array
 from floodedge_trainer.search.state import State
 from floodedge_trainer.search.task import Bits, Budget, Task
 
-TIE_BREAK = 1e-9  # the cost of a gene, so that of equals the simpler breeds
+TIE_BREAK = 1e-9  # the cost of a gene, so that the simpler of two equal candidates is selected
 UNUSABLE = 1e30  # the cost of a candidate that has no score
 
 
-class Breeder:
+class Nsga2:
     def __init__(self, task: Task, budget: Budget, score: Callable[[Bits], Array]) -> None:
         self._task, self._budget, self._score = task, budget, score
         self._space = Problem(n_var=len(task.genes), n_obj=len(task.indices), xl=0, xu=1, vtype=bool)
@@ -30,13 +30,13 @@ class Breeder:
             eliminate_duplicates=False,  # `survivors` does it, and the cache makes a repeat free
         )
 
-    def founders(self, rng: np.random.Generator) -> Bits:
+    def initial_population(self, rng: np.random.Generator) -> Bits:
         """The task's starts, then random strings from sparse to dense."""
         size = self._budget.population
         bits = rng.random((size, len(self._task.genes))) < rng.uniform(0.05, 0.7, (size, 1))
         return bits if self._task.starts is None else np.vstack([self._task.starts, bits])[:size]
 
-    def children(self, state: State, rng: np.random.Generator) -> Bits:
+    def offspring(self, state: State, rng: np.random.Generator) -> Bits:
         parents = Population.new(X=state.population, rank=state.rank, crowding=state.crowding)
         born = self._nsga.mating.do(self._space, parents, self._budget.population, random_state=rng)
         return np.array([child.X for child in born], bool)
@@ -63,7 +63,7 @@ class Breeder:
 
 
 def _crowded_comparison(population: Any, pairs: np.ndarray, **_: object) -> np.ndarray:
-    """NSGA-II's tournament, for all pairs at once: the lower rank wins, and then the lonelier."""
+    """NSGA-II's tournament, for all pairs at once: the lower rank wins, and then the less crowded."""
     rank, crowding = (
         np.array([one.data[key] for one in population])[pairs].T for key in ("rank", "crowding")
     )

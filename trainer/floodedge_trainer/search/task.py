@@ -24,7 +24,7 @@ class Index(NamedTuple):
 class Task:
     """`objective` scores a population: (candidates, genes) -> (candidates, indices).
 
-    A candidate's scores must not depend on its company, and NaN marks one that cannot be used.
+    A candidate's scores must not depend on the other candidates, and NaN marks one that cannot be used.
     """
 
     name: str  # for progress, and for the files in the workspace

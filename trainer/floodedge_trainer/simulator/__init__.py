@@ -6,9 +6,9 @@ from pathlib import Path
 
 import numpy as np
 
-from floodedge import tables
 from floodedge.config import Config, parse_config
 from floodedge.events import Array, RainForecast, Reading
+from floodedge.outputs import csv_tables
 from floodedge.payloads import encode, encode_grid
 from floodedge.records import Column, Record
 from floodedge.times import DAY, HOUR, format_duration, format_time, minutes
@@ -84,7 +84,7 @@ class Simulation:
 
     def write_csv(self, path: Path) -> None:
         with path.open("w", encoding="utf-8", newline="") as file:
-            writer = tables.writer(file)
+            writer = csv_tables.writer(file)
             writer.writerow(["time", *self.values])
             for time, *row in zip(
                 self.times.tolist(), *(v.tolist() for v in self.values.values()), strict=True
@@ -93,8 +93,8 @@ class Simulation:
 
     def write_rain_forecasts(self, path: Path) -> None:
         with path.open("w", encoding="utf-8", newline="") as file:
-            writer = tables.writer(file)
-            writer.writerow(tables.FORECASTS[:4])
+            writer = csv_tables.writer(file)
+            writer.writerow(csv_tables.FORECASTS[:4])
             for one in self.rain_forecasts():
                 for lead, depth in enumerate(one.depths, 1):
                     writer.writerow([format_time(one.time), RAIN, minutes(lead * HOUR), depth])

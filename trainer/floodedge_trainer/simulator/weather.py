@@ -75,7 +75,7 @@ def simulate_sky(rng: np.random.Generator, steps: int, step: int, typhoons: list
 def nowcast(rng: np.random.Generator, field: Array, period: int, periods: int) -> Array:
     """Radar forecasts of the coming `periods` of `period` steps each: (steps, periods, CELLS, CELLS).
 
-    They are the truth, smeared in time and off by a factor that grows with the lead.
+    The forecasts are the truth, smeared in time and off by a factor that grows with the lead.
     """
     forecasts = []
     for ahead in range(periods):

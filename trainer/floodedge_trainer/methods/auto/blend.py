@@ -1,7 +1,7 @@
 """Weigh the members by how they did on floods that they had not seen.
 
 There is a set of weights for each situation: ordinary, with the rain foreseen, and with an input
-missing. They are drawn towards equal shares, since a few floods cannot tell good members far apart.
+missing. The weights tend to equal shares, since a few floods cannot tell good members far apart.
 """
 
 from collections.abc import Sequence
@@ -10,19 +10,19 @@ import numpy as np
 from scipy.optimize import nnls
 
 from floodedge.events import Array
+from floodedge_trainer.methods.auto.examples import Examples
 from floodedge_trainer.methods.auto.features import Features, Inputs
-from floodedge_trainer.methods.auto.lessons import Lessons
 
 SITUATIONS = ("ordinary", "rain foreseen", "an input missing")
 EVENNESS = 0.02
-CAUTION = 0.5
+REGULARISATION = 0.5
 
 
 class Blend:
-    def __init__(self, lessons: Lessons, held_out: Sequence[Array]) -> None:
-        self._features, truth = lessons.features, lessons.scaled_change
-        guesses = np.stack(held_out, axis=-1) / lessons.features.change[..., None]
-        counts = _situations(lessons.features, lessons.inputs) * (lessons.weights == 1)[:, None]
+    def __init__(self, examples: Examples, held_out: Sequence[Array]) -> None:
+        self._features, truth = examples.features, examples.scaled_change
+        guesses = np.stack(held_out, axis=-1) / examples.features.change[..., None]
+        counts = _situations(examples.features, examples.inputs) * (examples.weights == 1)[:, None]
         self.weights = np.stack(
             [_shares(guesses, truth, count) for count in counts.T]
         )  # (situations, members)
@@ -37,7 +37,7 @@ class Blend:
         change, variance = mean[..., 0], ((members - mean) * (members - mean) * shares).sum(3)
         # A change on which the members do not agree is drawn towards none.
         signal = (change * change).sum(2, keepdims=True)
-        trust = signal / (signal + CAUTION * variance.sum(2, keepdims=True) + 1e-12)
+        trust = signal / (signal + REGULARISATION * variance.sum(2, keepdims=True) + 1e-12)
         return trust * change, np.sqrt(variance)
 
 

@@ -7,9 +7,9 @@ rain, the other gauges and its last true reading, and pull the forecast towards 
 import numpy as np
 
 from floodedge.events import Array
-from floodedge_trainer.adam import minimise
+from floodedge_trainer.fitting.adam import minimise
+from floodedge_trainer.methods.auto.examples import Examples
 from floodedge_trainer.methods.auto.features import Inputs, rms
-from floodedge_trainer.methods.auto.lessons import Lessons
 from floodedge_trainer.methods.auto.network import Networks, Sampler, decays, loss_slope
 from floodedge_trainer.problem import Problem
 
@@ -18,15 +18,15 @@ PULL = 0.15  # at each step, at most; it compounds, since the result is fed back
 FADES = (0.5, 2.0, 8.0, 32.0)  # horizons over which the last reading is forgotten
 
 
-class Anchor:
-    def __init__(self, problem: Problem, lessons: Lessons) -> None:
-        rng, features = np.random.default_rng([problem.seed, 4]), lessons.features
+class BlindEstimate:
+    def __init__(self, problem: Problem, examples: Examples) -> None:
+        rng, features = np.random.default_rng([problem.seed, 4]), examples.features
         self._features, self._columns = features, problem.target_columns
         self._base = features.base[: features.targets]
-        heights = lessons.inputs.now[:, None] + lessons.rise[:, :, : features.targets] - self._base
+        heights = examples.inputs.now[:, None] + examples.rise[:, :, : features.targets] - self._base
         self._scale = rms(heights[:, 0])
         heights /= self._scale
-        sampler, elsewhere = Sampler(lessons, rng, repeats=1), lessons.inputs.elsewhere
+        sampler, elsewhere = Sampler(examples, rng, repeats=1), examples.inputs.elsewhere
         inputs = elsewhere.shape[1] + 2 * len(FADES) * features.targets
         self._networks = Networks.random(rng, sampler.networks, inputs, UNITS, heights[0].size)
         record = (features.rooted(problem.table.values[:, self._columns]) - self._base) / self._scale
@@ -34,7 +34,7 @@ class Anchor:
         def gradients() -> Networks:
             (rows, weights), total = sampler.draw(BATCH), self._networks.zeros()
             age = ((1.5 * features.window) ** rng.random((rows.size, features.targets))).astype(int)
-            then = lessons.rows[rows].reshape(-1, 1) - age
+            then = examples.rows[rows].reshape(-1, 1) - age
             last = np.take_along_axis(record, np.maximum(then, 0), axis=0)
             forgotten = np.isnan(last) | (then < 0) | (age >= features.window)
             memory = self._memory(np.where(forgotten, 0, last), np.where(forgotten, features.window, age))

@@ -11,8 +11,8 @@ from scipy.linalg import block_diag
 from scipy.signal import find_peaks
 
 from floodedge.events import Array
+from floodedge.station.window import Batch
 from floodedge.times import HOUR
-from floodedge.window import Batch
 from floodedge_trainer.problem import Problem, spread_leads
 
 LAGS = 3

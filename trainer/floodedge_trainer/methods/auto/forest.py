@@ -1,6 +1,6 @@
 """Extremely randomised trees that give every lead at once.
 
-They are exported as flat arrays that the graph walks, a level at a time. ONNX's own tree operator
+The trees are exported as flat arrays that the graph walks, a level at a time. ONNX's own tree operator
 spends tens of bytes on each lead of each leaf, which a gateway cannot spare.
 """
 
@@ -8,35 +8,35 @@ import numpy as np
 from sklearn.ensemble import ExtraTreesRegressor
 
 from floodedge.events import Array
+from floodedge_trainer.export.tracing import gather, scan
+from floodedge_trainer.methods.auto.examples import Examples, Member
 from floodedge_trainer.methods.auto.features import Inputs
-from floodedge_trainer.methods.auto.lessons import Lessons, Member
-from floodedge_trainer.tracing import gather, scan
 
 TREES = 100
 DEPTH = 20
 BYTES = 1_500_000
 
 
-def fit(lessons: Lessons, seed: int) -> Member:
-    scale, x = lessons.features.change, _coarse(lessons.inputs)
-    y = lessons.scaled_change.reshape(len(x), -1)
+def fit(examples: Examples, seed: int) -> Member:
+    scale, x = examples.features.change, _coarse(examples.inputs)
+    y = examples.scaled_change.reshape(len(x), -1)
     # A staged copy would share a leaf with its original, and so halve the leaf.
-    usable = lessons.as_recorded & np.isfinite(y).all(1)
+    usable = examples.as_recorded & np.isfinite(y).all(1)
     leaves = max(BYTES // (TREES * (24 + 2 * y.shape[1])), 16)
     trees, held_out = [], np.zeros_like(y)
-    for fold in range(lessons.fold_count):
-        seen = usable & (lessons.folds != fold)
+    for fold in range(examples.fold_count):
+        seen = usable & (examples.folds != fold)
         if not seen.any():
             continue
         forest = ExtraTreesRegressor(
-            TREES // lessons.fold_count,
+            TREES // examples.fold_count,
             max_depth=DEPTH,
             min_samples_leaf=3,
             max_features=0.3,
             max_leaf_nodes=leaves,
             random_state=seed + fold,
-        ).fit(x[seen], y[seen].squeeze(1) if y.shape[1] == 1 else y[seen], lessons.weights[seen])
-        held_out[lessons.folds == fold] = forest.predict(x[lessons.folds == fold]).reshape(-1, y.shape[1])
+        ).fit(x[seen], y[seen].squeeze(1) if y.shape[1] == 1 else y[seen], examples.weights[seen])
+        held_out[examples.folds == fold] = forest.predict(x[examples.folds == fold]).reshape(-1, y.shape[1])
         trees += forest.estimators_
     flat = FlatForest(trees)
 

@@ -1,29 +1,29 @@
 """Kernel ridge regression: a smooth average over like situations in past floods.
 
-It is the Nystroem form with a Matern 3/2 kernel. Its answer is multiplied by the root of the river's
+This is the Nystroem form with a Matern 3/2 kernel. The result is multiplied by the root of the river's
 activity, so that it does not go flat above the training range.
 """
 
 import numpy as np
 
 from floodedge.events import Array
+from floodedge_trainer.methods.auto.examples import Examples, Member
 from floodedge_trainer.methods.auto.features import Inputs
-from floodedge_trainer.methods.auto.lessons import Lessons, Member
 
 LANDMARKS = 600
-LENGTH = 2.0  # in typical distances between two lessons
-RIDGE = 1e-4  # for each lesson
+LENGTH = 2.0  # in typical distances between two examples
+RIDGE = 1e-4  # for each example
 
 
-def fit(lessons: Lessons, seed: int) -> Member:
-    features, usual = lessons.features, float(np.abs(lessons.inputs.state).mean())
+def fit(examples: Examples, seed: int) -> Member:
+    features, usual = examples.features, float(np.abs(examples.inputs.state).mean())
 
     def activity(inputs: Inputs) -> Array:
         size: Array = np.sqrt(0.3 + np.abs(inputs.state).mean(1, keepdims=True) / usual)
         return size
 
-    x, size = np.arcsinh(lessons.inputs.everything), activity(lessons.inputs)
-    y = lessons.scaled_change.reshape(len(x), -1)
+    x, size = np.arcsinh(examples.inputs.everything), activity(examples.inputs)
+    y = examples.scaled_change.reshape(len(x), -1)
     whole, y = np.isfinite(y).all(1), np.nan_to_num(y)
     interest = size[:, 0].astype(float) ** 2 + np.abs(y).mean(1)
     interest /= interest.sum()
@@ -36,9 +36,9 @@ def fit(lessons: Lessons, seed: int) -> Member:
     def basis(inputs: Inputs) -> Array:
         return _matern((np.arcsinh(inputs.everything) - centre) * stretch, landmarks) * activity(inputs)
 
-    design, weights = basis(lessons.inputs).astype(float), (whole * lessons.weights)[:, None] / size
+    design, weights = basis(examples.inputs).astype(float), (whole * examples.weights)[:, None] / size
     penalty = RIDGE * len(x) * (_matern(landmarks, landmarks) + 1e-3 * np.eye(count))
-    folds = [lessons.folds == fold for fold in range(lessons.fold_count)]
+    folds = [examples.folds == fold for fold in range(examples.fold_count)]
     weighted = [(design[fold] * weights[fold]).T for fold in folds]
     grams = np.stack([left @ design[fold] for left, fold in zip(weighted, folds, strict=True)])
     moments = np.stack([left @ y[fold] for left, fold in zip(weighted, folds, strict=True)])

@@ -10,7 +10,7 @@ import numpy as np
 
 from floodedge.events import Array
 from floodedge_trainer.floods import Rows
-from floodedge_trainer.methods.auto.lessons import Lessons
+from floodedge_trainer.methods.auto.examples import Examples
 
 CORNER = 4.0  # the error, in typical changes, beyond which the loss grows only linearly
 
@@ -83,29 +83,29 @@ def decays(rate: float) -> list[float]:
 class Sampler:
     """Draws each network's batches from the folds that it may see.
 
-    Eventful lessons come up more often and count for less, which steadies the gradient without biasing it.
+    Eventful examples come up more often and count for less, which steadies the gradient without biasing it.
     """
 
-    def __init__(self, lessons: Lessons, rng: np.random.Generator, repeats: int, whole: int = 0) -> None:
+    def __init__(self, examples: Examples, rng: np.random.Generator, repeats: int, whole: int = 0) -> None:
         """`repeats` networks leave out each fold, and `whole` more see them all."""
         self._rng = rng
-        left_out = [*range(lessons.fold_count)] * repeats + [-1] * whole
-        self._hidden = lessons.folds == np.array(left_out)[:, None]
+        left_out = [*range(examples.fold_count)] * repeats + [-1] * whole
+        self._hidden = examples.folds == np.array(left_out)[:, None]
         self.networks = len(self._hidden)
-        change = 0.1 + np.nan_to_num(np.abs(lessons.scaled_change)).mean((1, 2))
-        activity = np.abs(lessons.inputs.state).mean(1)
+        change = 0.1 + np.nan_to_num(np.abs(examples.scaled_change)).mean((1, 2))
+        activity = np.abs(examples.inputs.state).mean(1)
         interest = np.sqrt(0.1 + change / change.mean() + activity / activity.mean())
         self._weights = (interest.mean() / interest).astype(np.float32)
-        running = np.cumsum(interest * lessons.weights * ~self._hidden, axis=1, dtype=float)
+        running = np.cumsum(interest * examples.weights * ~self._hidden, axis=1, dtype=float)
         self._running = running / running[:, -1:]
 
     def draw(self, size: int) -> tuple[Rows, Array]:
-        """(networks, size) lessons, and their weights shaped to multiply (networks, size, leads, series)."""
+        """(networks, size) examples, and their weights shaped to multiply (networks, size, leads, series)."""
         rows = np.stack([np.searchsorted(running, self._rng.random(size)) for running in self._running])
         return rows, self._weights[rows][:, :, None, None]
 
     def held_out(self, predictions: Array) -> Array:
-        """From (networks, lessons, targets, leads), the mean of the networks that never saw each lesson."""
+        """From (networks, examples, targets, leads), the mean of the networks that never saw each example."""
         shares = self._hidden / self._hidden.sum(0)
         mean: Array = np.einsum("nl,nltk->ltk", shares, predictions)
         return mean
@@ -116,10 +116,10 @@ def loss_slope(error: Array, corner: float = CORNER) -> Array:
     return np.where(np.isnan(error), 0, error / np.sqrt(1 + (error / corner) ** 2))
 
 
-def target_slope(lessons: Lessons, rows: Rows, rise: Array, corner: float = CORNER) -> Array:
+def target_slope(examples: Examples, rows: Rows, rise: Array, corner: float = CORNER) -> Array:
     """The loss's slope at (networks, batch, leads, targets) rooted rises. The loss is in real units."""
-    features, now = lessons.features, lessons.inputs.now[rows][:, :, None]
-    error = (features.change_of(now, rise) - lessons.change[rows]) / features.change.T
+    features, now = examples.features, examples.inputs.now[rows][:, :, None]
+    error = (features.change_of(now, rise) - examples.change[rows]) / features.change.T
     return (
         loss_slope(error, corner) / features.change.T * features.slope_of_change(now, rise) / features.targets
     )

@@ -1,18 +1,18 @@
 """The recursive NARX: networks that predict the next step of every gauge and of the rain, fed back.
 
-They are trained through the whole horizon, so they learn to live with their own errors. Where the
-rain to come is known, it replaces their estimate of it.
+The networks are trained through the whole horizon, so they learn to correct their own errors. Where the
+rain to come is known, that rain replaces the networks' estimate.
 """
 
 import numpy as np
 
 from floodedge.events import Array
-from floodedge_trainer.adam import minimise
+from floodedge_trainer.export.tracing import scan
+from floodedge_trainer.fitting.adam import minimise
 from floodedge_trainer.floods import Rows
+from floodedge_trainer.methods.auto.examples import Examples, Member
 from floodedge_trainer.methods.auto.features import Features, Inputs
-from floodedge_trainer.methods.auto.lessons import Lessons, Member
 from floodedge_trainer.methods.auto.network import Networks, Pass, Sampler, decays, loss_slope, target_slope
-from floodedge_trainer.tracing import scan
 
 UNITS, STEPS, BATCH, RATE, DECAY = 24, 400, 96, 0.005, 0.7
 JITTER = 0.15  # of each input in training, against learning a few floods by heart
@@ -20,21 +20,21 @@ RIVERS, RAIN = 0.5, 0.1  # their weights in the loss, beside the targets'
 KNEE = 0.04  # of the smooth ramp that keeps rain positive
 
 
-def fit(lessons: Lessons, seed: int) -> Member:
-    rng, features = np.random.default_rng([seed, 1]), lessons.features
-    sampler = Sampler(lessons, rng, repeats=1, whole=5)
+def fit(examples: Examples, seed: int) -> Member:
+    rng, features = np.random.default_rng([seed, 1]), examples.features
+    sampler = Sampler(examples, rng, repeats=1, whole=5)
     networks = Networks.random(rng, sampler.networks, len(features.carry), UNITS, len(features.enter))
     networks.offset[:, :, len(features.rivers) :] = -1  # it starts out expecting no rain
     recursion = Recursion(features, networks)
 
     def gradients() -> Networks:
         rows, weights = sampler.draw(BATCH)
-        state = lessons.inputs.state[rows]
+        state = examples.inputs.state[rows]
         state *= 1 + JITTER * rng.standard_normal(state.shape, np.float32)
-        return recursion.gradients(lessons, rows, state, weights)
+        return recursion.gradients(examples, rows, state, weights)
 
     minimise(networks, gradients, STEPS, RATE, decays(DECAY))
-    return Member(lambda inputs: recursion(inputs).mean(0), sampler.held_out(recursion(lessons.inputs)))
+    return Member(lambda inputs: recursion(inputs).mean(0), sampler.held_out(recursion(examples.inputs)))
 
 
 class Recursion:
@@ -58,36 +58,36 @@ class Recursion:
         outputs, forward = self._networks.forward(state)
         move = outputs
         if self._features.rains:
-            guess = outputs[..., self._rivers :]
-            estimate = unseen * (guess + np.sqrt(guess * guess + KNEE))
+            prediction = outputs[..., self._rivers :]
+            estimate = unseen * (prediction + np.sqrt(prediction * prediction + KNEE))
             move = np.concatenate([outputs[..., : self._rivers], rain + estimate], axis=-1)
         return state @ self._features.carry + move @ self._features.enter, move, outputs, forward
 
-    def gradients(self, lessons: Lessons, rows: Rows, state: Array, weights: Array) -> Networks:
+    def gradients(self, examples: Examples, rows: Rows, state: Array, weights: Array) -> Networks:
         """Backpropagation through the horizon."""
         features, steps = self._features, []
-        rain, unseen = lessons.inputs.rain[rows], 0.5 * (1 - lessons.inputs.foreseen[rows])
+        rain, unseen = examples.inputs.rain[rows], 0.5 * (1 - examples.inputs.foreseen[rows])
         for lead in range(features.leads):
             state, move, outputs, forward = self._step(state, rain[:, :, lead], unseen[:, :, lead])
             steps.append((move, outputs, forward))
         of_moves = weights * self._slope_at_moves(
-            lessons, rows, np.stack([step[0] for step in steps], axis=2)
+            examples, rows, np.stack([step[0] for step in steps], axis=2)
         )
         gradients, of_state = self._networks.zeros(), np.zeros_like(state)
         for lead, (_, outputs, forward) in reversed(list(enumerate(steps))):
             of_outputs = of_moves[:, :, lead] + of_state @ features.enter.T
             if features.rains:
-                guess = outputs[..., self._rivers :]
-                ramp = 1 + guess / np.sqrt(guess * guess + KNEE)
+                prediction = outputs[..., self._rivers :]
+                ramp = 1 + prediction / np.sqrt(prediction * prediction + KNEE)
                 of_outputs[..., self._rivers :] *= unseen[:, :, lead] * ramp
             of_state = of_state @ features.carry.T + self._networks.backward(forward, of_outputs, gradients)
         return gradients
 
-    def _slope_at_moves(self, lessons: Lessons, rows: Rows, moves: Array) -> Array:
+    def _slope_at_moves(self, examples: Examples, rows: Rows, moves: Array) -> Array:
         features, rivers = self._features, self._rivers
         rise = moves[..., :rivers].cumsum(2) * features.rise[0]
-        of_rise = RIVERS / rivers * loss_slope((rise - lessons.rise[rows]) / features.rise) / features.rise
-        of_rise[..., : features.targets] += target_slope(lessons, rows, rise[..., : features.targets])
+        of_rise = RIVERS / rivers * loss_slope((rise - examples.rise[rows]) / features.rise) / features.rise
+        of_rise[..., : features.targets] += target_slope(examples, rows, rise[..., : features.targets])
         of_rivers = of_rise[:, :, ::-1].cumsum(2)[:, :, ::-1] * features.rise[0]
-        of_rain = RAIN / max(len(features.rains), 1) * loss_slope(moves[..., rivers:] - lessons.rain[rows])
+        of_rain = RAIN / max(len(features.rains), 1) * loss_slope(moves[..., rivers:] - examples.rain[rows])
         return np.concatenate([of_rivers, of_rain], axis=-1, dtype=moves.dtype)

@@ -3,17 +3,17 @@
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.window import Batch
+from floodedge.station.window import Batch
+from floodedge_trainer.methods.arx import linear_member
+from floodedge_trainer.methods.auto.examples import FOLDS, Examples, Member
 from floodedge_trainer.methods.auto.features import Inputs
-from floodedge_trainer.methods.auto.lessons import FOLDS, Lessons, Member
-from floodedge_trainer.methods.ouyang import linear_member
 from floodedge_trainer.problem import Problem
 
 
-def fit(problem: Problem, lessons: Lessons) -> Member | None:
+def fit(problem: Problem, examples: Examples) -> Member | None:
     folds = problem.folds(FOLDS)
-    found, batch = linear_member(problem, folds), lessons.inputs.batch
-    if found.window > lessons.features.window:
+    found, batch = linear_member(problem, folds), examples.inputs.batch
+    if found.window > examples.features.window:
         return None
 
     def now(batch: Batch) -> Array:
@@ -22,9 +22,9 @@ def fit(problem: Problem, lessons: Lessons) -> Member | None:
     def predict(inputs: Inputs) -> Array:
         return found.predict(inputs.batch) - now(inputs.batch)
 
-    held_out = np.zeros_like(lessons.scaled_change)
+    held_out = np.zeros_like(examples.scaled_change)
     for fold, without_it in enumerate(found.without_fold):
-        if (inside := folds[lessons.rows] == fold).any():
+        if (inside := folds[examples.rows] == fold).any():
             recent = inside, slice(-found.window, None)
             part = Batch(batch.window[recent], batch.known[recent], batch.future[inside])
             held_out[inside] = without_it(part) - now(part)

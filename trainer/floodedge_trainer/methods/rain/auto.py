@@ -10,15 +10,25 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.window import Batch
+from floodedge.station.window import Batch
 from floodedge_trainer.methods.rain.predictors import WINDOW, Predictors
-from floodedge_trainer.methods.rain.quantiles import Caution, Features, QuantileNetwork, orderly, pinball
+from floodedge_trainer.methods.rain.quantiles import (
+    Features,
+    QuantileNetwork,
+    Regularisation,
+    orderly,
+    pinball,
+)
 from floodedge_trainer.methods.rain.storms import Hours, by_storm, sample
 from floodedge_trainer.methods.rain.typhoon import Track
 from floodedge_trainer.methods.rain.validation import FOLDS, Folded, assemble, compare
 from floodedge_trainer.problem import Fit, Problem
 
-CAUTIONS = (Caution(decay=1.0, noise=0.8), Caution(decay=0.4, noise=0.4), Caution(decay=0.7, noise=0.1))
+REGULARISATIONS = (
+    Regularisation(decay=1.0, noise=0.8),
+    Regularisation(decay=0.4, noise=0.4),
+    Regularisation(decay=0.7, noise=0.1),
+)
 MOST_HOURS = 12_000
 TRIAL_MEMBERS, MEMBERS = 3, 12
 TREND = 3  # steps over which the weather's change is taken, and the track carried on
@@ -27,7 +37,7 @@ REACH, EYE = 250.0, 50.0  # km: a typhoon's rain bands, and where its bearing st
 
 class Design(NamedTuple):
     letters: str
-    caution: Caution
+    regularisation: Regularisation
     traits: bool  # among few storms, wind, pressure and radius mostly tell which storm it was
 
 
@@ -35,7 +45,9 @@ class Model:
     def __init__(self, predictors: Predictors, design: Design, members: int, hours: Hours) -> None:
         self._predictors, self._design, self._usual_depth = predictors, design, hours.usual_depth
         seed = predictors.problem.seed
-        self._network = QuantileNetwork(self._features(hours.batch), hours, design.caution, members, seed)
+        self._network = QuantileNetwork(
+            self._features(hours.batch), hours, design.regularisation, members, seed
+        )
 
     def __call__(self, batch: Batch) -> Array:
         """The centre is the mean of the quartiles. Rain is skewed, and the median alone runs too dry."""
@@ -90,7 +102,7 @@ def fit(problem: Problem) -> Fit:
             if letters not in kept
         ),
     ]
-    designs = {letters: d.caution._asdict() | {"traits": d.traits} for letters, d in kept.items()}
+    designs = {letters: d.regularisation._asdict() | {"traits": d.traits} for letters, d in kept.items()}
     return assemble(predictors, models, tried, richest, {"designs": designs}, summary)
 
 
@@ -104,8 +116,12 @@ def _best_design(predictors: Predictors, letters: str, hours: Hours) -> tuple[De
             losses[design] = pinball(hours.outcomes, trials[design](hours))
         return min(losses, key=losses.__getitem__)
 
-    best = best_with(*(Design(letters, caution, traits="T" in letters) for caution in CAUTIONS))
+    best = best_with(
+        *(Design(letters, regularisation, traits="T" in letters) for regularisation in REGULARISATIONS)
+    )
     if best.traits and predictors.typhoon and predictors.typhoon.has_position:
         best = best_with(best._replace(traits=False))
-    predictors.problem.tell(f"Predictors {letters}: pinball loss {losses[best]:.4g} on held-out storms")
+    predictors.problem.on_progress(
+        f"Predictors {letters}: pinball loss {losses[best]:.4g} on held-out storms"
+    )
     return best, trials[best], losses[best]

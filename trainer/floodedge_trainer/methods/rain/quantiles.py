@@ -1,6 +1,6 @@
 """Quantiles of the coming rain, from a few small networks trained on the pinball loss.
 
-They work on square roots, where drizzle and downpour have errors of like size. A quantile of a square
+The networks work on square roots, where drizzle and downpour have errors of like size. A quantile of a square
 root is the square root of the quantile, so nothing is lost on the way back.
 """
 
@@ -10,16 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.events import Array
-from floodedge_trainer.adam import minimise
+from floodedge_trainer.export.tracing import scan
+from floodedge_trainer.fitting.adam import minimise
 from floodedge_trainer.methods.rain.storms import Hours
-from floodedge_trainer.tracing import scan
 
 LEVELS = np.array([0.5, 0.05, 0.25, 0.75, 0.95], np.float32)  # of COLUMNS
 UNITS, STEPS, BATCH, RATE = 16, 400, 128, 0.02
 DRIZZLE = 0.4  # keeps a slope on the loss where the square has none
 
 
-class Caution(NamedTuple):
+class Regularisation(NamedTuple):
     """How hard a network is kept from learning single storms by heart."""
 
     decay: float
@@ -37,7 +37,9 @@ class Features(NamedTuple):
 class QuantileNetwork:
     """Rain also has a linear path, which carries on beyond the training range. The context stops there."""
 
-    def __init__(self, features: Features, hours: Hours, caution: Caution, members: int, seed: int) -> None:
+    def __init__(
+        self, features: Features, hours: Hours, regularisation: Regularisation, members: int, seed: int
+    ) -> None:
         inputs, self._direct = features.stacked(), len(features.rain)
         self._mean, self._spread = inputs.mean(0), inputs.std(0) + 1e-3
         self._low, self._high = inputs.min(0), inputs.max(0)
@@ -54,7 +56,7 @@ class QuantileNetwork:
             np.tile(np.quantile(roots, LEVELS, axis=0).T.ravel(), (members, 1, 1)),
         ]
         self._weights = [weight.astype(np.float32) for weight in start]
-        self._train(self._standard(inputs), roots.repeat(len(LEVELS), axis=1), caution, rng)
+        self._train(self._standard(inputs), roots.repeat(len(LEVELS), axis=1), regularisation, rng)
 
     def __call__(self, features: Features) -> Array:
         """(batch, outputs, leads, COLUMNS), not yet in order."""
@@ -71,14 +73,16 @@ class QuantileNetwork:
         hidden = np.maximum(inputs @ inward + bias, 0)
         return hidden, hidden @ outward + inputs[..., : self._direct] @ linear + base
 
-    def _train(self, inputs: Array, roots: Array, caution: Caution, rng: np.random.Generator) -> None:
+    def _train(
+        self, inputs: Array, roots: Array, regularisation: Regularisation, rng: np.random.Generator
+    ) -> None:
         outward, levels = self._weights[2], np.resize(LEVELS, roots.shape[1])
 
         def gradients() -> list[Array]:
             rows = rng.integers(len(inputs), size=(len(outward), BATCH))
             shown, truth = inputs[rows], roots[rows]
             context = shown[..., self._direct :]
-            context += caution.noise * rng.standard_normal(context.shape, np.float32)
+            context += regularisation.noise * rng.standard_normal(context.shape, np.float32)
             hidden, guess = self._forward(shown)
             rightly_dry = (guess < 0) & (truth == 0)
             slope = ((guess > truth) - levels) * (np.maximum(guess, 0) + DRIZZLE) * ~rightly_dry
@@ -91,7 +95,7 @@ class QuantileNetwork:
                 slope.sum(1, keepdims=True),
             ]
 
-        decay = caution.decay
+        decay = regularisation.decay
         minimise(self._weights, gradients, STEPS, RATE, [decay, 0, decay, decay / 10, 0])
 
 

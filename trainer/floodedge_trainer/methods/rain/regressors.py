@@ -9,10 +9,10 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.svm import SVR
 
 from floodedge.events import Array
-from floodedge.window import Batch
+from floodedge.station.window import Batch
+from floodedge_trainer.export.tracing import embed
 from floodedge_trainer.methods.rain.lags import TOLERANCE, Lags, Scale, Variables, lagged, owners, to_depth
 from floodedge_trainer.methods.rain.storms import Hours
-from floodedge_trainer.tracing import embed
 
 TRIAL_TREES, FEWEST_TREES, MOST_TREES = 16, 10, 100
 MOST_LEAVES = 32  # of a tree

@@ -6,7 +6,7 @@ import numpy as np
 
 from floodedge.errors import DataError
 from floodedge.events import Array
-from floodedge.window import Batch
+from floodedge.station.window import Batch
 from floodedge_trainer.floods import Rows
 from floodedge_trainer.methods.rain.predictors import Mask, Predictors
 from floodedge_trainer.problem import Problem
@@ -89,7 +89,9 @@ def sample(predictors: Predictors, window: int, folds: int, most: int) -> dict[s
                 "to learn from; add a longer record"
             )
         else:
-            problem.tell(f"The record has too few storms with the predictors {letters}, so they are left out")
+            problem.on_progress(
+                f"The record has too few storms with the predictors {letters}, so they are left out"
+            )
     return samples
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from floodedge.errors import ConfigError
 from floodedge.events import Array
-from floodedge.window import Batch
+from floodedge.station.window import Batch
 from floodedge_trainer.problem import Problem
 
 EARTH_RADIUS = 6371.0  # km
@@ -63,7 +63,7 @@ class Typhoon:
     def duration(self, batch: Batch) -> Array:
         """(batch, steps): 1 from the present storm's first bulletin on, else 0.
 
-        A name carries a storm across a gap in its bulletins. Without one, a gap ends it.
+        A named storm goes on across a gap in its bulletins. A gap ends a storm with no name.
         """
         standing = self.in_force(batch)
         within = (1 - standing)[:, ::-1].cumsum(1)[:, ::-1] == 0

@@ -1,0 +1,35 @@
+"""Tell rows that are merely unsorted from a stretch whose times are wrong."""
+
+import numpy as np
+
+from floodedge.records.tables.cells import Integers
+from floodedge.times import HOUR
+
+_SHUFFLED = 0.25  # with this share of steps against the flow, the order of rows means nothing
+_LEAST_GAP = 12 * HOUR
+
+
+def misplaced(times: Integers) -> int | None:
+    """Where a stretch jumps out of an otherwise ordered record, if one does.
+
+    Sorting mends rows that were only moved: they close up with their neighbours in time. It cannot mend a
+    clock that was reset, or a swapped day and month. Those leave a seam: a gap whose two sides did not
+    follow each other in the file.
+    """
+    if (times[1:] >= times[:-1]).all() or (times[1:] <= times[:-1]).all():
+        return None
+    distinct, firsts = np.unique(times, return_index=True)
+    rows = np.sort(firsts)  # without the repeats
+    steps = np.diff(times[rows])
+    flow = 1 if np.median(steps) >= 0 else -1
+    against = steps * flow < 0
+    if against.sum() > max(1, _SHUFFLED * len(steps)):
+        return None
+    gaps = np.diff(distinct)
+    were_apart = np.diff(np.searchsorted(rows, firsts)) != flow
+    seams = np.flatnonzero(were_apart & (gaps > max(3 * np.median(gaps), _LEAST_GAP)))
+    if not len(seams):
+        return None
+    at_seam = np.isin(rows, firsts[np.append(seams, seams + 1)])
+    is_jump = (np.abs(steps) >= gaps[seams].min()) & (against | at_seam[1:] | at_seam[:-1])
+    return int(rows[1 + is_jump.argmax()])

@@ -1,0 +1,4 @@
+"""Numbers, missing-value codes and units, as files write them.
+
+Each function reads a whole column at once.
+"""

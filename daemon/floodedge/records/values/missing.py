@@ -1,0 +1,59 @@
+"""Numbers that stand for no value."""
+
+import re
+
+import numpy as np
+
+from floodedge.config import Series
+from floodedge.records.tables.cells import Floats
+from floodedge.records.tables.table import Table
+
+_USUAL_CODES = (
+    *(-99, -99.9, -99.99, -777, -888, -999, -999.9, -999.99, -6999, -7999, -8888, -9991, -9995, -9996, -9997),
+    *(-9998, -9999, -9999.9, -9999.99, -32767, -32768, -99999, -999999, -9999999),
+    *(999.9, 999.99, 9999, 9999.9, 9999.99, 99999, 99999.9, 999999),
+)
+_FILL_VALUES_FROM = 1e30  # as netCDF's 9.97e36
+_DECLARATION = re.compile(
+    r"(?:missing(?:[ _](?:values?|data))?(?: code)?|no[ _]?data(?:[ _]value)?"
+    r"|fehlwerte?|fehlkennung|缺測值?|欠測値?|결측값?)"
+    r"""[ "]*(?:[:=,;\t\x1f]| is | as )[ "]*(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)(?![\d.]|\s*%)""",
+    re.IGNORECASE,
+)
+
+
+def drop_codes(values: Floats, table: Table, series: Series) -> list[str]:
+    """Turn missing-value codes into NaN, in place, and say which they were.
+
+    A level may truly be -99 cm. So a usual code that nobody declared is a reading where other readings
+    come at least halfway to it.
+    """
+    declared = [*series.missing, *table.missing, *_stated_codes(table)]
+    large = np.flatnonzero((values <= -99) | (values >= 999))
+    usual = large[np.isin(values[large], _USUAL_CODES)]
+    codes = values[usual]
+    is_code = np.isin(values, declared)
+    is_code[large] |= np.abs(values[large]) >= _FILL_VALUES_FROM
+    remarks = []
+    if len(usual):
+        others = np.where(is_code, np.nan, values)
+        others[usual] = 0
+        is_far = (codes < 2 * np.nanmin(others)) | (codes > 2 * np.nanmax(others))
+        is_code[usual[is_far]] = True
+        if (kept := codes[~is_code[usual] & (codes < 0)]).size:
+            remarks.append(f"{_shown(kept)} kept, being near other readings (series.{series.name}.missing)")
+    if is_code.any():
+        remarks.append(f"{is_code.sum():,} missing, written {_shown(values[is_code])}")
+        values[is_code] = np.nan
+    return remarks
+
+
+def _stated_codes(table: Table) -> list[float]:
+    """As in "Missing value: -777" above the table. "Missing values: 12" is a count."""
+    remarks = (*table.remarks, *(heading.name for heading in table.headings))
+    stated = [float(code) for remark in remarks for code in _DECLARATION.findall(remark)]
+    return [code for code in stated if code < 0 or code > 1e5 or re.fullmatch(r"99[9.]*", f"{code:g}")]
+
+
+def _shown(codes: Floats) -> str:
+    return ", ".join(f"{code:.10g}" for code in np.unique(codes)[:4])

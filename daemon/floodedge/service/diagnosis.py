@@ -1,0 +1,209 @@
+"""Trying a configuration, its model and its broker together, without touching a running station."""
+
+import logging
+import threading
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Literal, NamedTuple, get_args
+
+from paho.mqtt.client import MQTTMessage
+from paho.mqtt.reasoncodes import ReasonCode
+
+from floodedge.config import Config
+from floodedge.errors import FloodedgeError
+from floodedge.events import Flag, Input, RainForecast, Reading
+from floodedge.mqtt.client import temporary_client
+from floodedge.outputs.status import silent_after
+from floodedge.payloads import Account, Decoder
+from floodedge.station.gauge import Gauges
+from floodedge.storage.model_file import load_model
+from floodedge.times import CLOCK_TOLERANCE, DAY, HOUR, MINUTE, format_duration, format_time
+
+log = logging.getLogger(__name__)
+
+MAX_TOPICS = 50  # that are shown; a wildcard may bring in thousands
+MAX_REMARKS = 10  # for each topic
+
+Verdict = Literal["ok", "note", "warn", "FAIL"]
+
+
+class Finding(NamedTuple):
+    verdict: Verdict
+    about: str
+    text: str
+
+
+@dataclass
+class _Traffic:
+    """What one topic has delivered."""
+
+    forms: Counter[str] = field(default_factory=Counter)
+    latest: dict[tuple[str, type], Finding] = field(default_factory=dict)
+    remarks: dict[Finding, None] = field(default_factory=dict)
+
+
+def examine(config: Config, seconds: int) -> Iterator[Finding]:
+    """Findings as they are made. Raises ConfigError if the daemon could not start."""
+    listener = Listener(config)
+    yield Finding("ok", "configuration", f"{config.station.title}, with {len(config.series)} series")
+    for name, series in config.series.items():
+        if not series.topic:
+            yield Finding("FAIL", "configuration", f'{name}: the daemon needs its topic; add topic = "..."')
+    yield _examine_model(config)
+    try:
+        listener.listen(seconds)
+    except FloodedgeError as error:
+        yield Finding("FAIL", "broker", str(error))
+    else:
+        yield from listener.findings()
+
+
+def _examine_model(config: Config) -> Finding:
+    path = config.model_path
+    if config.storage.model is None and not path.exists():
+        return Finding(
+            "warn", "model", f"none at {path}, so only observed levels alert; name one with --model"
+        )
+    try:
+        model = load_model(path)
+        model.check_fits(config)
+    except FloodedgeError as error:
+        return Finding("FAIL", "model", str(error))
+    return Finding("ok", "model", f"{model.name} passes its test vectors and fits the configuration")
+
+
+class Listener:
+    """Hears the station's topics through the daemon's own decoder, conversion and quality control."""
+
+    def __init__(self, config: Config) -> None:
+        self._config, self._decoder, self._gauges = config, Decoder(config), Gauges(config)
+        self._expected: dict[tuple[str, type], str] = {
+            (name, kind): topic
+            for name, series in config.series.items()
+            for kind, topic in ((Reading, series.topic), (RainForecast, series.forecast_topic))
+            if topic
+        }
+        self._heard: set[tuple[str, type]] = set()
+        self._awaited = set(self._expected)
+        self._traffic: dict[str, _Traffic] = {}
+        self._troubles: list[str] = []
+        self._done = threading.Event()
+
+    def listen(self, seconds: int) -> None:
+        """Until every series has given a new value, the time is up, or the user has had enough."""
+        with temporary_client(self._config.mqtt, on_message=self._receive) as client:
+            client.on_subscribe = lambda _client, _data, _mid, reasons, _more: self._subscribed(
+                reasons, seconds
+            )
+            client.on_disconnect = lambda *_: self._lost()
+            if self._expected:
+                with suppress(KeyboardInterrupt):
+                    client.subscribe([(topic, 1) for topic in self._decoder.topics])
+                    self._done.wait(min(seconds, threading.TIMEOUT_MAX))
+            client.on_disconnect = None
+
+    def _subscribed(self, reasons: list[ReasonCode], seconds: int) -> None:
+        log.info("Listening for up to %s; Ctrl-C ends it sooner", format_duration(seconds))
+        answers = zip(self._decoder.topics, reasons, strict=False)
+        self._troubles += [
+            f"it refuses {topic}; check its access rules" for topic, why in answers if why.is_failure
+        ]
+
+    def _lost(self) -> None:
+        self._troubles.append("it hung up; see its log")
+        self._done.set()
+
+    def _receive(self, message: MQTTMessage) -> None:
+        self.hear(message.topic, message.payload, int(time.time()), bool(message.retain))
+        if not self._awaited:
+            self._done.set()
+
+    def hear(self, topic: str, payload: bytes | bytearray, now: int, retained: bool) -> None:
+        account = self._decoder.explain(topic, payload, now, retained)
+        shown = topic[:200] if topic[:200].isprintable() else ascii(topic[:200])
+        if shown not in self._traffic and len(self._traffic) >= MAX_TOPICS:
+            shown = "other topics"
+        traffic = self._traffic.setdefault(shown, _Traffic())
+        traffic.forms[(account.form or "unread") + ", retained" * retained] += 1
+        for item in account.inputs:
+            key = item.series, type(item)
+            self._heard.add(key)
+            if described := self._describe(item):
+                verdict, text, is_value = described
+                timing, when = self._timing(item, now, account.untimed)
+                worst = max(verdict, timing, key=get_args(Verdict).index)
+                traffic.latest[key] = Finding(worst, shown, f"{item.series}: {text}; {when}")
+                if is_value and not retained:
+                    self._awaited.discard(key)
+        for remark in _remarks(account, shown):
+            if sum(kept.verdict == remark.verdict for kept in traffic.remarks) < MAX_REMARKS:
+                traffic.remarks[remark] = None
+
+    def _describe(self, item: Input) -> tuple[Verdict, str, bool] | None:
+        """A verdict, how the input is understood, and whether it gave a value. A repeat gives None."""
+        unit = f" {self._config.series[item.series].unit}".rstrip()
+        if isinstance(item, RainForecast):
+            span = format_duration(item.period * len(item.depths))
+            return (
+                "ok",
+                f"forecast of {sum(item.depths):g}{unit} in {span} from {self._clock(item.start)}",
+                True,
+            )
+        seen = self._gauges.observe(item)
+        if seen is None:
+            return None
+        if isinstance(item.value, str):
+            return "ok", repr(item.value) if item.value.strip() else "no storm", True
+        flag = seen.flag.name.lower().replace("_", " ") + (f" ({seen.check})" if seen.check else "")
+        value = "no depth yet" if seen.value is None else f"{seen.value:.8g}{unit}"
+        raw = "" if seen.value == item.value else f"{item.value:.10g} -> "
+        span = f" in {format_duration(seen.time - seen.since)}" if seen.since < seen.time else ""
+        verdicts: dict[Flag, Verdict] = {Flag.FAIL: "FAIL", Flag.SUSPECT: "warn"}
+        return verdicts.get(seen.flag, "ok"), f"{raw}{value}{span}, flag {flag}", seen.value is not None
+
+    def _timing(self, item: Input, now: int, untimed: bool) -> tuple[Verdict, str]:
+        if untimed:
+            return "ok", "timed by its arrival"
+        age, when = now - item.time, self._clock(item.time)
+        if age < -CLOCK_TOLERANCE:
+            return "FAIL", f"{when} is {_roughly(-age)} ahead; check both clocks and station.timezone"
+        if age > silent_after(self._config, item.series):
+            return (
+                "warn",
+                f"{when} is {_roughly(age)} old; check the sender, both clocks and station.timezone",
+            )
+        return "ok", f"{when}, {_roughly(max(age, 0))} old"
+
+    def _clock(self, moment: int) -> str:
+        return format_time(moment, self._config.station.zone)
+
+    def findings(self) -> Iterator[Finding]:
+        yield from (Finding("FAIL", "broker", trouble) for trouble in self._troubles)
+        if not self._troubles:
+            yield Finding("ok", "broker", f"connected to {self._config.mqtt.broker}")
+        for topic, traffic in sorted(self._traffic.items()):
+            counts = "; ".join(f"{count} x {form}" for form, count in traffic.forms.items())
+            yield Finding("note", topic, f"heard {counts}")
+            yield from (*traffic.latest.values(), *traffic.remarks)
+        for (name, kind), topic in self._expected.items():
+            if (name, kind) not in self._heard:
+                what = "reading" if kind is Reading else "forecast"
+                yield Finding("warn", "not heard", f"{name}: no {what} on {topic}")
+        if len(self._heard) < len(self._expected):
+            yield Finding(
+                "note", "not heard", "try a longer --listen, then the topic and the broker's access rules"
+            )
+
+
+def _remarks(account: Account, topic: str) -> Iterator[Finding]:
+    yield from (Finding("FAIL", topic, fault) for fault in account.faults)
+    yield from (Finding("warn", topic, doubt) for doubt in account.doubts)
+    yield from (Finding("note", topic, note) for note in account.notes)
+
+
+def _roughly(seconds: int) -> str:
+    size = next((size for size in (DAY, HOUR, MINUTE) if seconds >= 2 * size), 1)
+    return format_duration(round(seconds / size) * size) if seconds else "0s"

@@ -1,0 +1,22 @@
+"""Announce the station to Home Assistant, at each connection and whenever Home Assistant starts."""
+
+import json
+
+from floodedge.outputs.home_assistant import BIRTH, announcements
+from floodedge.service.extensions import Host
+
+
+class Discovery:
+    topics = (BIRTH,)
+
+    def __init__(self, host: Host) -> None:
+        self._host = host
+
+    def connected(self) -> None:
+        # Not retained, so that an entity which leaves the configuration does not stay on the broker.
+        for topic, settings in announcements(self._host.config):
+            self._host.publish(topic, json.dumps(settings), False)
+
+    def receive(self, topic: str, payload: bytes, retained: bool) -> None:
+        if payload == b"online" and not retained:
+            self.connected()

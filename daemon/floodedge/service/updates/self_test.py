@@ -1,0 +1,76 @@
+"""Verify an order and carry it out, in a child process: a model that crashes or hangs harms only that.
+
+The daemon writes its configuration and the order to standard input, and reads the answer as JSON.
+"""
+
+import fcntl
+import json
+import os
+import pickle
+import sys
+from contextlib import suppress
+from dataclasses import asdict
+from pathlib import Path
+
+from floodedge.config import Config
+from floodedge.errors import FloodedgeError
+from floodedge.files import write_atomically
+from floodedge.service.updates.orders import Answer, Order, UpdateError, unseal
+
+
+def examine(config: Config, payload: bytes) -> Answer:
+    version = None
+    try:
+        order = unseal(payload, config.updates)
+        if order.station != config.station.id:
+            raise UpdateError(f"the order is for the station {order.station!r}; use this one's configuration")
+        _spend_version(config, order.version)
+        version = order.version
+        return _carry_out(config, order)
+    except FloodedgeError as error:
+        return Answer(False, str(error), version)
+    except OSError as error:
+        return Answer(False, f"the gateway cannot store it ({error}); check its disk", version)
+
+
+def version_path(config: Config) -> Path:
+    return config.database_path.with_name(f"{config.station.id}.version")
+
+
+def _spend_version(config: Config, version: int) -> None:
+    """On disk before anything else is done, so that no crash or refusal leaves an order good to replay."""
+    path = version_path(config)
+    with path.with_suffix(".version-lock").open("a") as lock:  # a reload can leave two self-tests running
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        try:
+            highest = int(path.read_bytes())
+        except FileNotFoundError:
+            highest = 0
+        except ValueError:
+            raise UpdateError(f"{path} is damaged; on the gateway, write the last version into it") from None
+        if version <= highest:
+            raise UpdateError(
+                f"version {version} is not above {highest}, so the order counts as a replay; "
+                "check the sender's clock, or give a higher --version"
+            )
+        write_atomically(path, b"%d\n" % version)
+
+
+def _carry_out(config: Config, order: Order) -> Answer:
+    from floodedge.service.updates import model_store  # a forged order never gets as far as loading numpy
+
+    name = model_store.go_back(config) if order.action == "rollback" else model_store.put(config, order.model)
+    return Answer(True, f"forecasting with {name}", order.version, name)
+
+
+def _give_way() -> None:
+    """The daemon comes first, for the processor and when memory runs out."""
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
+    os.nice(5)
+
+
+if __name__ == "__main__":
+    _give_way()
+    # The daemon made this pickle. What came over the network is only bytes inside the pickle.
+    print(json.dumps(asdict(examine(*pickle.load(sys.stdin.buffer)))))

@@ -1,0 +1,129 @@
+"""What is still to be published, and the latest message on each topic.
+
+The log mirrors the outbox, so messages outlive the process. The outbox also works with no log.
+"""
+
+import json
+import math
+from collections import deque
+from collections.abc import Iterable, Iterator
+from typing import NamedTuple
+
+from floodedge.config import Config
+from floodedge.events import Alert, Forecast, Output
+from floodedge.outputs.cap import cap_message
+from floodedge.outputs.messages import alert_message, forecast_expiry, forecast_message
+
+STALE_AFTER = 60  # seconds in the outbox, for a message that a newer one replaces
+MAX_WAITING = 10_000
+
+
+class Message(NamedTuple):
+    id: int
+    topic: str
+    payload: str
+    queued: float  # by the wall clock
+    lifetime: int | None  # the seconds for which a broker should retain it
+    must_arrive: bool  # an alert change, which a newer message does not replace
+
+
+class Outbox:
+    def __init__(self, saved: Iterable[Message] = ()) -> None:
+        self._unconfirmed = {message.id: message for message in saved}
+        self._latest = {message.topic: message for message in self._unconfirmed.values()}
+        self._unsent: deque[int] = deque()
+        self._last_id = max(self._unconfirmed, default=0)
+        self._added: dict[int, Message] = {}
+        self._finished: list[int] = []
+
+    def __len__(self) -> int:
+        return len(self._unconfirmed)
+
+    def post(self, config: Config, output: Output, now: float, exercise: bool) -> None:
+        if isinstance(output, Forecast):
+            lifetime = None if exercise else forecast_expiry(config, output) - output.issued
+            payload = json.dumps(forecast_message(config, output, exercise), separators=(",", ":"))
+            self._add(config.topic("forecast", output.series), payload, now, lifetime, False)
+        elif isinstance(output, Alert):
+            is_change = output.renewed is None
+            payload = json.dumps(alert_message(config, output, exercise), ensure_ascii=False)
+            self._add(config.topic("alert", output.threshold), payload, now, None, is_change)
+            self._add(config.topic("cap"), cap_message(config, output, exercise), now, None, is_change)
+
+    def _add(self, topic: str, payload: str, now: float, lifetime: int | None, must_arrive: bool) -> None:
+        self._last_id += 1
+        message, replaced = (
+            Message(self._last_id, topic, payload, now, lifetime, must_arrive),
+            self._latest.get(topic),
+        )
+        self._latest[topic] = self._unconfirmed[message.id] = self._added[message.id] = message
+        self._unsent.append(message.id)
+        if replaced and replaced.id not in self._unconfirmed:
+            self._finish(replaced.id)
+        if len(self._unconfirmed) > MAX_WAITING:
+            self._drop_stale(math.inf)
+            for oldest in list(self._unconfirmed)[: -MAX_WAITING * 9 // 10]:
+                self.confirm(oldest)
+        elif self._last_id % 100 == 0:
+            self._drop_stale(now)
+
+    def forget_others(self, config: Config) -> None:
+        """Stop repeating the last message about series and thresholds that are no longer configured."""
+        topics = {config.topic("alert", name) for name in config.thresholds} | {config.topic("cap")}
+        topics |= {config.topic("forecast", name) for one in config.targets for name in (one.name, one.total)}
+        for topic in self._latest.keys() - topics:
+            if (message := self._latest.pop(topic)).id not in self._unconfirmed:
+                self._finish(message.id)
+
+    def restart(self, now: float) -> None:
+        """Begin a new connection, whose broker may have forgotten what it retained."""
+        self._unconfirmed |= {message.id: message for message in self._latest.values()}
+        self.retry(now)
+
+    def retry(self, now: float) -> None:
+        """Send again what is unconfirmed, and end each of its topics on the latest."""
+        self._drop_stale(now)
+        waiting = {message.topic for message in self._unconfirmed.values()}
+        self._unconfirmed |= {one.id: one for one in self._latest.values() if one.topic in waiting}
+        self._unsent = deque(sorted(self._unconfirmed))
+
+    def _drop_stale(self, now: float) -> None:
+        for message in list(self._unconfirmed.values()):
+            if (
+                not message.must_arrive
+                and not self.is_latest(message)
+                and abs(now - message.queued) > STALE_AFTER
+            ):
+                self.confirm(message.id)
+        self._unsent = deque(unsent for unsent in self._unsent if unsent in self._unconfirmed)
+
+    def take(self, most: int) -> Iterator[Message]:
+        """The next messages for this connection, oldest first, so that each topic ends on its latest."""
+        while self._unsent and most > 0:
+            if message := self._unconfirmed.get(self._unsent.popleft()):
+                most -= 1
+                yield message
+
+    def is_latest(self, message: Message) -> bool:
+        return self._latest.get(message.topic) is message
+
+    def confirm(self, message_id: int) -> None:
+        message = self._unconfirmed.pop(message_id, None)
+        if message and not self.is_latest(message):
+            self._finish(message_id)
+
+    def _finish(self, message_id: int) -> None:
+        if not self._added.pop(message_id, None):
+            self._finished.append(message_id)
+
+    def changes(self) -> tuple[list[Message], list[int]]:
+        """The messages to store and the ids to delete, since `saved` was last called."""
+        return list(self._added.values()), self._finished
+
+    def saved(self) -> None:
+        self._added, self._finished = {}, []
+
+    def unsaved(self) -> None:
+        """The log holds none of this."""
+        self._added = self._unconfirmed | {message.id: message for message in self._latest.values()}
+        self._finished = []

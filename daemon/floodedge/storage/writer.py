@@ -1,0 +1,244 @@
+"""The daemon's side of the database. No fault here may stop an alert, so none is raised.
+
+What cannot be written waits in memory, and is tried again. A corrupt file is renamed and a new one begun.
+"""
+
+import json
+import sqlite3
+import time
+from collections import OrderedDict
+from collections.abc import Callable, Hashable, Mapping
+from contextlib import closing, suppress
+from itertools import count
+from pathlib import Path
+from typing import Any, TypeVar
+
+from floodedge.config import Config
+from floodedge.config.gateway import Storage
+from floodedge.errors import DataError
+from floodedge.events import Flag, Forecast, Input, Observation, Output, RainForecast, Reading
+from floodedge.storage.integrity import IntegrityCheck, is_damage
+from floodedge.storage.outbox import Message, Outbox
+from floodedge.storage.reader import History, open_for_reading
+from floodedge.storage.retention import prune
+from floodedge.storage.rows import Write, alert_row, forecast_row, input_key, input_row
+from floodedge.storage.schema import open_for_writing
+from floodedge.throttle import throttled_logger
+
+log = throttled_logger(__name__)
+
+RETRY_AFTER = 5  # seconds
+MAX_UNWRITTEN = 20_000
+LARGE_WAL = 64 * 2**20
+GARBLED = (ValueError, LookupError, TypeError, AttributeError)  # what a row of nonsense raises
+
+Result = TypeVar("Result")
+
+
+class LogWriter:
+    def __init__(self, path: Path) -> None:
+        self.path = path
+        self.fault = ""
+        self.set_aside: Path | None = None
+        self.has_lost_state = False
+        self.rewrite_outbox = False  # the table does not mirror the outbox
+        self.lost = 0  # rows for which there was no room in memory either
+        self._connection: sqlite3.Connection | None = None
+        self._integrity = IntegrityCheck(path)
+        self._unwritten: OrderedDict[Hashable, Write] = OrderedDict()
+        self._saved_state: dict[str, str] = {}
+        self._retry_at = 0.0
+        self._memory = 0  # the seconds of inputs that a restart needs
+
+    def load(self) -> tuple[dict[str, Any], list[Message]]:
+        """The state and the outbox, as last committed. Raises DataError for a foreign or newer file."""
+
+        def read(connection: sqlite3.Connection) -> tuple[dict[str, Any], list[Message]]:
+            state = {key: History(connection).state(key) for key in ("station", "intake")}
+            return state, [Message(*row) for row in connection.execute("SELECT * FROM outbox ORDER BY id")]
+
+        with suppress(sqlite3.Error):  # met again below, where it is dealt with
+            self._connection = open_for_writing(self.path)
+        loaded = self._read(read)
+        if loaded is None:
+            self.has_lost_state = self.rewrite_outbox = True
+        else:
+            self._saved_state = {"station": json.dumps(loaded[0]["station"])}
+        self._integrity.begin()
+        return loaded or ({}, [])
+
+    def note(self, config: Config, output: Output, exercise: bool) -> None:
+        """Add an output to the next commit."""
+        if isinstance(output, Observation | RainForecast):
+            self._queue(input_key(output), input_row(output))
+        elif isinstance(output, Forecast):
+            self._queue(object(), forecast_row(output))
+        elif output.renewed is None:
+            self._queue(object(), alert_row(config, output, exercise))
+
+    def invalidate_after(self, at: int) -> None:
+        """Flag the readings that a wrong clock put in the future, and delete what followed from them."""
+        for key, write in list(self._unwritten.items()):
+            if write.item and write.item.time > at:
+                del self._unwritten[key]
+                self._queue(object(), write._replace(item=None))
+        flag = f"UPDATE readings SET flag = {Flag.FAIL.value}, failed_check = 'future'"
+        for statement in (flag, "DELETE FROM rain_forecasts", "DELETE FROM forecasts"):
+            self._queue(object(), Write(f"{statement} WHERE time > ?", (at,)))
+
+    def _queue(self, key: Hashable, write: Write) -> None:
+        self._unwritten[key] = write
+        if self.fault and len(self._unwritten) > MAX_UNWRITTEN:
+            self._unwritten.popitem(last=False)
+            self.lost += 1
+
+    @property
+    def is_behind(self) -> bool:
+        return bool(self.fault or self.rewrite_outbox or self._integrity.damage)
+
+    def commit(self, outbox: Outbox, state: Mapping[str, object]) -> None:
+        """Write the outputs, the outbox and the state in one transaction."""
+        if time.monotonic() < self._retry_at:
+            return
+        if self._connection and self._integrity.was_removed():
+            log.error("%s was removed while in use; a new one is begun", self.path)
+            self._move_on(self._unused_name("removed"))
+        elif damage := self._integrity.damage:
+            self.start_afresh(damage)
+        texts = {key: json.dumps(value, separators=(",", ":")) for key, value in state.items()}
+        if self._attempt(lambda connection: self._write(connection, outbox, texts)):
+            if self.fault:
+                log.info("The database can be written again")
+            self.fault = ""
+
+    def _write(self, connection: sqlite3.Connection, outbox: Outbox, texts: dict[str, str]) -> bool:
+        connection.execute("BEGIN IMMEDIATE")
+        for statement, values, _ in self._unwritten.values():
+            connection.execute(statement, values)
+        if self.rewrite_outbox:
+            connection.execute("DELETE FROM outbox")
+            outbox.unsaved()
+        added, finished = outbox.changes()
+        connection.executemany("DELETE FROM outbox WHERE id = ?", zip(finished))
+        connection.executemany("REPLACE INTO outbox VALUES (?, ?, ?, ?, ?, ?)", added)
+        connection.executemany("REPLACE INTO state VALUES (?, ?)", texts.items() - self._saved_state.items())
+        connection.execute("COMMIT")
+        self._unwritten.clear()
+        self._saved_state, self.rewrite_outbox = texts, False
+        outbox.saved()
+        return True
+
+    def inputs(self, start: int, end: int) -> list[Observation | RainForecast]:
+        self._memory = end - start
+        written = self._read(lambda connection: list(History(connection).inputs(start, end))) or []
+        waiting = [item for _, _, item in self._unwritten.values() if item and start <= item.time <= end]
+        return [item for item in written if getattr(item, "check", "") != "future"] + waiting
+
+    def earlier(self, item: Input) -> object:
+        """What is logged for this series and time: a reading's raw value, or a rain forecast's start."""
+        if write := self._unwritten.get(input_key(item)):
+            return write.values[2]
+        query = "SELECT start FROM rain_forecasts WHERE time = ? AND series = ?"
+        if isinstance(item, Reading):
+            query = "SELECT raw FROM readings WHERE time = ? AND series = ? AND failed_check != 'future'"
+        rows = self._read(lambda connection: connection.execute(query, [item.time, item.series]).fetchall())
+        return rows[0][0] if rows else None
+
+    def prune(self, storage: Storage, newest: int | None, memory: int) -> bool:
+        self._memory = memory
+        if newest is None or self.fault:
+            return False
+        return bool(self._attempt(lambda connection: prune(connection, storage, newest, memory)))
+
+    def faults(self) -> list[str]:
+        self._integrity.look()
+        faults = [self.fault] * bool(self.fault)
+        if self.set_aside:
+            faults.append(
+                f"the database was corrupt; it is kept as {self.set_aside.name} and a new one begun"
+            )
+        with suppress(OSError):
+            if Path(f"{self.path}-wal").stat().st_size > LARGE_WAL:
+                faults.append("another program is holding a read open, so the database's WAL grows; close it")
+        return faults
+
+    def close(self, outbox: Outbox, state: Mapping[str, object]) -> None:
+        self._retry_at = 0.0
+        self.commit(outbox, state)
+        if self.fault:
+            log.error("%d rows could not be written, and are lost", len(self._unwritten))
+        self._disconnect()
+
+    def _read(self, work: Callable[[sqlite3.Connection], Result]) -> Result | None:
+        try:
+            if self._connection or not self.fault:
+                result = self._attempt(work)
+                if self._connection:
+                    return result
+            with suppress(sqlite3.Error), closing(open_for_reading(self.path)) as connection:
+                return work(connection)  # a full or read-only disk can still be read
+        except GARBLED as error:
+            self.start_afresh(error)
+        return None
+
+    def _attempt(self, work: Callable[[sqlite3.Connection], Result]) -> Result | None:
+        for may_start_afresh in (True, False):
+            try:
+                with self._integrity.own_work():
+                    self._connection = self._connection or open_for_writing(self.path)
+                    return work(self._connection)
+            except (sqlite3.Error, DataError) as error:
+                with suppress(sqlite3.Error):
+                    if self._connection:
+                        self._connection.rollback()
+                if not (may_start_afresh and is_damage(error) and self.start_afresh(error)):
+                    self._fail(error)
+                    break
+        return None
+
+    def _fail(self, error: object) -> None:
+        fault = f"the database cannot be written ({error}); alerts go on, but check {self.path} and its disk"
+        if fault != self.fault:
+            log.error("%s", fault)
+        self.fault, self._retry_at = fault, time.monotonic() + RETRY_AFTER
+
+    def start_afresh(self, damage: object) -> bool:
+        aside = self._unused_name("corrupt")
+        if not self._move_on(aside):
+            return False
+        log.error(
+            "%s is corrupt (%.200s); it is kept as %s and a new one begun", self.path, damage, aside.name
+        )
+        self.set_aside, self.has_lost_state = aside, True
+        return True
+
+    def _unused_name(self, why: str) -> Path:
+        names = (self.path.with_name(f"{self.path.name}.{why}-{number}") for number in count(1))
+        return next(name for name in names if not name.exists())
+
+    def _move_on(self, aside: Path) -> bool:
+        """Leave the file for a new one, taking along the recent inputs that can still be read."""
+        rescued: OrderedDict[Hashable, Write] = OrderedDict()
+        with suppress(sqlite3.Error, *GARBLED):
+            if self._connection and self._saved_state:
+                newest = json.loads(self._saved_state["station"])["newest"]
+                for item in History(self._connection).inputs(newest - self._memory):
+                    if getattr(item, "check", "") != "future":
+                        rescued[input_key(item)] = input_row(item)
+        try:
+            for suffix in ("-wal", "-shm", ""):  # before closing, which would delete the WAL
+                with suppress(FileNotFoundError):
+                    Path(f"{self.path}{suffix}").rename(f"{aside}{suffix}")
+        except OSError:
+            return False
+        self._disconnect()
+        self._unwritten, self._saved_state, self.rewrite_outbox = rescued | self._unwritten, {}, True
+        self._integrity = IntegrityCheck(self.path)
+        return True
+
+    def _disconnect(self) -> None:
+        self._integrity.stop()
+        with suppress(sqlite3.Error):
+            if self._connection:
+                self._connection.close()
+        self._connection = None

@@ -1,0 +1,9 @@
+"""`larx`, `nlarx-wavelet` and `nlarx-sigmoid`: recursive ARX models, after Ouyang, Shih and Wu (2017).
+
+A genetic search finds their lags, which need not follow one another.
+"""
+
+from floodedge_trainer.methods.arx.member import Member, linear_member
+from floodedge_trainer.methods.arx.method import fit_linear, fit_sigmoid, fit_wavelet
+
+__all__ = ["Member", "fit_linear", "fit_sigmoid", "fit_wavelet", "linear_member"]

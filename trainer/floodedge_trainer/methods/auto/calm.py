@@ -1,0 +1,42 @@
+"""What `auto` says while nothing is happening.
+
+The members learn mostly from floods, where a dry hour is often the one before a storm, so they would
+forecast a rise on every fine day. These networks learn the median of all weathers instead, and take
+over as rain and rises die away.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from floodedge.events import Array
+from floodedge_trainer.methods.auto import direct
+from floodedge_trainer.methods.auto.examples import Examples
+from floodedge_trainer.methods.auto.features import Inputs
+
+ACTIVITY_SCALE = 0.05  # of the rain and the rise that are typical of floods
+CORNER = 0.05  # so small that the loss is the absolute error
+
+
+class CalmWeather:
+    def __init__(self, examples: Examples, seed: int) -> None:
+        self._features = features = examples.features
+        self.member = direct.fit(
+            replace(examples, weights=np.ones_like(examples.weights)), seed, CORNER, repeats=1, whole=0
+        )
+        self._lately = max(features.leads / 2, 1)
+        fading = np.exp(-np.arange(features.window)[::-1] / self._lately)
+        self._recent = (fading / fading.sum()).astype(np.float32)
+
+    def settle(self, inputs: Inputs, change: Array, calm: Array) -> Array:
+        """The blend's changes, giving way to `calm`, this member's changes."""
+        features, window = self._features, inputs.batch.window
+        rivers = features.rooted(window[:, :, features.rivers]).transpose(0, 2, 1)
+        rising = (rivers[:, :, -1:] - rivers) @ self._recent / (features.rise[0] * self._lately)
+        stir = np.maximum(rising, 0).max(1)
+        if features.rains:
+            rain = (window[:, :, features.rains] / features.wet).max(2) @ self._recent
+            stir = stir + rain + inputs.rain.max(2).mean(1)
+        share = np.exp(-stir / ACTIVITY_SCALE)[:, None, None]
+        settled: Array = change + share * (calm - change)
+        return settled

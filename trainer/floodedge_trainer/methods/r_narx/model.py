@@ -1,0 +1,124 @@
+"""Train the networks of one target, and forecast with them with or without its readings."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from floodedge.errors import ConfigError
+from floodedge.events import Array
+from floodedge.station.window import Batch
+from floodedge.times import DAY, HOUR
+from floodedge_trainer.fitting import adam
+from floodedge_trainer.floods import Rows
+from floodedge_trainer.methods.published import nearest_flood, thinned
+from floodedge_trainer.methods.r_narx.network import Networks, loss_and_gradient
+from floodedge_trainer.problem import Problem
+
+NODES = 3
+HEAVY = 4  # root mean squares of flood rain that make an input of 1
+RAIN_HOURS = 3  # this hour's and the two before
+SHORTEST_RUN, LONGEST_RUN = 8, 144  # steps
+STEPS, RATE = 1200, 0.05
+RECURRENT_RATE = 0.01
+FADING = 12 * HOUR  # in which the last reading's pull on a forecast falls to 1/e
+MOST_RUNS = 2000
+BATCH_STEPS = 1600  # runs in a batch, by their length
+
+
+class Feed:
+    """From a station's windows to a network's inputs."""
+
+    def __init__(self, problem: Problem, target: int) -> None:
+        self.problem, self.target, self._rain = problem, target, problem.columns("rain")
+        if not self._rain:
+            raise ConfigError('o-narx and r-narx run on rain alone; add a series with kind = "rain"')
+        self.steps = int(np.clip(2 * DAY // problem.step, SHORTEST_RUN, LONGEST_RUN))
+        hour = int(np.clip(HOUR // problem.step, 1, LONGEST_RUN))
+        self.window = self.steps + RAIN_HOURS * hour - 1
+        back = np.arange(self.window - self.steps, self.window) - np.arange(self.window)[:, None]
+        self._hourly = (back[..., None] // hour == np.arange(RAIN_HOURS)).reshape(self.window, -1)
+        depths = np.nan_to_num(problem.raw_windows(problem.flood_rows, hour)[..., self._rain]).sum(1)
+        self._heavy = HEAVY * np.sqrt((depths**2).mean(0)) + 1e-6
+        signal = problem.signals[target]
+        self._low, self.span = signal.low, (signal.high - signal.low + 1e-6) / 0.8
+
+    def rain(self, batch: Batch) -> Array:
+        """Each gauge's last three hourly depths, at each step of a run: (steps, batch, inputs)."""
+        depths = (batch.window[:, -self.window :][:, :, self._rain] / self._heavy).transpose(0, 2, 1)
+        hourly = (depths @ self._hourly.astype(np.float32)).reshape(
+            -1, len(self._rain), self.steps, RAIN_HOURS
+        )
+        inputs: Array = hourly.transpose(2, 0, 1, 3).reshape(self.steps, -1, len(self._rain) * RAIN_HOURS)
+        return inputs
+
+    def places(self, rows: Rows) -> Rows:
+        """The rows that each network speaks of, in runs that end at `rows`: (1 + steps, rows, leads)."""
+        return rows[:, None] + np.arange(-self.steps, 1)[:, None, None] + np.arange(1, self.problem.leads + 1)
+
+    def scale(self, levels: Array) -> Array:
+        return 0.1 + (levels - self._low) / self.span
+
+    def unscale(self, scaled: Array) -> Array:
+        return (scaled - 0.1) * self.span + self._low
+
+
+@dataclass(frozen=True)
+class Narx:
+    feed: Feed
+    networks: Networks
+    trust: Array  # (2, leads): the shares of the present miss, and of its last change, that last to each lead
+
+    def __call__(self, batch: Batch) -> Array:
+        """(batch, 1, leads). The paper's forecast, moved to meet the gauge when that has a reading."""
+        simulated, misses = self.simulate(batch)
+        return self.feed.unscale(simulated + (misses * self.trust).sum(1))[:, None]
+
+    def simulate(self, batch: Batch) -> tuple[Array, Array]:
+        """The scaled forecast from rain alone, and the (batch, 2, leads) misses that `trust` weighs."""
+        feed, leads, age = self.feed, np.arange(self.feed.problem.leads), np.arange(self.feed.steps)
+        levels = feed.scale(batch.window[:, :, feed.target][:, -1 - age])  # newest first
+        known = batch.known[:, :, feed.target][:, -1 - age]
+        made = self.networks.run(feed.rain(batch), levels[:, -1:] + np.zeros(len(leads), np.float32))
+        when = np.maximum(feed.steps - 2 - age[:, None] - leads, 0)  # each network spoke of each step
+        said = made.transpose(1, 0, 2).reshape(-1, when.size)[:, when * len(leads) + leads]
+        misses = levels[:, :, None] - said
+        pull = known * (known.cumsum(1) < 1.5) * np.exp(-age * feed.problem.step / FADING)
+        change = (misses[:, 0] - misses[:, 1]) * known[:, :1] * known[:, 1:2]
+        return made[-1], np.stack([(misses * pull[:, :, None]).sum(1), change], axis=1)
+
+
+def train(feed: Feed, rows: Rows, recurrent: bool) -> list[Narx]:
+    """O-NARX, which learns from observed levels; and then, if `recurrent`, R-NARX, which goes on from it."""
+    problem, rng = feed.problem, np.random.default_rng(feed.problem.seed)
+    ends = thinned(rows, MOST_RUNS) + feed.steps // 2
+    rain = feed.rain(problem.batch(ends, feed.window)).astype(np.float32)
+    everywhere = np.arange(len(problem.table.values))
+    is_ours = np.isin(nearest_flood(problem, everywhere), nearest_flood(problem, rows))
+    record = np.append(
+        np.where(is_ours, feed.scale(problem.table.values[:, feed.target]), np.nan), np.nan
+    ).astype(np.float32)
+    networks = Networks.random(rain.shape[2], problem.config.search.units or NODES, problem.leads, rng)
+
+    def gradient(fed_back: bool) -> Networks:
+        some = rng.integers(len(ends), size=max(BATCH_STEPS // feed.steps, 16))
+        levels = record[feed.places(ends[some]).clip(-1, len(everywhere))]
+        return loss_and_gradient(networks, rain[:, some], levels, fed_back)[1]
+
+    trained = []
+    for fed_back, rate in [(False, RATE), (True, RECURRENT_RATE)][: 1 + recurrent]:
+        networks = Networks(*(weight.astype(np.float32) for weight in networks))
+        adam.minimise(networks, partial(gradient, fed_back), STEPS, rate)
+        trained.append(_with_trust(feed, networks, thinned(rows, MOST_RUNS)))
+    return trained
+
+
+def _with_trust(feed: Feed, networks: Networks, rows: Rows) -> Narx:
+    problem = feed.problem
+    simulated, causes = Narx(feed, networks, np.zeros(0)).simulate(problem.batch(rows, feed.window))
+    misses = feed.scale(problem.ahead(rows)[..., feed.target]) - simulated
+    trust = [
+        np.linalg.lstsq(causes[seen, :, lead], misses[seen, lead])[0]
+        for lead, seen in enumerate(np.isfinite(misses).T)
+    ]
+    return Narx(feed, networks, np.transpose(trust))
