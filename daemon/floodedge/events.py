@@ -12,6 +12,7 @@ Mode = Literal["normal", "degraded", "blind"]
 AlertState = Literal["clear", "forecast", "observed"]
 
 COLUMNS = ("value", "q05", "q25", "q75", "q95")
+PEAK_LEVELS = (0.001, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)  # the first quantile is the present value
 
 
 @dataclass(frozen=True, slots=True)
@@ -81,6 +82,8 @@ class Forecast:
     notes: tuple[str, ...] = ()  # what was missing or out of range
     rain_source: str = "own"
     probabilities: dict[str, float] = field(default_factory=dict)  # of each threshold, within the horizon
+    peaks: Array | None = None  # a row for each lead: PEAK_LEVELS of the highest value from now until then
+    chances: dict[str, list[float]] = field(default_factory=dict)  # of each threshold, by each lead
 
     @property
     def times(self) -> range:

@@ -63,12 +63,12 @@ def replay(
             writer.writerow(header)
             return writer
 
-        forecast_table = table(forecasts, csv_tables.FORECASTS) if loaded or forecasts else None
+        forecast_table = table(forecasts, csv_tables.forecast_header(config)) if loaded or forecasts else None
         alert_table = table(alerts, csv_tables.ALERTS) if alerts or not forecast_table else None
         for event in playback.replay(config, loaded, record, start=first, perfect_rain=perfect_rain):
             if isinstance(event, Forecast):
                 assert forecast_table
-                forecast_table.writerows(csv_tables.forecast_rows(event))
+                forecast_table.writerows(csv_tables.forecast_rows(event, config))
                 issued += 1
                 continue
             changes += 1

@@ -43,6 +43,7 @@ class Site:
     longitude: Annotated[float, within(-180, 180)] | None = None
     grace: Duration | None = None
     simulated: bool = False
+    built_in: bool = True
 
     def __post_init__(self) -> None:
         if DAY % self.step:

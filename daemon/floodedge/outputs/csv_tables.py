@@ -4,6 +4,7 @@ import csv
 from collections.abc import Iterable, Iterator
 from typing import TextIO
 
+from floodedge.config import Config
 from floodedge.events import COLUMNS, Forecast
 from floodedge.times import format_time, minutes
 
@@ -33,8 +34,14 @@ def writer(stream: TextIO) -> Writer:
     return Writer(stream)
 
 
-def forecast_rows(forecast: Forecast) -> Iterator[tuple[object, ...]]:
-    issued = format_time(forecast.issued)
-    for lead, values in enumerate(forecast.leads.tolist(), 1):
+def forecast_header(config: Config) -> tuple[str, ...]:
+    return (*FORECASTS, *(f"p_{name}" for name in config.thresholds))
+
+
+def forecast_rows(forecast: Forecast, config: Config | None = None) -> Iterator[tuple[object, ...]]:
+    """With `config`, the rows go on to the chances that `forecast_header` names."""
+    issued, blank = format_time(forecast.issued), [""] * len(forecast.leads)
+    chances = [forecast.chances.get(name, blank) for name in config.thresholds] if config else []
+    for lead, (values, *by_then) in enumerate(zip(forecast.leads.tolist(), *chances, strict=True), 1):
         lead_min = minutes(lead * forecast.step)
-        yield issued, forecast.series, lead_min, *values, forecast.mode, forecast.rain_source
+        yield issued, forecast.series, lead_min, *values, forecast.mode, forecast.rain_source, *by_then

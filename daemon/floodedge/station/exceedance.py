@@ -3,38 +3,65 @@
 import math
 from bisect import bisect_left
 from collections.abc import Sequence
+from itertools import accumulate
 from statistics import NormalDist
 
 import numpy as np
 
-from floodedge.events import Array, Forecast, Outlook
+from floodedge.events import PEAK_LEVELS, Array, Forecast, Outlook
 
-_NORMAL = NormalDist()
-_Z = [_NORMAL.inv_cdf(level) for level in (0.05, 0.25, 0.5, 0.75, 0.95)]
+_Z = [NormalDist().inv_cdf(level) for level in (0.05, 0.25, 0.5, 0.75, 0.95)]
+PEAK_Z = [NormalDist().inv_cdf(level) for level in PEAK_LEVELS]
+_MEDIAN = PEAK_LEVELS.index(0.5)
+NEARLY = 0.9  # of the rise to the peak
 
 
 def chance_of_reaching(
     threshold: float, value: float, q05: float, q25: float, q75: float, q95: float
 ) -> float:
+    return _chance_above(threshold, (q05, q25, value, q75, q95), _Z)
+
+
+def _chance_above(threshold: float, quantiles: Sequence[float], scores: Sequence[float]) -> float:
     """Interpolate the quantiles on the normal scale, and carry the outer slopes on into the tails."""
-    quantiles = (q05, q25, value, q75, q95)
-    piece = bisect_left(quantiles, threshold, 1, 4) - 1
+    piece = bisect_left(quantiles, threshold, 1, len(quantiles) - 1) - 1
     low, high = quantiles[piece : piece + 2]
     if high <= low:
         return float(threshold <= low)
-    z = _Z[piece] + (_Z[piece + 1] - _Z[piece]) * (threshold - low) / (high - low)
+    z = scores[piece] + (scores[piece + 1] - scores[piece]) * (threshold - low) / (high - low)
     return 0.5 * math.erfc(z / math.sqrt(2))
 
 
-def outlook(threshold: float, times: Sequence[int], leads: Array, enough: float) -> Outlook:
-    """The chance within the horizon is that of the likeliest lead, since errors run together.
+def chances_by_lead(threshold: float, leads: Array, peaks: Array | None) -> list[float]:
+    """The chance of reaching a threshold by each lead.
 
-    The crossing is the first lead whose own chance is `enough`.
+    Without `peaks` it is the chance at the likeliest lead so far, since errors run together.
     """
-    chances = [chance_of_reaching(threshold, *row) for row in leads.tolist()]
+    if peaks is None:
+        chances = [chance_of_reaching(threshold, *row) for row in leads.tolist()]
+    else:
+        chances = [
+            1.0 if row[0] >= threshold else _chance_above(threshold, row, PEAK_Z) for row in peaks.tolist()
+        ]
+    return [round(chance, 3) for chance in accumulate(chances, max)]
+
+
+def outlook_from(
+    chances: Sequence[float], times: Sequence[int], leads: Array, peaks: Array | None, enough: float
+) -> Outlook:
+    """The crossing is the first lead by which the chance is `enough`."""
     crossing = next((time for time, chance in zip(times, chances, strict=True) if chance >= enough), None)
-    peak = int(leads[:, 0].argmax())
-    return Outlook(round(max(chances), 3), crossing, round(float(leads[peak, 0]), 4), times[peak])
+    if peaks is None:
+        lead = int(leads[:, 0].argmax())
+        return Outlook(chances[-1], crossing, round(float(leads[lead, 0]), 4), times[lead])
+    # The median of the highest value creeps up to the last lead, so its time is when it is nearly there.
+    rise = peaks[:, _MEDIAN] - peaks[0, 0]
+    lead = int((rise >= NEARLY * rise[-1]).argmax())
+    return Outlook(chances[-1], crossing, round(float(peaks[-1, _MEDIAN]), 4), times[lead])
+
+
+def outlook(threshold: float, times: Sequence[int], leads: Array, enough: float) -> Outlook:
+    return outlook_from(chances_by_lead(threshold, leads, None), times, leads, None, enough)
 
 
 def rain_totals(total: Forecast, past: Array, step: int) -> Array:

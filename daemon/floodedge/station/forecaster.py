@@ -1,7 +1,8 @@
 """Run a model on the grid, check its forecast, and report the inputs that were missing."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -30,6 +31,24 @@ class Forecaster:
         self.fault = ""
         # Each target's forecasts one step ahead since its last reading. They stand in for readings.
         self.own_output: dict[str, dict[int, float]] = {}
+
+    def use(self, models: Sequence[Model]) -> None:
+        """Go on with other models."""
+        self._models, self.in_use, self.fault = models, models[0] if models else None, ""
+
+    def warm_up(self, now: int) -> None:
+        """Take a step for which no forecast is wanted."""
+
+    def learned(self) -> dict[str, bytes]:
+        """What the station has learned, to be committed with its log."""
+        return {}
+
+    def resume(self, learned: Mapping[str, bytes]) -> None:
+        """Take up what `learned` gave."""
+
+    def account(self) -> dict[str, Any] | None:
+        """What has been learned, for the status."""
+        return None
 
     def issue(self, now: int) -> list[Forecast]:
         self.fault = ""

@@ -11,7 +11,7 @@ import numpy as np
 
 from floodedge.config import Config
 from floodedge.events import Array, Forecast, RainForecast
-from floodedge.station.model import Part
+from floodedge.station.model import Layout
 from floodedge.times import MINUTE
 
 Z95 = 1.645
@@ -44,7 +44,7 @@ class FutureRain:
         usable = [forecast for forecast in self._issued[name] if 0 <= now - forecast.time <= max_age]
         return max(usable, key=lambda forecast: forecast.time, default=None)
 
-    def scenarios(self, part: Part, now: int, modelled: Mapping[str, Forecast]) -> Scenarios:
+    def scenarios(self, part: Layout, now: int, modelled: Mapping[str, Forecast]) -> Scenarios:
         depths = np.full((3, part.leads, len(part.signals)), np.nan)
         edges = now + part.step * np.arange(part.leads + 1.0)
         sources, covered = set(), False

@@ -27,15 +27,33 @@ MAX_WINDOW = 4096  # steps of the station
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, ArithmeticError)
 
 
-class Part:
+@dataclass
+class Layout:
+    """The window that a model reads, and the leads that it gives. Lengths are in steps of `step` seconds."""
+
+    step: int
+    window: int
+    leads: int
+    signals: list[Signal]
+    outputs: list[str]
+
+    @property
+    def inputs(self) -> list[str]:
+        return [signal.name for signal in self.signals]
+
+    @property
+    def forecasts_river(self) -> bool:
+        return any(signal.is_river and signal.name in self.outputs for signal in self.signals)
+
+
+class Part(Layout):
     """One graph, and how to feed it."""
 
     def __init__(self, entry: Mapping[str, Any], signals: Mapping[str, Signal], graph: bytes) -> None:
         import onnxruntime  # 30 MB that a station without a model does not need
 
-        self.step, self.window, self.leads = (int(entry[key]) for key in ("step", "window", "leads"))
-        self.signals = [signals[name] for name in entry["inputs"]]
-        self.outputs: list[str] = list(entry["outputs"])
+        step, window, leads = (int(entry[key]) for key in ("step", "window", "leads"))
+        super().__init__(step, window, leads, [signals[n] for n in entry["inputs"]], list(entry["outputs"]))
         # For each output, the error that builds up in 0, 1, 2... steps without a reading of it.
         self.drift = {name: np.array(errors, float) for name, errors in entry.get("drift", {}).items()}
         options = onnxruntime.SessionOptions()
@@ -46,14 +64,6 @@ class Part:
             self._session = onnxruntime.InferenceSession(graph, options, ["CPUExecutionProvider"])
         except Exception as error:  # onnxruntime's errors share no narrower base
             raise ModelError(f"onnxruntime cannot load a graph ({error})") from None
-
-    @property
-    def inputs(self) -> list[str]:
-        return [signal.name for signal in self.signals]
-
-    @property
-    def forecasts_river(self) -> bool:
-        return any(signal.is_river and signal.name in self.outputs for signal in self.signals)
 
     def predict(self, batch: Batch) -> Array:
         try:
