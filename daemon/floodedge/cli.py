@@ -12,7 +12,13 @@ import click
 from floodedge import __version__
 from floodedge.errors import FloodedgeError
 
-_EXTRA_WITH = {"amqtt": "demo", "dask": "fleet", "distributed": "fleet", "cryptography": "sign"}
+_PACKAGES_OF_EXTRA = {
+    "demo": ("amqtt",),
+    "fleet": ("dask", "distributed"),
+    "notify": ("apprise",),
+    "radar": ("h5py", "PIL", "pyproj", "tifffile"),
+    "sign": ("cryptography",),
+}
 
 
 def _subcommands() -> dict[str, EntryPoint]:
@@ -51,7 +57,7 @@ def main() -> None:
         _fail(str(error))
     except ModuleNotFoundError as error:
         package = (error.name or "").partition(".")[0]
-        extra = _EXTRA_WITH.get(package, "train")
+        extra = next((extra for extra, held in _PACKAGES_OF_EXTRA.items() if package in held), "train")
         pip = f"{sys.executable} -m pip install '.[{extra}]'"
         _fail(f"this needs {package}, from the extra {extra!r}; in floodedge's source folder, run: {pip}")
     except OSError as error:

@@ -36,6 +36,8 @@ class RainForecast:
     start: int
     period: int
     depths: tuple[float, ...]
+    source: Literal["outside", "nowcast"] = "outside"
+    spreads: tuple[float, ...] = ()  # a nowcast's standard error of the square root of each running total
 
 
 Input = Reading | RainForecast
@@ -114,6 +116,8 @@ class Alert:
     previous: AlertState = "clear"
     renewed: int | None = None
     cites: tuple[tuple[int, int], ...] = ()  # the `number` and `sent` of the messages that this replaces
+    confirmed: bool = True  # False if the alert rests on one doubtful reading
+    late: bool = False  # the flood was over when its readings came, so the change is only logged
 
     @property
     def crossing(self) -> int | None:

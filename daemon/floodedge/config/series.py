@@ -3,20 +3,27 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from floodedge.config.files import FileKeys
 from floodedge.config.payload import PayloadKeys
 from floodedge.config.schema import BadKey, NotNegative, Period, Topic
 
 Kind = Literal["level", "flow", "rain", "weather", "storm", "storm_name", "storm_latitude", "storm_longitude"]
 
+_RAIN_KEYS = (
+    *("measure", "period", "stamped_at", "period_varies", "resets_at"),
+    *("stand_in", "dry_when_absent", "forecast_topic", "radar"),
+)
+
 
 @dataclass(frozen=True, kw_only=True)
-class Series(PayloadKeys):
+class Series(PayloadKeys, FileKeys):
     name: str
     kind: Kind
     unit: str = ""
     topic: Topic = ""
     target: bool = False
     column: str = ""
+    label: str = ""
 
     # From the sensor's number to the series' unit.
     scale: float = 1.0
@@ -38,6 +45,7 @@ class Series(PayloadKeys):
     maximum: float | None = None
     spike: NotNegative | None = None
     max_rise: NotNegative | None = None
+    max_fall: NotNegative | None = None
     flat_after: Period | None = None
     missing: tuple[float, ...] = ()
 
@@ -56,9 +64,22 @@ class Series(PayloadKeys):
             raise BadKey("minimum", "it must be below maximum")
         if self.sensor_height is not None and self.kind != "level":
             raise BadKey("sensor_height", 'it needs kind = "level"; remove it')
-        for key in ("measure", "period", "stand_in", "dry_when_absent", "forecast_topic", "radar"):
+        for key in _RAIN_KEYS:
             if self.kind != "rain" and getattr(self, key) != getattr(Series, key):
                 raise BadKey(key, 'it needs kind = "rain"; remove it')
+        if self.period is None and (self.stamped_at == "start" or self.period_varies):
+            raise BadKey("period", 'stamped_at and period_varies need it; add it, as in period = "1h"')
+        if self.resets_at is not None and self.measure != "counter":
+            raise BadKey("resets_at", 'it needs measure = "counter"; add that, or remove this')
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name
+
+    @property
+    def stamp_delay(self) -> int:
+        """From a reading's stamp to the end of its period, which is its time inside floodedge."""
+        return (self.period or 0) if self.stamped_at == "start" else 0
 
     @property
     def is_river(self) -> bool:

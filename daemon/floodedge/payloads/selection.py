@@ -127,7 +127,8 @@ class Selector:
         time, period = arrival.span_of(stamp, self._series.time_format)
         if abs(delay) > MAX_PERIOD or (stamp is not None and -DAY < time < 365 * DAY):
             raise BadMessage("its clock was never set; set the sender's clock, or set ignore_time = true")
-        return time + delay, period if self._series.kind == "rain" else 0
+        late = 0 if period or stamp is None else self._series.stamp_delay
+        return time + delay + late, period if self._series.kind == "rain" else 0
 
     def _explain_absence(self, frames: list[Frame], is_addressed: bool) -> None:
         series = self._series

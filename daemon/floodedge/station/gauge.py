@@ -36,6 +36,7 @@ class Gauge:
         self.newest: Observation | None = None
         self._checks = Checks(config, series)
         self._rainfall = Rainfall(series, config.station.step) if series.kind == "rain" else None
+        self._moves = series.moves(config.station.zone)
         self._seen: OrderedDict[int, None] = OrderedDict()
 
     def has_seen(self, time: int) -> bool:
@@ -45,7 +46,7 @@ class Gauge:
         name, time, raw = reading.series, reading.time, reading.value
         if self.series.kind == "storm_name":
             return Observation(name, time, raw, storm_number(str(raw)), time)
-        amount = self._amount(raw, reading.converted)
+        amount = self._amount(time, raw, reading.converted)
         if not math.isfinite(amount):
             return Observation(name, time, raw, None, time, Flag.FAIL, "range")
         if self._rainfall:
@@ -61,14 +62,18 @@ class Gauge:
         if self.newest is None or observation.time > self.newest.time:
             self.newest = observation
         if self._rainfall:
-            self._rainfall.remember(observation, self._amount(observation.raw, observation.converted))
+            amount = self._amount(observation.time, observation.raw, observation.converted)
+            self._rainfall.remember(observation, amount)
         else:
             self._checks.remember(observation)
 
-    def _amount(self, raw: float | str, converted: bool) -> float:
+    def _amount(self, time: int, raw: float | str, converted: bool) -> float:
         if isinstance(raw, str):
             return math.nan
-        return raw if converted else convert(self.series, raw)
+        if converted:
+            return raw
+        offset = next((offset for since, offset in reversed(self._moves) if since <= time), None)
+        return convert(self.series, raw) if offset is None else round(convert(self.series, raw) + offset, 9)
 
 
 class Gauges(dict[str, Gauge]):
