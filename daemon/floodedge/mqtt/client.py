@@ -1,35 +1,102 @@
-"""MQTT clients, set up from the [mqtt] table."""
+"""Connect to the broker of the [mqtt] table. The daemon and every command connect in this one way."""
 
-import os
 import secrets
 import socket
 import ssl
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from pathlib import Path
+from dataclasses import dataclass, replace
 from typing import Any
 
-from paho.mqtt.client import Client, MQTTMessage
+from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo, PayloadType
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
+from paho.mqtt.packettypes import PacketTypes
+from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
 from floodedge.config.gateway import Mqtt, parse_broker
-from floodedge.errors import ConfigError, FloodedgeError
+from floodedge.errors import FloodedgeError
+from floodedge.mqtt.credentials import read_password, tls_context
+from floodedge.times import DAY
 
 V5, V311 = MQTTProtocolVersion.MQTTv5, MQTTProtocolVersion.MQTTv311
 TIMEOUT = 10  # seconds
+WINDOW = 256  # messages received and not yet acknowledged
+MAX_PACKET = 12 * 2**20  # an MQTT 5 broker does not send a larger packet
+PACKET_OVERHEAD = 16  # bytes of a PUBLISH packet, beside its topic and payload
+SESSION_LIFE = 30 * DAY
+SILENCE_OF_OLD_BROKERS = 2  # seconds; some brokers that lack MQTT 5 do not answer it
 UNANSWERED, DROPPED = "it gave no answer", "the connection ended"
+
+_PROTOCOLS = {"auto": (V5, V311), "5": (V5,), "3.1.1": (V311,)}
+
+Will = tuple[str, str]  # topic, payload
 
 
 class BrokerError(FloodedgeError):
-    """The broker cannot be reached, or refuses us."""
+    """The broker cannot be reached, or refuses the client."""
 
 
-class _LowWakeupClient(Client):
-    """paho wakes every second to look at its keepalive, which is half of an idle daemon's CPU."""
+class TooLarge(BrokerError):
+    """The broker would end the connection if it were sent this message."""
+
+
+@dataclass(frozen=True)
+class Limits:
+    """What a broker allows. Only MQTT 5 states limits."""
+
+    in_flight: int = 20
+    packet: int = 2**28
+    qos: int = 1
+    retain: bool = True
+
+    def tightened(self, stated: Properties | None) -> "Limits":
+        return Limits(
+            min(self.in_flight, getattr(stated, "ReceiveMaximum", self.in_flight)),
+            min(self.packet, getattr(stated, "MaximumPacketSize", self.packet)),
+            min(self.qos, getattr(stated, "MaximumQoS", self.qos)),
+            self.retain and bool(getattr(stated, "RetainAvailable", True)),
+        )
+
+    @property
+    def faults(self) -> list[str]:
+        no_qos = "the broker allows no QoS 1, so readings and alerts can be lost; allow it (max_qos)"
+        no_retain = (
+            "the broker retains no messages, so a subscriber that connects late misses a standing alert; "
+            "allow it (retain_available)"
+        )
+        return [no_qos] * (self.qos < 1) + [no_retain] * (not self.retain)
+
+
+class LimitedClient(Client):
+    """A client that obeys the broker's stated limits, which paho does not."""
+
+    limits = Limits()
+
+    def obey(self, limits: Limits) -> None:
+        self.limits = limits
+        self._max_inflight_messages = limits.in_flight  # paho's setter refuses once connected
+
+    def publish(
+        self,
+        topic: str,
+        payload: PayloadType = None,
+        qos: int = 0,
+        retain: bool = False,
+        properties: Properties | None = None,
+    ) -> MQTTMessageInfo:
+        limits, body = self.limits, payload.encode() if isinstance(payload, str) else payload
+        size = len(body) if isinstance(body, bytes | bytearray) else 0
+        if size + len(topic.encode()) + PACKET_OVERHEAD > limits.packet:
+            raise TooLarge(
+                f"the message on {topic} is over the broker's limit of {limits.packet} bytes, and is not "
+                "sent; raise that limit (max_packet_size)"
+            )
+        return super().publish(topic, body, min(qos, limits.qos), retain and limits.retain, properties)
 
     def loop_forever(self, timeout: float = 1.0, retry_first_connection: bool = False) -> MQTTErrorCode:
+        """paho would wake every second to look at its keepalive, which is half of an idle daemon's CPU."""
         return super().loop_forever(min(max(self.keepalive / 10, timeout), 10), retry_first_connection)
 
 
@@ -38,11 +105,44 @@ class Connector:
 
     def __init__(self, settings: Mqtt) -> None:
         self.settings, self.address = settings, parse_broker(settings.broker)
-        self._password = _password(settings)
-        self._tls = _tls_context(settings) if self.address.tls else None
+        self._password = read_password(settings)
+        self._tls = tls_context(settings) if self.address.tls else None
 
-    def client(self, client_id: str, protocol: MQTTProtocolVersion, *, persistent: bool = False) -> Client:
-        client = _LowWakeupClient(
+    def connect(
+        self,
+        client_id: str,
+        prepare: Callable[[LimitedClient], None],
+        *,
+        will: Will | None = None,
+        persistent: bool = False,
+        timeout: float = TIMEOUT,
+    ) -> LimitedClient:
+        """A connected client, by the newest protocol and the best will that the broker accepts.
+
+        `prepare` sets the callbacks of each client that is tried. Raises BrokerError.
+        """
+        protocols, limits = list(_PROTOCOLS[self.settings.version]), Limits()
+        while True:
+            client = self._client(client_id, protocols[0], persistent)
+            client.obey(limits)
+            if will:
+                client.will_set(*will, qos=limits.qos, retain=limits.retain)
+            prepare(client)
+            answer = self._open(client, persistent, SILENCE_OF_OLD_BROKERS if protocols[1:] else timeout)
+            if answer is not None and not answer.is_failure:
+                return client
+            disconnect(client)
+            if protocols[1:] and (answer is None or answer == "Unsupported protocol version"):
+                del protocols[0]
+            elif answer == "QoS not supported" and limits.qos:
+                limits = replace(limits, qos=0)
+            elif answer == "Retain not supported" and limits.retain:
+                limits = replace(limits, retain=False)
+            else:
+                raise BrokerError(self.explain(answer or UNANSWERED))
+
+    def _client(self, client_id: str, protocol: MQTTProtocolVersion, persistent: bool) -> LimitedClient:
+        client = LimitedClient(
             CallbackAPIVersion.VERSION2,
             client_id,
             clean_session=None if protocol is V5 else not persistent,
@@ -50,13 +150,30 @@ class Connector:
             reconnect_on_failure=False,
             manual_ack=persistent,
         )
-        client.max_inflight_messages = 20
         client.on_socket_open = _disable_nagle
         if self.settings.username:
             client.username_pw_set(self.settings.username, self._password)
         if self._tls:
             client.tls_set_context(self._tls)
         return client
+
+    def _open(self, client: LimitedClient, persistent: bool, timeout: float) -> ReasonCode | None:
+        """The broker's answer to the connection, if it gives one."""
+        answers, answered = list[ReasonCode](), threading.Event()
+
+        def connected(_: Client, data: Any, flags: Any, reason: ReasonCode, stated: Any) -> None:
+            client.obey(client.limits.tightened(stated))
+            answers.append(reason)
+            answered.set()
+
+        client.on_connect, client.on_disconnect = connected, lambda *_: answered.set()
+        try:
+            client.connect(*self.address[:2], self.settings.keepalive, **_options(client, persistent))
+        except OSError as error:
+            raise BrokerError(self.explain(error)) from None
+        client.loop_start()
+        answered.wait(timeout)
+        return answers[0] if answers else None
 
     def explain(self, trouble: object) -> str:
         if isinstance(trouble, ssl.SSLError):
@@ -74,37 +191,27 @@ class Connector:
 
 @contextmanager
 def temporary_client(
-    settings: Mqtt, topics: Sequence[str] = (), on_message: Callable[[MQTTMessage], None] | None = None
-) -> Iterator[Client]:
+    settings: Mqtt,
+    topics: Sequence[str] = (),
+    on_message: Callable[[MQTTMessage], None] | None = None,
+    *,
+    qos: int = 1,
+    will: Will | None = None,
+) -> Iterator[LimitedClient]:
     """A command's connection, subscribed to `topics`. A random id keeps it from displacing a daemon."""
-    connector, ready = Connector(settings), threading.Event()
-    client = connector.client(f"floodedge-{secrets.token_hex(6)}", V5 if settings.version == "5" else V311)
-    refusals: list[object] = []
+    connector, subscribed = Connector(settings), threading.Event()
 
-    def connected(client: Client, _: Any, flags: Any, reason: ReasonCode, properties: Any) -> None:
-        if reason.is_failure:
-            refusals.append(reason)
-        if topics and not reason.is_failure:
-            client.subscribe([(topic, 1) for topic in topics])
-        else:
-            ready.set()
+    def prepare(client: Client) -> None:
+        client.on_subscribe = lambda *_: subscribed.set()
+        if on_message:
+            client.on_message = lambda _client, _data, message: on_message(message)
 
-    def disconnected(*_: Any) -> None:
-        refusals.append(UNANSWERED)
-        ready.set()
-
-    client.on_connect, client.on_disconnect = connected, disconnected
-    client.on_subscribe = lambda *_: ready.set()
-    if on_message:
-        client.on_message = lambda _client, _data, message: on_message(message)
+    client = connector.connect(f"floodedge-{secrets.token_hex(6)}", prepare, will=will)
     try:
-        client.connect(connector.address.host, connector.address.port, settings.keepalive)
-    except OSError as error:
-        raise BrokerError(connector.explain(error)) from None
-    client.loop_start()
-    try:
-        if not ready.wait(TIMEOUT) or refusals:
-            raise BrokerError(connector.explain(refusals[0] if refusals else UNANSWERED))
+        if topics:
+            client.subscribe([(topic, qos) for topic in topics])
+            if not subscribed.wait(TIMEOUT):
+                raise BrokerError(connector.explain(UNANSWERED))
         yield client
     finally:
         disconnect(client)
@@ -121,30 +228,16 @@ def _disable_nagle(client: Client, _: Any, connection: Any) -> None:
     connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
 
-def _secret(configured: Path | None, credential: str) -> Path | None:
-    """The configured file, or else the systemd credential of that name."""
-    folder = os.environ.get("CREDENTIALS_DIRECTORY")
-    return configured or (Path(folder, credential) if folder and Path(folder, credential).exists() else None)
+def properties(packet: int, **values: int) -> Properties:
+    result = Properties(packet)  # type: ignore[no-untyped-call]
+    for name, value in values.items():
+        setattr(result, name, value)
+    return result
 
 
-def _password(settings: Mqtt) -> Any:
-    """Bytes, which paho takes though its annotations say text; or None."""
-    path = _secret(settings.password_file, "mqtt-password")
-    try:
-        return path and path.read_bytes().rstrip(b"\r\n")
-    except OSError as error:
-        raise ConfigError(
-            f"mqtt.password_file: {path}: {error.strerror}; check the path and its owner"
-        ) from None
-
-
-def _tls_context(settings: Mqtt) -> ssl.SSLContext:
-    keys = "mqtt.ca_file"
-    try:
-        context = ssl.create_default_context(cafile=settings.ca_file)
-        if settings.cert_file:
-            keys = "mqtt.cert_file and mqtt.key_file"
-            context.load_cert_chain(settings.cert_file, _secret(settings.key_file, "mqtt-key"), password=b"")
-    except OSError as error:
-        raise ConfigError(f"{keys}: {error}; give readable PEM files, the key without a passphrase") from None
-    return context
+def _options(client: Client, persistent: bool) -> dict[str, Any]:
+    if client.protocol is V311:
+        return {}
+    terms = {"ReceiveMaximum": WINDOW, "MaximumPacketSize": MAX_PACKET}
+    terms["SessionExpiryInterval"] = SESSION_LIFE * persistent
+    return {"clean_start": not persistent, "properties": properties(PacketTypes.CONNECT, **terms)}

@@ -8,39 +8,44 @@ import random
 import threading
 import time
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
+from queue import Empty, SimpleQueue
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessage
-from paho.mqtt.enums import MQTTProtocolVersion
-from paho.mqtt.packettypes import PacketTypes
-from paho.mqtt.properties import Properties
 from paho.mqtt.reasoncodes import ReasonCode
 
-from floodedge.mqtt.client import DROPPED, UNANSWERED, V5, V311, Connector, disconnect
-from floodedge.times import DAY
+from floodedge.mqtt.client import (
+    DROPPED,
+    V311,
+    WINDOW,
+    BrokerError,
+    Connector,
+    LimitedClient,
+    Will,
+    disconnect,
+)
+from floodedge.mqtt.filters import merged
 
-WINDOW = 256  # messages received and not yet handled
-WINDOW_BYTES = 4 * 2**20
-MAX_PACKET = 12 * 2**20  # an MQTT 5 broker does not send us more
-SESSION_LIFE = 30 * DAY
+WINDOW_BYTES = 4 * 2**20  # of messages received and not yet handled
 LONGEST_PAUSE = 3  # seconds between attempts
-
-# The protocols to try, and the seconds to wait for an answer. Some older brokers meet MQTT 5 with silence.
-_ATTEMPTS = {"auto": ((V5, 2), (V311, 30)), "5": ((V5, 30),), "3.1.1": ((V311, 30),)}
+LONGEST_ANSWER = 30  # seconds
 
 
 @dataclass(frozen=True)
 class Session:
     client_id: str
     topics: Sequence[str]
-    will: tuple[str, str]  # topic, payload
+    own_topics: Sequence[str]  # read if the broker allows it
+    will: Will
 
 
 @dataclass(frozen=True, slots=True)
 class Connected:
-    client: Client
+    client: LimitedClient
     refused_topics: list[str]
+    topics: Sequence[str] = ()  # all that the session now subscribes to
 
 
 @dataclass(frozen=True, slots=True)
@@ -66,11 +71,18 @@ ConnectionEvent = Connected | Disconnected | Received | Confirmed
 
 class Connection(threading.Thread):
     def __init__(
-        self, connector: Connector, session: Session, emit: Callable[[ConnectionEvent], None]
+        self,
+        connector: Connector,
+        session: Session,
+        emit: Callable[[ConnectionEvent], None],
+        earlier_topics: Sequence[str] = (),
     ) -> None:
+        """The broker's session may still subscribe to `earlier_topics`, and would send a copy for each."""
         super().__init__(name="connection", daemon=True)
         self.connector, self.session, self._emit = connector, session, emit
-        self._stopping, self._ended = threading.Event(), threading.Event()
+        self._earlier_topics, self._may_read_own = earlier_topics, True
+        self._stopping = threading.Event()
+        self._answers: SimpleQueue[list[ReasonCode] | None] = SimpleQueue()  # None: the connection has ended
         self._room = threading.Condition()
         self._waiting = self._waiting_bytes = 0
 
@@ -85,7 +97,7 @@ class Connection(threading.Thread):
 
     def stop(self) -> None:
         self._stopping.set()
-        self._ended.set()
+        self._answers.put(None)
         with self._room:
             self._room.notify()
         self.join(2)  # a connection attempt may hang for longer, and dies with the process
@@ -94,58 +106,65 @@ class Connection(threading.Thread):
         pause = 0.1
         while not self._stopping.is_set():
             began = time.monotonic()
-            trouble = self._connect()
+            try:
+                self._run_session()
+                trouble = self.connector.explain(DROPPED)
+            except BrokerError as error:
+                trouble = str(error)
             if not self._stopping.is_set():
-                self._emit(Disconnected(self.connector.explain(trouble)))
+                self._emit(Disconnected(trouble))
             pause = 0.2 if time.monotonic() - began > LONGEST_PAUSE else min(2 * pause, LONGEST_PAUSE)
             self._stopping.wait(pause * random.uniform(0.5, 1))  # a fleet must not return all at once
 
-    def _connect(self) -> object:
-        """Connect by the newest protocol that the broker speaks, and say in the end what went wrong."""
-        for protocol, patience in _ATTEMPTS[self.connector.settings.version]:
-            try:
-                answer = self._run_session(protocol, patience)
-            except OSError as error:
-                return error
-            if self._stopping.is_set() or (answer is not None and answer != "Unsupported protocol version"):
-                break
-        if answer is None:
-            return UNANSWERED
-        return answer if answer.is_failure else DROPPED
+    def _run_session(self) -> None:
+        """One connection, from start to end."""
+        session, answers = self.session, SimpleQueue[list[ReasonCode] | None]()
+        self._answers = answers
 
-    def _run_session(self, protocol: MQTTProtocolVersion, patience: float) -> ReasonCode | None:
-        """One connection, from start to end. Gives the broker's answer to it."""
-        connector, answers = self.connector, list[ReasonCode]()
-        client = connector.client(self.session.client_id, protocol, persistent=True)
-        client.will_set(*self.session.will, qos=1, retain=True)
-        ended = self._ended = threading.Event()
+        def prepare(client: Client) -> None:
+            client.on_subscribe = lambda _client, _data, _mid, codes, _properties: answers.put(codes)
+            client.on_message, client.on_publish = self._received, self._confirmed
 
-        def connected(client: Client, _: Any, flags: Any, reason: ReasonCode, properties: Any) -> None:
-            answers.append(reason)
-            if not reason.is_failure:
-                client.subscribe([(topic, 1) for topic in self.session.topics])
+        client = self.connector.connect(
+            session.client_id, prepare, will=session.will, persistent=True, timeout=LONGEST_ANSWER
+        )
+        client.on_disconnect = lambda *_: answers.put(None)
+        try:
+            if connected := self._subscribe(client):
+                self._emit(connected)
+                self._answer(client)
+        finally:
+            disconnect(client)
 
-        client.on_connect, client.on_subscribe = connected, self._subscribed
-        client.on_message, client.on_publish = self._received, self._confirmed
-        client.on_disconnect = lambda *_: ended.set()
-        client.connect(*connector.address[:2], connector.settings.keepalive, **_connect_options(protocol))
-        client.loop_start()
-        network = client._thread
-        # paho's thread can end on a malformed packet, and report nothing.
-        while (
-            not self._stopping.is_set()
-            and not ended.wait(patience)
-            and answers
-            and network
-            and network.is_alive()
-        ):
-            patience = 15
-        disconnect(client)
-        return answers[0] if answers else None
+    def _subscribe(self, client: LimitedClient) -> Connected | None:
+        wanted, own = self.session.topics, list(self.session.own_topics)
+        if client.protocol is V311:  # which hides refusals, so the publisher listens for its own status
+            own.append(self.session.will[0])
+        topics = merged(wanted)
+        if (codes := self._answer(client, topics, 1)) is None:
+            return None
+        refused = [topic for topic, code in zip(topics, codes, strict=False) if code.is_failure]
+        own = [topic for topic in merged([*topics, *own]) if topic in own and topic not in topics]
+        if stale := sorted({*self._earlier_topics, *wanted} - {*topics, *own}):
+            client.unsubscribe(stale)
+        if own and self._may_read_own:
+            # Some brokers end the connection instead of refusing. The next attempt then does without.
+            was_answered = self._answer(client, own, 0) is not None
+            self._may_read_own = was_answered
+            if not was_answered:
+                return None
+        self._may_read_own = True
+        return Connected(client, refused, [*topics, *own])
 
-    def _subscribed(self, client: Client, _: Any, mid: int, codes: list[ReasonCode], properties: Any) -> None:
-        answered = zip(self.session.topics, codes, strict=False)
-        self._emit(Connected(client, [topic for topic, code in answered if code.is_failure]))
+    def _answer(self, client: Client, topics: Sequence[str] = (), qos: int = 0) -> list[ReasonCode] | None:
+        """Subscribe to any `topics`, and wait for the broker's answer or the end of the connection."""
+        if topics:
+            client.subscribe([(topic, qos) for topic in topics])
+        network = client._thread  # paho's thread can end on a malformed packet, and report nothing
+        while not self._stopping.is_set() and client.is_connected() and network and network.is_alive():
+            with suppress(Empty):
+                return self._answers.get(timeout=15)
+        return None
 
     def _received(self, client: Client, _: Any, message: MQTTMessage) -> None:
         with self._room:  # a flood of messages waits at the broker, not in our memory
@@ -159,17 +178,3 @@ class Connection(threading.Thread):
 
     def _confirmed(self, client: Client, _: Any, mid: int, reason: ReasonCode, properties: Any) -> None:
         self._emit(Confirmed(client, mid, str(reason) if reason.is_failure else ""))
-
-
-def _connect_options(protocol: MQTTProtocolVersion) -> dict[str, Any]:
-    if protocol is V311:
-        return {}
-    terms = {"SessionExpiryInterval": SESSION_LIFE, "ReceiveMaximum": WINDOW, "MaximumPacketSize": MAX_PACKET}
-    return {"clean_start": False, "properties": properties(PacketTypes.CONNECT, **terms)}
-
-
-def properties(packet: int, **values: int) -> Properties:
-    result = Properties(packet)  # type: ignore[no-untyped-call]
-    for name, value in values.items():
-        setattr(result, name, value)
-    return result

@@ -12,7 +12,7 @@ class Host:
     """What an extension may ask of the daemon."""
 
     config: Config
-    publish: Callable[[str, str, bool], None]  # topic, payload, retain; dropped while disconnected
+    publish: Callable[[str, str, bool], object]  # topic, payload, retain; dropped while disconnected
     reload_model: Callable[[], str | None]  # gives the name of the model then in use
     later: Callable[[Callable[[], None]], None]  # from any thread: run this in the daemon's own
 

@@ -9,7 +9,7 @@ from paho.mqtt.client import MQTTMessage
 
 from floodedge.config import Config
 from floodedge.events import Input, Reading
-from floodedge.mqtt.connection import WINDOW
+from floodedge.mqtt.client import WINDOW
 from floodedge.outputs.status import silent_after
 from floodedge.payloads import Decoder
 from floodedge.service.clock import Clock

@@ -124,6 +124,9 @@ class Service:
             if any(topic == own or topic_matches_sub(own, topic) for own in extension.topics):
                 extension.receive(topic, payload, bool(message.retain))
                 return
+        self._publisher.hear_echo(topic)
+        if topic == live.config.topic("status"):
+            return
         if not topic.startswith(alerts := live.config.topic("alert", "")):
             live.receive(message)
         elif message.retain and live.log.has_lost_state:
@@ -165,11 +168,13 @@ class Service:
 
     def _session(self) -> Session:
         config, live = self._live.config, self._live
-        topics = [config.topic("alert", "+")] * live.log.has_lost_state + live.intake.decoder.topics
+        topics = [*live.intake.decoder.topics]
         topics += [topic for extension in self._extensions for topic in extension.topics]
         client_id = config.mqtt.client_id or f"floodedge-{config.station.id}"
         will = config.topic("status"), json.dumps(offline_status(config, live.exercise))
-        return Session(client_id + "-exercise" * live.clock.from_data, topics, will)
+        return Session(
+            client_id + "-exercise" * live.clock.from_data, topics, [config.topic("alert", "+")], will
+        )
 
     def _connect(self, connector: Connector) -> None:
         self._connection = Connection(connector, self._session(), self._events.put)
@@ -179,7 +184,7 @@ class Service:
         """Finish publishing. Messages that come meanwhile stay unacknowledged, so the broker keeps them."""
         self._settle()
         postponed, until = [], time.monotonic() + SHUTDOWN_WAIT
-        self._publisher.publish_will(*self._connection.session.will)
+        self._publisher.publish(*self._connection.session.will)
         with suppress(Empty):
             while self._publisher.is_busy and (left := until - time.monotonic()) > 0:
                 event = self._events.get(timeout=left)

@@ -23,8 +23,11 @@ class Message(NamedTuple):
     topic: str
     payload: str
     queued: float  # by the wall clock
-    lifetime: int | None  # the seconds for which a broker should retain it
+    lifetime: int | None  # the seconds after which it has expired
     must_arrive: bool  # an alert change, which a newer message does not replace
+
+    def time_left(self, now: float) -> float | None:
+        return None if self.lifetime is None else self.lifetime - max(now - self.queued, 0)
 
 
 class Outbox:
@@ -97,10 +100,18 @@ class Outbox:
                 self.confirm(message.id)
         self._unsent = deque(unsent for unsent in self._unsent if unsent in self._unconfirmed)
 
-    def take(self, most: int) -> Iterator[Message]:
-        """The next messages for this connection, oldest first, so that each topic ends on its latest."""
+    def take(self, most: int, now: float) -> Iterator[Message]:
+        """The next messages for this connection, oldest first, so that each topic ends on its latest.
+
+        What has expired is dropped, but for the latest change of an alert.
+        """
         while self._unsent and most > 0:
-            if message := self._unconfirmed.get(self._unsent.popleft()):
+            if not (message := self._unconfirmed.get(self._unsent.popleft())):
+                continue
+            left = message.time_left(now)
+            if left is not None and left <= 0 and not (message.must_arrive and self.is_latest(message)):
+                self.confirm(message.id)
+            else:
                 most -= 1
                 yield message
 

@@ -82,7 +82,7 @@ def test_the_outbox_stays_small_through_a_long_outage(brook, bench):
     station.wait(DAY + HOUR)
     station.restart()
     station.live_station.outbox.restart(station.now)
-    messages = list(station.live_station.outbox.take(MAX_WAITING))
+    messages = list(station.live_station.outbox.take(MAX_WAITING, 0))
     assert [json.loads(one.payload)["state"] for one in messages if "/alert/" in one.topic] == [*brook.STATES]
     assert len(messages) == 7 and len(station.live_station.log.load()[1]) < 107
 
