@@ -35,7 +35,7 @@ class Gauge:
         self.series = series
         self.newest: Observation | None = None
         self._checks = Checks(config, series)
-        self._rainfall = Rainfall(series, config.station.step) if series.kind == "rain" else None
+        self._rainfall = Rainfall(series, config.station) if series.kind == "rain" else None
         self._moves = series.moves(config.station.zone)
         self._seen: OrderedDict[int, None] = OrderedDict()
 
