@@ -48,6 +48,19 @@ def _time_format(pattern: str) -> str:
     return pattern
 
 
+def parse_file_unit(text: str) -> tuple[float, str]:
+    """The size and the name of a unit such as "0.1 mm"."""
+    match = re.fullmatch(r"(\d{1,6}(?:\.\d{1,9})?)?\s*((?:mm|cm|in)(?:/h)?|dBZ)", text.strip())
+    if not match or not float(match[1] or 1):
+        raise ValueError('write a unit like "mm", "0.1 mm", "mm/h" or "dBZ"')
+    return float(match[1] or 1), match[2]
+
+
+def _file_unit(text: str) -> str:
+    parse_file_unit(text)
+    return text
+
+
 JsonPath = Annotated[str, _path]
 
 
@@ -60,6 +73,15 @@ class Radar:
     min_cover: Fraction = 0.5
     dry: tuple[float, ...] = ()
     shift: tuple[Annotated[float, within(-1, 1)], ...] = (0.0, 0.0)
+    nowcast: bool = True
+    gauge: str = ""
+
+    # What an agency's file does not state.
+    variable: str = ""
+    unit: Annotated[str, _file_unit] = ""
+    crs: str = ""
+    file_time: Annotated[str, _time_format] = ""
+    z_r: tuple[Annotated[float, within(0.5, 2000)], ...] = (200.0, 1.6)
 
     def __post_init__(self) -> None:
         if (self.catchment is None) == (not self.box):
@@ -68,6 +90,8 @@ class Radar:
             raise BadKey("box", "write [west, south, east, north] in degrees of longitude and latitude")
         if len(self.shift) != 2:
             raise BadKey("shift", "write [east, north] in degrees")
+        if len(self.z_r) != 2:
+            raise BadKey("z_r", "write [a, b] of Z = a R^b, like [200, 1.6]")
 
 
 def is_box(edges: tuple[float, ...]) -> bool:
@@ -86,6 +110,7 @@ class PayloadKeys:
     where: tuple[Annotated[str, _condition], ...] = ()
     forecast_path: JsonPath = ""
     radar: Radar | None = None
+    verify_forecasts: bool = True
 
     def __post_init__(self) -> None:
         if self.ignore_time and self.time_path:

@@ -43,6 +43,8 @@ class Catchment:
         # Moving the outline one way is moving the grid the other.
         self._edges = np.concatenate([np.stack([ring, np.roll(ring, -1, 0)], 1) for ring in rings])
         self._edges -= radar.shift
+        (west, south), (east, north) = self._edges.min((0, 1)).tolist(), self._edges.max((0, 1)).tolist()
+        self.box = west, south, east, north
         self.weights = lru_cache(maxsize=4)(self._weigh)
 
     def _weigh(self, grid: Geometry) -> Weights:

@@ -3,37 +3,33 @@
 from typing import Any
 
 from floodedge.config import Config
-from floodedge.errors import BadMessage, ConfigError
+from floodedge.errors import BadMessage
 from floodedge.events import Input
 from floodedge.payloads.account import Account, NoReading
-from floodedge.payloads.catchment import Catchment
 from floodedge.payloads.envelopes import JSON, Frame, open_envelope
 from floodedge.payloads.fields import TOO_MANY
 from floodedge.payloads.forecasts import find_leads, read_leads
-from floodedge.payloads.grids import Grid, is_json_grid, read_json_grid, reduce_grid
+from floodedge.payloads.grids import Grid, is_json_grid, read_json_grid
 from floodedge.payloads.plain import is_plain, read_plain
 from floodedge.payloads.qpesums import is_qpesums, read_qpesums
+from floodedge.payloads.radar_series import RadarSeries
 from floodedge.payloads.routes import Route, route_for
 from floodedge.payloads.selection import Selector, UnknownFields
 from floodedge.payloads.stamps import Arrival
 from floodedge.payloads.unpack import MAX_BATCH, Payload, unpack
-from floodedge.units import metres_in
 
 
 class Decoder:
     def __init__(self, config: Config) -> None:
         """Raises ConfigError if a catchment's outline cannot be read."""
         everyone = config.series.values()
-        for series in everyone:
-            if series.radar and not metres_in(series.unit or "mm"):
-                raise ConfigError(f'series.{series.name}.unit: a grid gives a depth; use "mm", "cm" or "in"')
         self.topics = sorted(
             {topic for one in everyone for topic in (one.topic, one.forecast_topic) if topic}
         )
         self._config = config
         self._zone = config.station.zone
         self._routes = {topic: route_for(config, topic) for topic in self.topics}
-        self._catchments = {series.name: Catchment(series.radar) for series in everyone if series.radar}
+        self._radars = {series.name: RadarSeries(series) for series in everyone if series.radar}
 
     def decode(self, topic: str, payload: Payload, received: int, retained: bool = False) -> list[Input]:
         """The inputs in one message. Raises BadMessage, and nothing else, if faults left it with none."""
@@ -67,14 +63,14 @@ class Decoder:
             self._read_grid(read_qpesums(body, arrival), route, account)
         elif isinstance(body, dict) and is_json_grid(body):
             account.form = "JSON grid"
-            self._read_grid(read_json_grid(body, arrival), route, account)
+            self._read_grid(read_json_grid(body, arrival), route, account, body.get("series"))
         elif isinstance(body, list) and route.readings and all(map(is_plain, body)):
             account.form = "plain batch"
             _read_plain_batch(body, route, arrival, account)
         else:
             _read_tree(body, route, arrival, account)
 
-    def _read_grid(self, grid: Grid, route: Route, account: Account) -> None:
+    def _read_grid(self, grid: Grid, route: Route, account: Account, name: object = None) -> None:
         is_forecast = grid.start is not None
         listeners = route.forecasts if is_forecast else route.readings
         if not listeners:
@@ -83,9 +79,9 @@ class Decoder:
         gridded = [series for series in listeners if series.radar]
         if not gridded:
             raise BadMessage(f"it is a grid; give the catchment in [series.{listeners[0].name}.radar]")
-        for series in gridded:
+        for series in [series for series in gridded if series.name == name] or gridded:
             with account.about(series.name):
-                account.inputs.append(reduce_grid(grid, series, self._catchments[series.name]))
+                account.inputs += self._radars[series.name].read(grid)
 
 
 def _read_plain_batch(batch: list[Any], route: Route, arrival: Arrival, account: Account) -> None:

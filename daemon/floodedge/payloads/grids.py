@@ -51,9 +51,7 @@ def reduce_grid(grid: Grid, series: Series, catchment: Catchment) -> Input:
     values = grid.values_at(weights.cells)
     if np.isinf(values).any():
         raise BadMessage("the grid holds an infinite value; send null for a missing cell")
-    # What the configuration says of a code outranks what the product says.
-    dry = [*series.radar.dry, *(code for code in grid.dry if code not in series.missing)]
-    values = np.where(np.isin(values, dry), 0, np.where(_is_rain(values, grid, series), values, np.nan))
+    values = without_codes(values, grid, series)
     covers = ~np.isnan(values) @ weights.shares
     least = max(series.radar.min_cover - _ROUNDING, _ROUNDING)
     usable = takewhile(lambda pair: pair[1] >= least, zip(np.nan_to_num(values), covers, strict=True))
@@ -66,8 +64,12 @@ def reduce_grid(grid: Grid, series: Series, catchment: Catchment) -> Input:
     return Reading(series.name, grid.time, depths[0], grid.period, converted=True, partial=partial)
 
 
-def _is_rain(values: Array, grid: Grid, series: Series) -> NDArray[np.bool_]:
-    return (values >= 0) & (values <= MAX_CELL) & ~np.isin(values, [*grid.missing, *series.missing])
+def without_codes(values: Array, grid: Grid, series: Series) -> Array:
+    """0 for a dry cell and NaN for a missing one. The configuration's word on a code outranks the grid's."""
+    assert series.radar
+    dry = [*series.radar.dry, *(code for code in grid.dry if code not in series.missing)]
+    is_rain = (values >= 0) & (values <= MAX_CELL) & ~np.isin(values, [*grid.missing, *series.missing])
+    return np.where(np.isin(values, dry), 0, np.where(is_rain, values, np.nan))
 
 
 def is_json_grid(body: dict[str, Any]) -> bool:
@@ -80,24 +82,25 @@ def read_json_grid(body: dict[str, Any], arrival: Arrival) -> Grid:
     geometry = make_geometry(_numbers(body.get("box")), *_shape(layers))
     time = arrival.time_of(body.get("time"))
     start = arrival.time_of(body["start"]) if "start" in body else time
-
-    def values_at(cells: NDArray[np.intp]) -> Array:
-        rows, columns = np.divmod(cells, geometry.columns)
-        try:
-            return np.array(layers, float)[:, -1 - rows, columns]
-        except OverflowError:
-            raise BadMessage("the grid holds a number with hundreds of digits; check the sender") from None
-
+    try:
+        values = np.array(layers, float)
+    except OverflowError:
+        raise BadMessage("the grid holds a number with hundreds of digits; check the sender") from None
     return Grid(
         geometry,
         time,
         start if is_forecast else None,
         read_period(body.get("period")),
         body.get("unit", "mm"),
-        values_at,
+        cells_of(values[:, ::-1]),
         dry=_numbers(body.get("dry")),
         missing=_numbers(body.get("missing")),
     )
+
+
+def cells_of(layers: Array) -> Callable[[NDArray[np.intp]], Array]:
+    """`Grid.values_at` for an array of (periods, rows from the south, columns)."""
+    return lambda cells: layers[:, *np.divmod(cells, layers.shape[2])]
 
 
 def make_geometry(box: tuple[float, ...], columns: int, rows: int) -> Geometry:
@@ -138,6 +141,7 @@ def encode_grid(
     start: int | None = None,
     unit: str = "mm",
     compress: bool = False,
+    series: str = "",
 ) -> bytes:
     """The simple JSON grid, to four decimals. The first row is the northernmost, and NaN is missing.
 
@@ -150,6 +154,8 @@ def encode_grid(
     body: dict[str, object] = {"time": format_time(time), "period": int(period), "unit": unit}
     if start is not None:
         body["start"] = format_time(start)
+    if series:
+        body["series"] = series
     body["box"] = [float(edge) for edge in box]
     body["grid" if values.ndim == 2 else "grids"] = values.tolist()
     payload = json.dumps(body, separators=(",", ":")).replace("NaN", "null").encode()

@@ -64,6 +64,8 @@ def _reading(body: dict[str, Any], series: Series, arrival: Arrival, account: Ac
     else:
         value = read_value(raw, series, account, body.get("unit"))
     period = read_period(body["period"]) if body.get("period") else 0
+    if not period and body.get("time") is not None:
+        time += series.stamp_delay
     return Reading(series.name, time, value, period, converted, body.get("partial") is True)
 
 
@@ -72,7 +74,14 @@ def _forecast(body: dict[str, Any], series: Series, arrival: Arrival) -> RainFor
     start = arrival.time_of(body["start"]) if "start" in body else issued
     period = read_period(body["period"])
     depths = read_depths(body["depths"], body.get("unit"), period, series)
-    return RainForecast(series.name, issued, start, period, depths)
+    if body.get("source") != "nowcast":
+        return RainForecast(series.name, issued, start, period, depths)
+    spreads = body.get("spreads")
+    if not isinstance(spreads, list) or len(spreads) != len(depths):
+        raise BadMessage('a nowcast needs one of its "spreads" for each depth; or leave out "source"')
+    return RainForecast(
+        series.name, issued, start, period, depths, "nowcast", tuple(abs(read_number(s)) for s in spreads)
+    )
 
 
 def encode(config: Config, item: Input) -> tuple[str, bytes]:
@@ -81,6 +90,7 @@ def encode(config: Config, item: Input) -> tuple[str, bytes]:
     body: dict[str, object] = {"time": format_time(item.time)}
     if isinstance(item, Reading):
         subscription = series.topic
+        body["time"] = format_time(item.time - (0 if item.period else series.stamp_delay))
         extras = {
             "period": int(item.period),
             "converted": bool(item.converted),
@@ -92,6 +102,8 @@ def encode(config: Config, item: Input) -> tuple[str, bytes]:
         subscription = series.forecast_topic or series.topic
         depths = [float(depth) for depth in item.depths]
         body |= {"start": format_time(item.start), "period": int(item.period), "depths": depths}
+        if item.source == "nowcast":
+            body |= {"source": item.source, "spreads": list(item.spreads)}
     if not subscription:
         raise ConfigError(f"series.{series.name} has no topic to be sent on; give it one")
     topic = fill_wildcards(config, subscription)
