@@ -8,7 +8,7 @@ import click
 
 from floodedge.commands import database_option
 from floodedge.commands.status import fleet_option, optional_config
-from floodedge.config import Config
+from floodedge.config import Config, Watcher, load_watcher
 
 log = logging.getLogger(__name__)
 
@@ -21,7 +21,10 @@ log = logging.getLogger(__name__)
 @click.option(
     "--port", type=click.IntRange(0, 65535), default=8080, show_default=True, help="0 takes a free one."
 )
-def serve(config: Path | None, db: Path | None, broker: str | None, host: str, port: int) -> None:
+@click.option("--words", is_flag=True, help="Print the [words] table, to translate it, and serve nothing.")
+def serve(
+    config: Path | None, db: Path | None, broker: str | None, host: str, port: int, words: bool
+) -> None:
     """Serve a read-only page of the station, or of every station on a broker. It has no login.
 
     \b
@@ -31,11 +34,14 @@ def serve(config: Path | None, db: Path | None, broker: str | None, host: str, p
     from floodedge.display.server import Server
     from floodedge.display.source import choose
 
+    if words:
+        click.echo((load_watcher(config) if config else Watcher()).words.as_toml())
+        return
     source = choose(config, db, broker)
     if isinstance(source, Config):
-        server = Server(host, port, lambda: [look_up(source)], is_fleet=False)
+        server = Server(host, port, lambda: [look_up(source)], is_fleet=False, words=source.words)
     else:
-        server = Server(host, port, source.snapshots, is_fleet=True)
+        server = Server(host, port, source.snapshots, is_fleet=True, words=source.words)
         threading.Thread(target=source.keep_listening, daemon=True).start()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with server, suppress(KeyboardInterrupt):

@@ -4,21 +4,24 @@
 """
 
 import codecs
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import tomli
 
 from floodedge.config.alerts import Alerts, Threshold
 from floodedge.config.files import Files
 from floodedge.config.gateway import Mqtt, Storage
+from floodedge.config.notify import Group, Notifier
 from floodedge.config.rain_model import RainModel
-from floodedge.config.schema import BadKey, build
+from floodedge.config.schema import BadKey, Table, build
 from floodedge.config.search import Search
 from floodedge.config.series import Series
 from floodedge.config.station import Site
 from floodedge.config.updates import Updates
+from floodedge.config.words import Words
 from floodedge.errors import ConfigError, suggest
 from floodedge.times import DAY
 
@@ -39,6 +42,9 @@ class Config:
     updates: Updates = field(default_factory=Updates)
     search: Search = field(default_factory=Search)
     rain_model: RainModel = field(default_factory=RainModel)
+    notify: dict[str, Group] = field(default_factory=dict)
+    notifier: Notifier = field(default_factory=Notifier)
+    words: Words = field(default_factory=Words)
 
     def __post_init__(self) -> None:
         if not self.series:
@@ -53,6 +59,12 @@ class Config:
                 raise BadKey(f"series.{name}.stand_in", "the two series must have the same unit")
             if name in rain and series.target and series.total in self.series:
                 raise BadKey(f"series.{series.total}", f"that is the name of {name}'s total; rename it")
+            if series.radar and (gauge := series.radar.gauge):
+                alike = (self.series[other] for other in others)
+                gauges = [one.name for one in alike if not one.radar and one.unit == series.unit]
+                if gauge not in gauges:
+                    problem = f"it must name a rain gauge with the same unit; {suggest(gauge, gauges)}"
+                    raise BadKey(f"series.{name}.radar.gauge", problem)
         for threshold in self.thresholds.values():
             self._check_threshold(threshold)
 
@@ -94,23 +106,55 @@ class Config:
         self, *, broker: str | None = None, db: Path | None = None, model: Path | None = None
     ) -> "Config":
         """This configuration, overridden by a command's flags."""
-        try:
-            mqtt = replace(self.mqtt, broker=broker or self.mqtt.broker)
-        except BadKey as error:
-            raise ConfigError(f"--broker: {error.problem}") from None
         storage = replace(
             self.storage, database=db or self.storage.database, model=model or self.storage.model
         )
-        return replace(self, mqtt=mqtt, storage=storage)
+        return replace(self, mqtt=_on_broker(self.mqtt, broker), storage=storage)
 
     def topic(self, *levels: str) -> str:
         """One of the topics that this station publishes."""
         return "/".join(("floodedge", self.station.id, *levels))
 
 
+@dataclass(frozen=True, kw_only=True)
+class Watcher:
+    """The tables that a listener to a broker needs. At a centre there is no station."""
+
+    station: Site | None = None
+    mqtt: Mqtt = field(default_factory=Mqtt)
+    storage: Storage = field(default_factory=Storage)
+    notify: dict[str, Group] = field(default_factory=dict)
+    notifier: Notifier = field(default_factory=Notifier)
+    words: Words = field(default_factory=Words)
+
+    def on_broker(self, broker: str | None) -> "Watcher":
+        return replace(self, mqtt=_on_broker(self.mqtt, broker))
+
+
+def _on_broker(mqtt: Mqtt, broker: str | None) -> Mqtt:
+    try:
+        return replace(mqtt, broker=broker or mqtt.broker)
+    except BadKey as error:
+        raise ConfigError(f"--broker: {error.problem}") from None
+
+
 def load_config(path: str | PathLike[str]) -> Config:
     """Read and check a configuration file. Raises ConfigError with the file, the key and the fix."""
-    path = Path(path)
+    return parse_config(_read(Path(path)), Path(path))
+
+
+def parse_config(text: str, path: Path = Path("config.toml")) -> Config:
+    return _build(Config, _tables(text, path), path)
+
+
+def load_watcher(path: Path) -> Watcher:
+    """A station's other tables are not checked, so that a mistake in them does not stop the warnings."""
+    others = {one.name for one in fields(Config)} - {one.name for one in fields(Watcher)}
+    tables = _tables(_read(path), path)
+    return _build(Watcher, {name: table for name, table in tables.items() if name not in others}, path)
+
+
+def _read(path: Path) -> str:
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)
@@ -120,17 +164,21 @@ def load_config(path: str | PathLike[str]) -> Config:
         raise ConfigError(f"{path}: over 1 MB, so it is no configuration; name the right file with -c")
     utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
-        text = content.decode("utf-16" if utf16 else "utf-8-sig")
+        return content.decode("utf-16" if utf16 else "utf-8-sig")
     except UnicodeDecodeError as error:
         line = content.count(b"\n", 0, error.start) + 1
         raise ConfigError(f"{path}: line {line} is not UTF-8; save the file as UTF-8") from None
-    return parse_config(text, path)
 
 
-def parse_config(text: str, path: Path = Path("config.toml")) -> Config:
+def _tables(text: str, path: Path) -> dict[str, Any]:
     try:
-        return build(Config, tomli.loads("\n".join(text.splitlines())), path.absolute().parent)
+        return tomli.loads("\n".join(text.splitlines()))
     except (tomli.TOMLDecodeError, RecursionError) as error:
         raise ConfigError(f"{path}: not valid TOML: {error}; correct that line") from None
+
+
+def _build(kind: type[Table], tables: dict[str, Any], path: Path) -> Table:
+    try:
+        return build(kind, tables, path.absolute().parent)
     except BadKey as error:
         raise ConfigError(f"{path}: {error}") from None

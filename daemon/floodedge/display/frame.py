@@ -83,9 +83,9 @@ class Frame:
         for row, label in enumerate(labels, 1):
             yield tag("text", label, x=self.x(value), y=self.pixels[1] + 16 * row, text_anchor="middle")
 
-    def time_axis(self, zone: tzinfo) -> Iterator[Markup]:
+    def time_axis(self, zone: tzinfo, date_format: str = "%d %b") -> Iterator[Markup]:
         above = ""
-        for time, fine, coarse in _time_ticks(int(self.left), int(self.right), zone):
+        for time, fine, coarse in _time_ticks(int(self.left), int(self.right), zone, date_format):
             yield from self.tick(time, fine, coarse if coarse != above else "")
             above = coarse
 
@@ -117,14 +117,14 @@ def round_ticks(low: float, high: float, most: int = MOST_TICKS) -> list[float]:
     return [step * count for count in range(math.ceil(low / step - 1e-9), math.floor(high / step + 1e-9) + 1)]
 
 
-def _time_ticks(start: int, end: int, zone: tzinfo) -> Iterator[tuple[int, str, str]]:
+def _time_ticks(start: int, end: int, zone: tzinfo, date_format: str) -> Iterator[tuple[int, str, str]]:
     """Round local times, each with two lines of label."""
     first, last = (datetime.fromtimestamp(time, zone) for time in (start, end))
     if step := next((step for step in _TIME_STEPS if end - start <= MOST_TICKS * step), None):
         offset = int((first.utcoffset() or timedelta()).total_seconds())
         for time in range(ceil_to(start + offset, step) - offset, end + 1, step):
             local = datetime.fromtimestamp(time, zone)
-            day = f"{local.day} {local:%b}"
+            day = local.strftime(date_format)
             yield (time, f"{local:%H:%M}", day) if step < DAY else (time, day, str(local.year))
         return
     months = range(12 * first.year + first.month, 12 * last.year + last.month)

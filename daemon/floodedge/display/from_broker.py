@@ -1,191 +1,202 @@
 """A station as its retained and later messages show it."""
 
 import json
+import math
 import time
 from collections import deque
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
-from datetime import UTC, tzinfo
+from dataclasses import replace
+from datetime import UTC
 
 import numpy as np
 
-from floodedge.config import Config
-from floodedge.config.station import parse_zone
-from floodedge.display import snapshot
-from floodedge.display.hydrograph import Hydrograph, Trace, anchored, titled
-from floodedge.display.snapshot import Issued, Latest, Snapshot, Standing, plain
-from floodedge.display.wording import duration
+from floodedge.config.words import Words
+from floodedge.display import messages
+from floodedge.display.hydrograph import PAST_HORIZONS, Hydrograph, Trace, anchored, titled
+from floodedge.display.messages import Status
+from floodedge.display.snapshot import RECENT_ALERTS, Issued, Latest, Snapshot, Standing
+from floodedge.display.thresholds import reconcile
 from floodedge.outputs.messages import Json
 
 MAX_TOPICS = 200  # of each kind, for one station
 MAX_BYTES = 256_000
 REMEMBERED = 144  # readings of a gauge
+STATUS_LAG = 5  # seconds for which a status may still lack an alert's change
 
-_SEVERITY = ("clear", "forecast", "observed")
-
-
-@dataclass(frozen=True)
-class _Status:
-    name: str
-    exercise: bool
-    heard: float
-    time: int | None = None  # None when the station is offline
-    model: str | None = None
-    faults: tuple[str, ...] = ()
-    inputs: tuple[Latest, ...] = ()
-    states: dict[str, str] = field(default_factory=dict)
-    zone: tzinfo = UTC
-    thresholds: dict[str, Standing] = field(default_factory=dict)
-
-
-def _read_status(message: Json) -> _Status:
-    status = _Status(plain(message["name"]), bool(message["exercise"]), time.time())
-    if message["state"] != "online":
-        return status
-    inputs = [snapshot.read_input(*pair) for pair in message["inputs"].items()]
-    if not inputs:
-        raise ValueError("no inputs")
-    if message["health"] == "ok":  # so what is missing is a bulletin between storms
-        inputs = [replace(one, quality="idle") if one.quality == "missing" else one for one in inputs]
-    return replace(
-        status,
-        time=snapshot.read_time(message["time"]),
-        model=None if message["model"] is None else plain(message["model"]),
-        faults=tuple(map(plain, message["faults"])),
-        inputs=tuple(inputs),
-        states={plain(name): snapshot.read_state(state) for name, state in message["alerts"].items()},
-        zone=parse_zone(message.get("timezone", "UTC")),
-        thresholds={
-            plain(name): Standing(
-                plain(name), series=plain(one["series"]), value=snapshot.read_number(one["value"])
-            )
-            for name, one in message.get("thresholds", {}).items()
-        },
-    )
+_NO_UPLINK = "the uplink to the central broker is down; check the gateway's network"
 
 
 class BrokerStation:
+    """Arrivals are timed by the monotonic clock, so that a wrong date cannot hide or invent a silence."""
+
     def __init__(self, name: str) -> None:
         self.id = name
-        self.status: _Status | None = None
+        self.status: Status | None = None
         self.forecasts: dict[str, Issued] = {}
         self.alerts: dict[str, Standing] = {}
+        self.cap: dict[str, str] = {}
         self.unreadable: set[str] = set()
+        self._last_online = Status()
+        self._last_seen = Status()  # the readings that outlast a last will
+        self._status_at = self._spoke_at = -math.inf  # of any status; of one that was not retained
+        self._cut_off_at: float | None = None
+        self._alerts_at: dict[str, float] = {}
+        self._changes: deque[Standing] = deque(maxlen=RECENT_ALERTS)
         self._levels: dict[str, deque[tuple[int, float]]] = {}
 
-    def hear(self, kind: str, name: str, payload: bytes) -> None:
+    @property
+    def is_empty(self) -> bool:
+        return not (self.status or self.forecasts or self.alerts or self.unreadable or self._cut_off_at)
+
+    def hear(self, kind: str, name: str, payload: bytes, retained: bool = True) -> None:
         """An empty payload is how a retained message is deleted."""
         topic = f"{kind}/{name}".rstrip("/")
         self.unreadable.discard(topic)
+        if kind == "status":
+            self.status = None  # and so it stays, if this one is unreadable
         try:
             if len(payload) > MAX_BYTES:
                 raise ValueError("too large")
-            self._keep(kind, name, json.loads(payload or "{}"), deleted=not payload)
-        except snapshot.UNREADABLE:
+            self._keep(kind, name, payload, retained) if payload else self._delete(kind, name)
+        except messages.UNREADABLE:
             if len(self.unreadable) < MAX_TOPICS:
                 self.unreadable.add(topic)
 
-    def _keep(self, kind: str, name: str, message: Json, deleted: bool) -> None:
-        if kind == "status":
-            self.status = None  # and so it stays, if this one is unreadable
-            if not deleted:
-                self.status = _read_status(message)
-                self._remember(self.status)
-        elif deleted:
-            (self.alerts if kind == "alert" else self.forecasts).pop(name, None)
+    def _keep(self, kind: str, name: str, payload: bytes, retained: bool) -> None:
+        if kind == "uplink":
+            is_up = {b"0": False, b"1": True}[payload.strip()]
+            self._cut_off_at = None if is_up else self._cut_off_at or time.monotonic()
+        elif kind == "status":
+            self._keep_status(messages.read_status(json.loads(payload)), retained)
+        elif kind == "last_seen":
+            seen: Json = json.loads(payload)
+            self._last_seen = Status(time=messages.read_time(seen["time"]), inputs=messages.read_inputs(seen))
         elif kind == "alert" and (name in self.alerts or len(self.alerts) < MAX_TOPICS):
-            self.alerts[name] = snapshot.read_alert(message)
+            self._keep_alert(messages.read_alert(name, json.loads(payload)), retained)
         elif kind == "forecast" and (name in self.forecasts or len(self.forecasts) < MAX_TOPICS):
-            self.forecasts[name] = snapshot.read_forecast(message)
+            self.forecasts[name] = messages.read_forecast(json.loads(payload))
+        elif kind == "cap" and (name in self.cap or len(self.cap) < MAX_TOPICS):
+            self.cap[name] = payload.decode()
 
-    def _remember(self, status: _Status) -> None:
+    def _delete(self, kind: str, name: str) -> None:
+        if kind == "uplink":
+            self._cut_off_at = None
+        elif kind == "alert":
+            self.alerts.pop(name, None)
+            self._alerts_at.pop(name, None)
+        elif kind in ("forecast", "cap"):
+            (self.cap if kind == "cap" else self.forecasts).pop(name, None)
+
+    def _keep_status(self, status: Status, retained: bool) -> None:
+        self.status, arrived = status, time.monotonic()
+        if not status.is_online:
+            return
+        if not retained:
+            self._status_at = self._spoke_at = arrived
+        elif status.time != self._last_online.time or status.time is None:
+            age = 0 if status.exercise or status.time is None else max(time.time() - status.time, 0)
+            self._status_at = arrived - age
+        self._last_online = status
         for one in status.inputs:
             if one.name in self.forecasts and one.time is not None and isinstance(one.value, float):
                 levels = self._levels.setdefault(one.name, deque(maxlen=REMEMBERED))
                 if one.quality == "good" and (not levels or one.time > levels[-1][0]):
                     levels.append((one.time, one.value))
 
-    def snapshot(self, config: Config | None, patience: int, lost: str) -> Snapshot:
-        status, wall = self.status or _Status(self.id, False, 0), int(time.time())
-        told = wall if status.time is None else status.time
-        now = told if status.exercise else max(told, wall)
-        silence = wall - (status.heard if status.exercise else min(told, status.heard))
-        if status.time is None:
-            down = "The station is offline." if self.status else "The broker has no status of this station."
-        else:
-            down = f"No word from the station for {duration(silence)}." if silence > patience else ""
-        config = config if config and config.station.id == self.id else None
-        forecasts = [one for one in self.forecasts.values() if self._counts(one.exercise)]
-        thresholds = list(self._thresholds(config, forecasts, now))
-        station = Snapshot(
+    def _keep_alert(self, alert: Standing, retained: bool) -> None:
+        before = self.alerts.get(alert.name)
+        self.alerts[alert.name] = alert
+        self._alerts_at[alert.name] = -math.inf if retained else time.monotonic()
+        if not before or (before.id, before.state) != (alert.id, alert.state):
+            self._changes.append(alert)
+
+    def snapshot(self, words: Words, patience: int, lost: str = "") -> Snapshot:
+        """`lost` says why the broker cannot be heard. The charts are left out."""
+        status = self._best_status()
+        wall = int(time.time())
+        now = (status.time or wall) if status.exercise else max(status.time or wall, wall)
+        alerts = {name: one for name, one in self.alerts.items() if self._counts(one.exercise)}
+        newer = [name for name, at in self._alerts_at.items() if at > self._status_at - STATUS_LAG]
+        down = lost or self._why_down(words, patience)
+        return Snapshot(
             self.id,
-            status.name,
+            status.name or self.id,
             now,
-            config.station.zone if config else status.zone,
-            down=lost or down,
+            status.zone or UTC,
+            words,
+            down=down,
+            last_heard=status.time,
             exercise=status.exercise,
             model=status.model,
+            learning=status.learning,
             faults=[
                 *status.faults,
+                *[_NO_UPLINK] * bool(self._cut_off_at and not down),
                 *(f"the message on {one} is unreadable" for one in sorted(self.unreadable)),
             ],
+            last_rejection=status.last_rejection,
             inputs=status.inputs,
-            forecasts=forecasts,
-            thresholds=thresholds,
+            forecasts=[one for one in self.forecasts.values() if self._counts(one.exercise)],
+            thresholds=reconcile(status, alerts, newer, now),
+            recent_alerts=sorted(
+                (one for one in self._changes if self._counts(one.exercise)), key=lambda one: one.time or 0
+            ),
+            cap=dict(self.cap),
         )
-        return replace(station, gauges=_gauges(station), charts=list(self._charts(station)))
+
+    def _best_status(self) -> Status:
+        """The present status. For a station that is offline, what it last said fills the gaps."""
+        if self.status and self.status.is_online:
+            return self.status
+        known, seen = self._last_online, self._last_seen
+        if (seen.time or 0) > (known.time or 0):
+            known = replace(known, time=seen.time, inputs=seen.inputs)
+        forecast = {
+            name: Standing(name, series=one.series)
+            for one in self.forecasts.values()
+            for name in one.probabilities
+        }
+        said = self.status or known
+        return replace(
+            known,
+            name=said.name or known.name,
+            is_online=False,
+            exercise=said.exercise,
+            time=known.time or max((one.issued for one in self.forecasts.values()), default=None),
+            thresholds=forecast | (known.thresholds if known.exercise == said.exercise else {}),
+        )
+
+    def _why_down(self, words: Words, patience: int) -> str:
+        # A bridge reports its uplink to both brokers. On the gateway's own, the station goes on speaking.
+        if self._cut_off_at and self._spoke_at < self._cut_off_at:
+            return words.cut_off
+        if not self.status or not self.status.is_online:
+            return words.offline if self.status else words.no_status
+        return words.silent if time.monotonic() - self._status_at > patience else ""
 
     def _counts(self, exercise: bool) -> bool:
         """What a drill left on the broker says nothing about the real river."""
         return not exercise or self.status is None or self.status.exercise
 
-    def _thresholds(self, config: Config | None, forecasts: list[Issued], now: int) -> Iterator[Standing]:
-        known = {name: Standing(name, series=one.series) for one in forecasts for name in one.probabilities}
-        known |= self.status.thresholds if self.status else {}
-        known |= self.alerts
-        if config:
-            known |= snapshot.configured_thresholds(config)
-        is_online = self.status is not None and self.status.time is not None
-        states = self.status.states if self.status and is_online else dict.fromkeys(known, "clear")
-        for name, state in states.items():
-            alert = self.alerts.get(name)
-            if alert and self._counts(alert.exercise) and alert.state != "clear":
-                # The status may lag an alert by a second, but it overrules one that has expired.
-                is_newer = not is_online or now <= (alert.expires or 0)
-                if alert.state == state or (
-                    is_newer and _SEVERITY.index(alert.state) > _SEVERITY.index(state)
-                ):
-                    yield alert
-                    continue
-            yield replace(known.get(name, Standing(name)), state=state, text="", updated=None)
-
-    def _charts(self, station: Snapshot) -> Iterator[Hydrograph]:
-        for forecast in station.forecasts:
-            name, horizon = forecast.series, forecast.times[-1] - forecast.issued
-            if name.endswith("_total"):
-                continue
-            heard, latest = dict(self._levels.get(name, ())), station.input(name)
-            if latest and latest.time and isinstance(latest.value, float) and latest.quality == "good":
-                heard[latest.time] = latest.value
-            near = [pair for pair in sorted(heard.items()) if abs(pair[0] - forecast.issued) <= 8 * horizon]
+    def charts(self, station: Snapshot) -> Iterator[Hydrograph]:
+        for forecast in (one for one in station.forecasts if not one.is_total):
+            name, reach = forecast.series, PAST_HORIZONS * (forecast.times[-1] - forecast.issued)
+            heard = dict(self._levels.get(name, ())) | _point(station.input(name))
+            near = [pair for pair in sorted(heard.items()) if abs(pair[0] - forecast.issued) <= reach]
             observed = Trace("observed", *np.array(near, float).reshape(-1, 2).T)
             yield Hydrograph(
-                titled(name, forecast.unit),
+                titled(station.label(name), forecast.unit),
                 station.zone,
                 observed,
                 anchored(forecast.trace, forecast.issued, observed),
-                thresholds={
-                    t.name: t.value for t in station.thresholds if t.series == name and t.value is not None
-                },
-                now=station.now if abs(station.now - forecast.issued) < 8 * horizon else None,
+                thresholds=station.lines_on(name),
+                now=station.now if abs(station.now - forecast.issued) < reach else None,
                 expired=station.now > forecast.expires,
+                words=station.words,
             )
 
 
-def _gauges(station: Snapshot) -> list[str]:
-    """The series that matter most. Where a threshold's is not known, any input may be it."""
-    series = [*(one.series for one in station.forecasts), *(one.series for one in station.thresholds)]
-    if not series or None in series:
-        return [one.name for one in station.inputs if one.quality != "idle"]
-    inputs = (station.input(name) for name in series if name)
-    return list(dict.fromkeys(one.name for one in inputs if one))
+def _point(latest: Latest | None) -> dict[int, float]:
+    if latest and latest.time and isinstance(latest.value, float) and latest.quality == "good":
+        return {latest.time: latest.value}
+    return {}

@@ -2,27 +2,28 @@
 
 import json
 import time
-from collections.abc import Iterator
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
 from floodedge.arrays import take_or_nan
 from floodedge.config import Config, Series
-from floodedge.display import snapshot
-from floodedge.display.hydrograph import Hydrograph, Trace, anchored, rain_above, thresholds_on, titled
-from floodedge.display.snapshot import Issued, Latest, Skill, Snapshot, Standing
+from floodedge.display import messages
+from floodedge.display.hydrograph import PAST_HORIZONS, Hydrograph, Trace, anchored, rain_above, titled
+from floodedge.display.messages import Status
+from floodedge.display.snapshot import RECENT_ALERTS, Latest, Skill, Snapshot, Standing
+from floodedge.display.thresholds import reconcile
 from floodedge.errors import DataError
-from floodedge.events import Array, Forecast, Observation
-from floodedge.outputs.messages import Json
-from floodedge.outputs.status import QUALITY, silent_after
+from floodedge.events import Array, Flag, Forecast, Observation
+from floodedge.outputs.status import silent_after
 from floodedge.station.grid import Grid
 from floodedge.storage.lock import daemon_using
 from floodedge.storage.reader import History, open_history
 from floodedge.times import CLOCK_TOLERANCE, DAY, ceil_to
 
-SHOWN = 8  # horizons of the past in a hydrograph
 SCORED, MOST_SCORED = 7 * DAY, 1008  # seconds, steps
+ALERTS_SINCE = 30 * DAY
 
 
 class _Recent:
@@ -31,15 +32,17 @@ class _Recent:
     def __init__(self, config: Config, history: History, newest: int) -> None:
         self.step = step = config.station.step
         self.span = min(SCORED, MOST_SCORED * step)
-        steps, end = max(self.span // step, SHOWN * config.station.leads) + 1, ceil_to(newest, step)
+        steps, end = max(self.span // step, PAST_HORIZONS * config.station.leads) + 1, ceil_to(newest, step)
         self.times = np.arange(end - (steps - 1) * step, end + 1, step)
         self.newest: dict[str, Observation] = {}
         grid = Grid(config, steps)
         for one in history.observations(int(self.times[0]), newest + CLOCK_TOLERANCE):
-            if one.series in config.series and one.check != "future":
+            if one.check == "future":
+                continue
+            if one.series in config.series:
                 grid.add(one)
-                if one.time >= self.newest.get(one.series, one).time:
-                    self.newest[one.series] = one
+            if one.time >= self.newest.get(one.series, one).time:
+                self.newest[one.series] = one
         self.values = dict(zip(config.series, grid.window(end, steps).T, strict=True))
 
     def trace(self, label: str, name: str, steps: int) -> Trace:
@@ -54,71 +57,77 @@ def look_up(config: Config) -> Snapshot:
     with open_history(path) as history:
         try:
             return _look_up(config, history, is_running=daemon_using(path) is not None)
-        except snapshot.UNREADABLE as error:
+        except messages.UNREADABLE as error:
             raise DataError(f"{path}: its saved state is damaged ({error!r}); restart the daemon") from None
 
 
 def _look_up(config: Config, history: History, is_running: bool) -> Snapshot:
-    site, status, newest = config.station, history.state("status"), history.state("station").get("newest")
-    if status.get("station", site.id) != site.id:
+    """The daemon may run on another configuration than ours, so thresholds and quality are its own."""
+    site, saved, newest = config.station, history.state("status"), history.state("station").get("newest")
+    if saved.get("station", site.id) != site.id:
         raise DataError(
-            f"{config.database_path} is the log of {status['station']!r}, not {site.id!r}; check -c and --db"
+            f"{config.database_path} is the log of {saved['station']!r}, not {site.id!r}; check -c and --db"
         )
-    exercise = bool(status.get("exercise")) or site.simulated
-    now = _now(status, newest, by_data=exercise and is_running)
+    status = messages.read_status(saved) if saved else Status()
+    exercise = status.exercise if saved else site.simulated
+    heard = max((one for one in (newest, status.time) if one is not None), default=None)
+    # The station's own time counts in a drill, and where the gateway's clock is behind it.
+    now = heard if exercise and is_running and heard else max(heard or 0, int(time.time()))
     recent = _Recent(config, history, newest or now)
-    names = [name for series in config.targets for name in (series.name, series.total)]
-    messages = (history.published(config.topic("forecast", name)) for name in names)
-    forecasts = [snapshot.read_forecast(json.loads(message)) for message in messages if message]
-    watched = {config.source_of(threshold.series).name for threshold in config.thresholds.values()}
-    gauges = [name for name, series in config.series.items() if series.target or name in watched]
-    gauges = gauges or [name for name, series in config.series.items() if series.is_river]
-    issued = {forecast.series: forecast for forecast in forecasts}
+
+    def published(kind: str, names: list[str]) -> dict[str, str]:
+        payloads = {name: history.published(config.topic(kind, name).rstrip("/")) for name in names}
+        return {name: payload for name, payload in payloads.items() if payload}
+
+    series = [name for one in status.inputs for name in (one.name, f"{one.name}_total")]
+    names = list(status.thresholds if saved else config.thresholds)
+    alerts = {
+        name: messages.read_alert(name, json.loads(one)) for name, one in published("alert", names).items()
+    }
+    changes = deque(history.alerts((heard or now) - ALERTS_SINCE), RECENT_ALERTS)
     scored = list(history.forecasts((newest or now) - recent.span))
-    return Snapshot(
+    station = Snapshot(
         site.id,
-        site.title,
+        status.name or site.title,
         now,
-        site.zone,
-        down="" if is_running else "The daemon is not running.",
+        status.zone or site.zone,
+        config.words,
+        down="" if is_running else config.words.stopped,
+        last_heard=heard,
         exercise=exercise,
-        model=status.get("model"),
-        faults=[snapshot.plain(fault) for fault in status.get("faults", [])],
-        inputs=[_latest(config, series, recent, status, now) for series in config.series.values()],
-        gauges=gauges,
-        forecasts=forecasts,
-        thresholds=list(_thresholds(config, history)),
-        skills=[skill for series in config.targets if (skill := _skill(series, recent, scored))],
-        charts=[_chart(config, name, recent, issued.get(name), now) for name in gauges],
+        model=status.model,
+        learning=status.learning,
+        faults=status.faults,
+        last_rejection=status.last_rejection,
+        inputs=[_latest(config, one, recent.newest.get(one.name), now) for one in status.inputs],
+        forecasts=[messages.read_forecast(json.loads(one)) for one in published("forecast", series).values()],
+        thresholds=[_with_span(config, one) for one in reconcile(status, alerts, alerts, now)],
+        recent_alerts=[messages.read_alert(one["threshold"], one) for one in changes],
+        cap=published("cap", ["", *names]),
+        skills=[skill for target in config.targets if (skill := _skill(target, recent, scored))],
     )
+    drawn = [config.series[one.name] for one in station.gauges if one.name in config.series]
+    return replace(station, charts=[_chart(config, one, recent, station) for one in drawn])
 
 
-def _now(status: Json, newest: int | None, by_data: bool) -> int:
-    """The station's own time in a drill, and where the gateway's clock is behind it."""
-    known = [newest, snapshot.read_time(status["time"]) if status else None]
-    own = max((one for one in known if one is not None), default=0)
-    return own if by_data and own else max(own, int(time.time()))
+def _latest(config: Config, told: Latest, newest: Observation | None, now: int) -> Latest:
+    """The status is saved when a quality changes, so the log may have a later reading."""
+    if newest and newest.time > (told.time or 0) and newest.flag < Flag.SUSPECT and told.quality == "good":
+        value = messages.plain(newest.raw) if isinstance(newest.raw, str) else newest.value
+        told = replace(told, time=newest.time, value=value)
+    limit = told.missing_after
+    if series := config.series.get(told.name):  # release 0203d6d does not give the limit or the kind
+        limit, told = limit or silent_after(config, told.name), replace(told, kind=told.kind or series.kind)
+    if told.time is None or told.quality == "missing" or (limit and now - told.time > limit):
+        return replace(told, quality="idle" if told.kind.startswith("storm") else "missing")
+    return told
 
 
-def _latest(config: Config, series: Series, recent: _Recent, status: Json, now: int) -> Latest:
-    name = series.name
-    if one := recent.newest.get(name):
-        value = snapshot.plain(str(one.raw)) if series.kind == "storm_name" else one.value
-        latest = Latest(name, one.time, value, series.unit, QUALITY.get(one.flag, "good"), one.check)
-    elif entry := status.get("inputs", {}).get(name):
-        latest = snapshot.read_input(name, entry)
-    else:
-        latest = Latest(name, None, None, series.unit, "missing")
-    if latest.time is None or now - latest.time > silent_after(config, name):
-        return replace(latest, quality="idle" if series.kind.startswith("storm") else "missing")
-    return latest
-
-
-def _thresholds(config: Config, history: History) -> Iterator[Standing]:
-    for name, threshold in snapshot.configured_thresholds(config).items():
-        message = history.published(config.topic("alert", name))
-        alert = snapshot.read_alert(json.loads(message)) if message else threshold
-        yield threshold if alert.state == "clear" else alert
+def _with_span(config: Config, threshold: Standing) -> Standing:
+    """Release 0203d6d does not say that a threshold is on a sum of rain."""
+    own = config.thresholds.get(threshold.name)
+    is_same = own is not None and (own.series, own.value) == (threshold.series, threshold.value)
+    return replace(threshold, over=own.over) if own and is_same and threshold.is_plain else threshold
 
 
 def _skill(series: Series, recent: _Recent, forecasts: list[Forecast]) -> Skill | None:
@@ -139,22 +148,25 @@ def _skill(series: Series, recent: _Recent, forecasts: list[Forecast]) -> Skill 
     return Skill(series.name, series.unit, recent.span, lead, errors.shape[1], ours, theirs)
 
 
-def _chart(config: Config, name: str, recent: _Recent, forecast: Issued | None, now: int) -> Hydrograph:
-    steps, rain, series = SHOWN * config.station.leads + 1, rain_above(config, name), config.series[name]
+def _chart(config: Config, series: Series, recent: _Recent, station: Snapshot) -> Hydrograph:
+    name, now = series.name, station.now
+    forecast = next((one for one in station.forecasts if one.series == name), None)
+    steps, rain = PAST_HORIZONS * config.station.leads + 1, rain_above(config, name)
     observed = recent.trace("observed", name, steps)
     first, last = observed.times[0], observed.times[-1]
     if forecast and not series.is_river:
         parts = np.arange(0, forecast.times[0] - forecast.issued, recent.step)
         observed = observed._replace(values=recent.at(name, recent.times[-steps:, None] - parts).sum(1))
     return Hydrograph(
-        titled(name, series.unit),
-        config.station.zone,
+        titled(station.label(name), series.unit),
+        station.zone,
         observed,
         anchored(forecast.trace, forecast.issued, observed)
         if forecast and forecast.issued >= first
         else None,
-        recent.trace(titled(rain, config.series[rain].unit), rain, steps) if rain else None,
-        thresholds_on(config, name),
+        recent.trace(titled(station.label(rain), config.series[rain].unit), rain, steps) if rain else None,
+        station.lines_on(name),
         now=now if now - last < last - first else None,
         expired=bool(forecast and now > forecast.expires),
+        words=station.words,
     )

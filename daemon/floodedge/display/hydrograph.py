@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.config import Config
+from floodedge.config.words import Words
 from floodedge.display.frame import WIDTH, Frame, drawing, padded
 from floodedge.display.markup import Content, Markup, tag
 from floodedge.display.wording import duration, figure, zone_name
@@ -15,6 +16,7 @@ from floodedge.events import Array
 
 RAIN_PIXELS = (20, 76)
 RIVER_HEIGHT = 220
+PAST_HORIZONS = 2  # shown at a live station, so that the forecast has a third of the width
 
 
 class Trace(NamedTuple):
@@ -34,6 +36,7 @@ class Hydrograph:
     alerts: Sequence[tuple[int, int]] = ()  # from when to when one stood
     now: int | None = None
     expired: bool = False
+    words: Words = field(default_factory=Words)
 
 
 def anchored(forecast: Trace, issued: int, observed: Trace) -> Trace:
@@ -62,25 +65,26 @@ def draw(chart: Hydrograph) -> Markup:
     traces = [trace for trace in (chart.observed, chart.forecast) if trace]
     times = np.concatenate([*(trace.times for trace in traces), [chart.now] if chart.now else []])
     values = np.concatenate([*(trace.values.ravel() for trace in traces), list(chart.thresholds.values())])
+    *_, now, zone = chart.words.legend.split("|")
     top = RAIN_PIXELS[1] + 26 if chart.rain else 20
     start, end = float(times.min()), max(float(times.max()), times.min() + 1.0)
     frame = Frame(start, end, *padded(values), (top, top + RIVER_HEIGHT))
     content: list[Content] = [
-        _rain(chart.rain, start, end) if chart.rain else None,
+        _rain(chart.rain, start, end, chart.words) if chart.rain else None,
         tag("text", chart.title, y=top - 7, class_="title"),
         frame.value_axis(),
-        frame.time_axis(chart.zone),
+        frame.time_axis(chart.zone, chart.words.date_format),
         frame.shapes(_shapes(chart, frame)),
         _thresholds(chart.thresholds, frame),
     ]
     if chart.now:
-        label = tag("text", "now", x=frame.x(chart.now), y=top - 7, text_anchor="middle")
+        label = tag("text", now, x=frame.x(chart.now), y=top - 7, text_anchor="middle")
         content += [frame.upright(chart.now, "now"), label if chart.now > (start + end) / 2 else None]
     return drawing(
         f"Hydrograph of {chart.title}",
         top + RIVER_HEIGHT + 38,
         content,
-        _keys(chart) | {"zone": f"times in {zone_name(end, chart.zone)}"},
+        _keys(chart) | {"zone": zone.format(zone=zone_name(end, chart.zone))},
     )
 
 
@@ -99,17 +103,18 @@ def _shapes(chart: Hydrograph, frame: Frame) -> Iterator[Markup]:
 
 
 def _keys(chart: Hydrograph) -> dict[str, str]:
-    keys = {"measured": chart.observed.label}
-    if chart.forecast and chart.expired:
-        keys["expired"] = f"EXPIRED {chart.forecast.label}"
-    elif chart.forecast:
-        keys["predicted"] = chart.forecast.label
-        if np.isfinite(chart.forecast.values[:, 1:]).any():
-            keys |= {"inner": "50 % band", "outer": "90 % band"}
+    observed, forecast, expired, inner, outer, alerted, no_rain, *_ = chart.words.legend.split("|")
+    translated = {"observed": observed, "forecast": forecast}
+    keys = {"measured": translated.get(chart.observed.label, chart.observed.label)}
+    if chart.forecast:
+        label = translated.get(chart.forecast.label, chart.forecast.label)
+        keys |= {"expired": f"{expired} {label}"} if chart.expired else {"predicted": label}
+        if not chart.expired and np.isfinite(chart.forecast.values[:, 1:]).any():
+            keys |= {"inner": inner, "outer": outer}
     if chart.alerts:
-        keys["alerted"] = "under alert"
+        keys["alerted"] = alerted
     if chart.rain and np.isnan(chart.rain.values).any():
-        keys["unknown"] = "no rain data"
+        keys["unknown"] = no_rain
     return keys
 
 
@@ -121,7 +126,7 @@ def _thresholds(thresholds: Mapping[str, float], frame: Frame) -> Iterator[Marku
         yield tag("text", f"{name} {figure(value)}", x=4, y=taken, class_="threshold")
 
 
-def _rain(rain: Trace, start: float, end: float) -> Iterator[Content]:
+def _rain(rain: Trace, start: float, end: float, words: Words) -> Iterator[Content]:
     """Bars that hang from the top. A long record's steps are summed, so that each bar is seen."""
     step = float(rain.times[1] - rain.times[0]) if len(rain.times) > 1 else end - start
     group = -(-len(rain.times) // (WIDTH // 2))
@@ -131,7 +136,8 @@ def _rain(rain: Trace, start: float, end: float) -> Iterator[Content]:
     frame = Frame(start, end, 1.05 * float(np.nanmax(depths, initial=0)) or 1.0, 0, RAIN_PIXELS)
     edges = (rain.times[firsts, None] + step * np.array([-1, group - 1])).ravel()
     level = np.zeros(len(edges))
-    yield tag("text", f"{rain.label} in {duration(group * step)}", y=RAIN_PIXELS[0] - 7, class_="title")
+    title = words.within.format(amount=rain.label, span=duration(group * step, words.days))
+    yield tag("text", title, y=RAIN_PIXELS[0] - 7, class_="title")
     yield frame.value_axis(3)
     yield frame.shapes(
         frame.area(edges, level, np.where(known, np.nan, frame.bottom).repeat(2), "unknown"),

@@ -1,82 +1,143 @@
 """Listens to every station on a broker."""
 
+import json
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 
-from paho.mqtt.client import MQTTMessage
+from paho.mqtt.client import Client, MQTTMessage
 
-from floodedge.config import Config
-from floodedge.config.gateway import Mqtt
+from floodedge.config import Watcher
 from floodedge.display.from_broker import BrokerStation
-from floodedge.display.snapshot import Snapshot, plain
+from floodedge.display.messages import UNREADABLE, plain, read_notifier_faults
+from floodedge.display.snapshot import Snapshot
 from floodedge.errors import FloodedgeError
 from floodedge.mqtt.client import TIMEOUT, BrokerError, temporary_client
+from floodedge.throttle import throttled_logger
 from floodedge.times import MINUTE
 
-TOPICS = ("floodedge/+/status", "floodedge/+/alert/+", "floodedge/+/forecast/+")
+log = throttled_logger(__name__)
+
+TOPICS = ("status", "alert/+", "forecast/+", "uplink", "last_seen")
+DISPLAY_TOPICS = (*TOPICS, "notify", "cap/#")
 MAX_STATIONS = 20_000
 LEAST_PATIENCE = 5 * MINUTE
 QUIET = 0.5  # seconds without a retained message, after which they have all come
-RETRY_AFTER = 2
+RETRY_AFTER = 1
 
 
 class Listener:
-    """`config` gives the login, and adds its own station's thresholds and time zone."""
+    """`on_news` is called under `lock`, with the station, a topic's kind and name, and if it was deleted."""
 
-    def __init__(self, settings: Mqtt, config: Config | None) -> None:
-        self._settings, self._config = settings, config
-        self._patience = max(LEAST_PATIENCE, 3 * settings.status_every)
-        self._stations: dict[str, BrokerStation] = {}
-        self._lock = threading.Lock()
+    def __init__(
+        self,
+        config: Watcher,
+        topics: Sequence[str] = DISPLAY_TOPICS,
+        on_news: Callable[[BrokerStation, str, str, bool], None] | None = None,
+        will: tuple[str, str] | None = None,
+        patience: int | None = None,
+    ) -> None:
+        self.words = config.words
+        self._config, self._on_news, self._will = config, on_news, will
+        self._topics = [f"floodedge/+/{topic}" for topic in topics]
+        self._patience = patience or max(LEAST_PATIENCE, 3 * config.mqtt.status_every)
+        self._notifier_faults: dict[str, tuple[str, ...]] = {}
         self._retained_at = 0.0
-        self._lost = "Not yet connected to the broker."
+        self.stations: dict[str, BrokerStation] = {}
+        self.lock = threading.RLock()
+        self.client: Client | None = None  # set once the retained messages have all come
+        self.trouble = ""  # why the last connection failed or ended
+
+    def look_at(self, station: BrokerStation) -> Snapshot:
+        lost = "" if self.client else f"This page has {self.trouble or 'not yet heard the broker'}."
+        return station.snapshot(self.words, self._patience, lost)
 
     def snapshots(self) -> list[Snapshot]:
         """Raises BrokerError if there is no station, which must not look like a calm fleet."""
-        with self._lock:
-            found = [
-                one.snapshot(self._config, self._patience, self._lost) for one in self._stations.values()
+        with self.lock:
+            # A notifier that is no station's own is a centre's, and serves them all.
+            central = [
+                one
+                for name, all_ in self._notifier_faults.items()
+                if name not in self.stations
+                for one in all_
             ]
+            found = [self._in_full(station, central) for station in self.stations.values()]
         if not found:
-            nobody = f"no station has published on {self._settings.broker}; check the address, and start one"
-            raise BrokerError(self._lost or nobody)
+            nobody = (
+                f"no station has published on {self._config.mqtt.broker}; check the address, and start one"
+            )
+            raise BrokerError(nobody if self.client else self.trouble or "the broker has not yet answered")
         return found
+
+    def _in_full(self, station: BrokerStation, central_faults: list[str]) -> Snapshot:
+        seen, site = self.look_at(station), self._config.station
+        faults = dict.fromkeys([*seen.faults, *self._notifier_faults.get(station.id, ()), *central_faults])
+        if site and site.id == station.id and not (station.status and station.status.zone):
+            seen = replace(seen, zone=site.zone)
+        return replace(seen, faults=list(faults), charts=list(station.charts(seen)))
 
     def listen_once(self) -> list[Snapshot]:
         with self._connection():
             return self.snapshots()
 
-    def keep_listening(self) -> None:
+    def keep_listening(self, stop: threading.Event | None = None) -> None:
         """For a thread of its own. While the broker is lost, every station shows as down."""
-        while True:
+        stop = stop or threading.Event()
+        while not stop.is_set():
             try:
-                with self._connection() as is_connected:
-                    while is_connected():
-                        time.sleep(0.2)
-                    self._lost = f"This page has lost the broker at {self._settings.broker}."
+                with self._connection() as client:
+                    # paho's thread can end on a malformed packet, and report nothing.
+                    while client.is_connected() and client._thread and not stop.wait(0.2):
+                        pass
+                    self.trouble = f"lost the broker at {self._config.mqtt.broker}"
             except FloodedgeError as error:
-                self._lost = f"This page has {error}."
-            time.sleep(RETRY_AFTER)
+                self.trouble = str(error)
+            stop.wait(RETRY_AFTER)
 
     @contextmanager
-    def _connection(self) -> Iterator[Callable[[], bool]]:
-        with temporary_client(self._settings, TOPICS, self._hear) as client:
+    def _connection(self) -> Iterator[Client]:
+        # A broker drops retained QoS 1 messages beyond its queue's length, and a fleet has more of them.
+        with temporary_client(self._config.mqtt, self._topics, self._hear, qos=0, will=self._will) as client:
             began = self._retained_at = time.monotonic()
             while time.monotonic() < min(self._retained_at + QUIET, began + 6 * TIMEOUT):
                 time.sleep(0.05)
-            self._lost = ""
-            yield client.is_connected
+            self.client = client
+            try:
+                yield client
+            finally:
+                with self.lock:
+                    self.client = None
 
     def _hear(self, message: MQTTMessage) -> None:
-        _, name, kind, *rest = (plain(level) for level in message.topic.split("/"))
+        try:
+            _, station, kind, *rest = (plain(level) for level in message.topic.split("/"))
+            with self.lock:
+                self._take(station, kind, "".join(rest), bytes(message.payload), bool(message.retain))
+        except Exception:  # it would end paho's thread, and nothing more would be heard
+            log.exception("A message could not be handled. This is a fault in floodedge")
         if message.retain:
             self._retained_at = time.monotonic()
-        with self._lock:
-            if name not in self._stations and len(self._stations) >= MAX_STATIONS:
-                return
-            station = self._stations.setdefault(name, BrokerStation(name))
-            station.hear(kind, "".join(rest), bytes(message.payload))
-            if not (station.status or station.forecasts or station.alerts or station.unreadable):
-                del self._stations[name]
+
+    def _take(self, station_id: str, kind: str, name: str, payload: bytes, retained: bool) -> None:
+        if kind == "notify":
+            self._take_notifier(station_id, payload)
+        elif station_id in self.stations or len(self.stations) < MAX_STATIONS:
+            station = self.stations.get(station_id) or BrokerStation(station_id)
+            self.stations[station_id] = station
+            station.hear(kind, name, payload, retained)
+            if self._on_news:
+                self._on_news(station, kind, name, not payload)
+            if station.is_empty and (not payload or kind == "uplink"):
+                del self.stations[station_id]
+
+    def _take_notifier(self, name: str, payload: bytes) -> None:
+        self._notifier_faults.pop(name, None)
+        try:
+            faults = read_notifier_faults(json.loads(payload)) if payload else ()
+        except UNREADABLE:
+            faults = (f"the message on floodedge/{name}/notify is unreadable",)
+        if faults and len(self._notifier_faults) < MAX_STATIONS:
+            self._notifier_faults[name] = faults

@@ -6,7 +6,8 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from urllib.parse import urlencode
 
-from floodedge.display import summary, verdict
+from floodedge.config.words import Words
+from floodedge.display import feed, summary, verdict
 from floodedge.display.hydrograph import draw
 from floodedge.display.markup import Content, Markup, asset, join, tag
 from floodedge.display.snapshot import Snapshot
@@ -27,64 +28,73 @@ POLICY = (
 
 
 def station_page(station: Snapshot, in_fleet: bool) -> str:
-    findings = verdict.findings(station)
-    levels = [
-        tag(
-            "p",
-            tag("span", level.name),
-            tag("b", level.value),
-            tag("span", level.age),
-            class_="level" if level.is_current else "level old",
-        )
-        for level in summary.levels(station)
-    ]
+    words, head = station.words, verdict.summarise(station)
+    # What makes the headline doubtful stays beside it. Lesser findings must not push the plot off a phone.
+    grave = [one for one in head.others if one.grade.exit_code == 2]
+    advice = tag("em", head.advice) if head.advice else None
     content = (
-        tag("a", "All stations", href="./") if in_fleet else None,
+        tag("a", words.all_stations, href="./") if in_fleet else None,
         tag("h1", station.title),
-        tag("p", summary.dateline(station), class_="note"),
-        _banner("exercise", "EXERCISE", "This is not the real river.") if station.exercise else None,
-        _findings(findings),
-        levels,
+        _banner("exercise", words.exercise, words.not_real) if station.exercise else None,
+        _banner(_style(head.grade, head.severity), head.grade.label(words), *head.lines, advice),
+        _findings(grave, words),
+        map(_level, summary.levels(station)),
         (draw(replace(chart, now=None) if station.down else chart) for chart in station.charts),
+        _findings([one for one in head.others if one not in grave], words),
         tag("div", map(_section, summary.sections(station)), class_="sections"),
+        tag("p", summary.dateline(station), class_="note"),
     )
-    return _document(f"{'EXERCISE ' * station.exercise}{findings[0].grade.label}: {station.title}", content)
+    title = f"{words.exercise} " * station.exercise + f"{head.grade.label(words)}: {station.title}"
+    return _document(title, content, words)
 
 
 def fleet_page(stations: Sequence[Snapshot]) -> str:
     fleet, cards = summary.fleet(stations), []
-    for station, ((title, state, level, text), grade) in zip(stations, fleet.rows, strict=True):
-        content = (tag("strong", state), tag("b", title), tag("span", level), tag("span", text))
+    for station, ((title, state, _, text), grade, severity) in zip(stations, fleet.rows, strict=True):
+        content = (tag("strong", state), tag("b", title), tag("span", text))
         link = "?" + urlencode({"station": station.id})
-        cards.append(tag("a", content, href=link, class_=f"banner {_style(grade)}"))
-    return _document(fleet.title, (tag("h1", fleet.title), cards))
+        cards.append(tag("a", content, href=link, class_=f"banner {_style(grade, severity)}"))
+    return _document(fleet.title, (tag("h1", fleet.title), cards), stations[0].words)
 
 
-def trouble_page(trouble: str) -> str:
-    text = f"Nothing is known of the river. {trouble}"
-    return _document("NO DATA", (tag("h1", "floodedge"), _banner(_style(Grade.NO_DATA), "NO DATA", text)))
+def trouble_page(trouble: str, words: Words) -> str:
+    banner = _banner(_style(Grade.NO_DATA), words.no_data, f"{words.nothing_known} {trouble}")
+    return _document(words.no_data, (tag("h1", "floodedge"), banner), words)
 
 
-def _findings(findings: Sequence[verdict.Finding]) -> Iterator[Markup]:
+def _findings(findings: Sequence[verdict.Finding], words: Words) -> Iterator[Markup]:
     for grade in dict.fromkeys(finding.grade for finding in findings):
-        yield _banner(_style(grade), grade.label, *(one.text for one in findings if one.grade is grade))
+        yield _banner(
+            _style(grade), grade.label(words), *(one.text for one in findings if one.grade is grade)
+        )
 
 
-def _banner(style: str, label: str, *texts: str) -> Markup:
-    return tag("div", tag("strong", label), (tag("span", text) for text in texts), class_=f"banner {style}")
+def _banner(style: str, label: str, *texts: str | None) -> Markup:
+    lines = (tag("span", text) for text in texts if text)
+    return tag("div", tag("strong", label), lines, class_=f"banner {style}")
+
+
+def _level(level: summary.Level) -> Markup:
+    return tag(
+        "p",
+        tag("span", f"{level.name}, {level.age}"),
+        tag("span", tag("b", level.value), " ", level.trend),
+        tag("small", level.highest),
+        class_="level" if level.is_current else "level old",
+    )
 
 
 def _section(section: Section) -> Markup:
     header = tag("tr", (tag("th", cell) for cell in section.header))
     rows = [
-        tag("tr", (tag("td", _breakable(cell)) for cell in row.cells), class_=_style(row.grade))
+        tag("tr", (tag("td", _breakable(cell)) for cell in row.cells), class_=_style(row.grade, row.severity))
         for row in section.rows
     ]
     return tag(
         "section",
         tag("h2", section.title),
-        tag("table", header, rows) if rows else None,
-        tag("p", section.note, class_="note"),
+        tag("table", header, rows),
+        (tag("p", note, class_="note") for note in section.notes),
     )
 
 
@@ -93,21 +103,21 @@ def _breakable(text: str) -> Markup:
     return Markup(join(text).replace("_", "_<wbr>"))
 
 
-def _style(grade: Grade | None) -> str:
-    return "" if grade is None else grade.name.lower()
+def _style(grade: Grade | None, severity: str = "") -> str:
+    return "" if grade is None else f"{grade.name} {severity}".lower().rstrip()
 
 
-def _document(title: str, content: Content) -> str:
+def _document(title: str, content: Content, words: Words) -> str:
     head = Markup(
         '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
         '<link rel="icon" href="data:,"><noscript><meta http-equiv="refresh" content="30"></noscript>'
+        f'<link rel="alternate" type="application/atom+xml" href="{feed.PATH[1:]}">'
     )
-    frozen = _banner(
-        _style(Grade.STATION_DOWN),
-        "THIS PAGE IS OUT OF DATE",
-        "It cannot reach the gateway. Do not rely on it.",
-    )
+    frozen = _banner(_style(Grade.STATION_DOWN), words.frozen, words.unreachable)
     body = (tag("header", frozen, role="alert"), tag("main", content), tag("script", _SCRIPT))
     return "<!doctype html>" + tag(
-        "html", tag("head", head, tag("title", title), tag("style", _STYLE)), tag("body", body), lang="en"
+        "html",
+        tag("head", head, tag("title", title), tag("style", _STYLE)),
+        tag("body", body),
+        lang=words.language,
     )

@@ -5,7 +5,7 @@ let updated = Date.now();
 function judge() {
   const isStale = Math.abs(Date.now() - updated) > PATIENCE;
   document.body.classList.toggle("stale", isStale);
-  if (isStale) document.title = "OUT OF DATE";
+  if (isStale) document.title = document.querySelector("header[role=alert] strong").textContent;
 }
 
 async function refresh() {

@@ -10,20 +10,24 @@ from http import HTTPStatus
 from http.server import BaseHTTPRequestHandler
 from urllib.parse import parse_qs
 
-from floodedge.display import page, text, verdict
+from floodedge.config.words import Words
+from floodedge.display import feed, page, text, verdict
 from floodedge.display.snapshot import Snapshot
 from floodedge.errors import ConfigError, FloodedgeError
 
 FRESH_FOR = 1.0  # seconds for which all visitors share one look, so that a crowd cannot load the gateway
-HTML, JSON = "text/html; charset=utf-8", "application/json"
+HTML, JSON, TEXT = "text/html; charset=utf-8", "application/json", "text/plain; charset=utf-8"
+PATHS = ("/", "/status.json", feed.PATH, feed.MESSAGE_PATH)
 
 
 class Server(socketserver.ThreadingTCPServer):
     allow_reuse_address = daemon_threads = True
     request_queue_size = 64
 
-    def __init__(self, host: str, port: int, look: Callable[[], list[Snapshot]], is_fleet: bool) -> None:
-        self._look, self._is_fleet = look, is_fleet
+    def __init__(
+        self, host: str, port: int, look: Callable[[], list[Snapshot]], is_fleet: bool, words: Words
+    ) -> None:
+        self._look, self._is_fleet, self._words = look, is_fleet, words
         self._lock, self._looked_at = threading.Lock(), -FRESH_FOR
         self._seen: list[Snapshot] | str = []
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
@@ -36,21 +40,28 @@ class Server(socketserver.ThreadingTCPServer):
     def answer(self, target: str) -> tuple[HTTPStatus, str, str]:
         """The status, the content type and the body."""
         path, _, query = target.partition("?")
-        if path not in ("/", "/status.json"):
-            return HTTPStatus.NOT_FOUND, "text/plain", "There is only / and /status.json.\n"
-        stations = self._stations()
-        if isinstance(stations, str):
-            body = page.trouble_page(stations) if path == "/" else "[]"
-            return HTTPStatus.SERVICE_UNAVAILABLE, HTML if path == "/" else JSON, body
-        if path != "/":
+        if path not in PATHS:
+            return HTTPStatus.NOT_FOUND, TEXT, f"There is only {', '.join(PATHS)}\n"
+        stations, asked = self._stations(), parse_qs(query)
+        if isinstance(stations, str):  # an empty feed would say that no alert stands
+            bodies = {"/": (HTML, page.trouble_page(stations, self._words)), "/status.json": (JSON, "[]")}
+            return HTTPStatus.SERVICE_UNAVAILABLE, *bodies.get(path, (TEXT, f"{stations}\n"))
+        wanted = asked.get("station")
+        if path == "/status.json":
             return HTTPStatus.OK, JSON, text.as_json(stations)
-        wanted = parse_qs(query).get("station")
+        if path == feed.PATH:
+            return HTTPStatus.OK, feed.ATOM, feed.atom(stations, self._is_fleet, socket.gethostname())
+        if path == feed.MESSAGE_PATH:
+            for entry in feed.entries([one for one in stations if [one.id] == wanted]):
+                if [entry.identifier] == asked.get("id"):
+                    return HTTPStatus.OK, feed.CAP, entry.message
+            return HTTPStatus.NOT_FOUND, TEXT, "That message has expired or been replaced.\n"
         if self._is_fleet and not wanted:
             return HTTPStatus.OK, HTML, page.fleet_page(stations)
         for station in stations:
             if not wanted or station.id == wanted[0]:
                 return HTTPStatus.OK, HTML, page.station_page(station, self._is_fleet)
-        return HTTPStatus.NOT_FOUND, HTML, page.trouble_page("No such station has been heard.")
+        return HTTPStatus.NOT_FOUND, HTML, page.trouble_page("No such station has been heard.", self._words)
 
     def _stations(self) -> list[Snapshot] | str:
         """The stations, or else why there are none."""

@@ -1,24 +1,22 @@
-"""What is known of one station at one moment, and how to get it from the station's messages.
+"""What is known of one station at one moment."""
 
-Anyone may publish to a broker, so the readers here raise one of UNREADABLE rather than pass on nonsense.
-"""
-
-import math
-from collections.abc import Sequence
-from dataclasses import dataclass
-from datetime import UTC, tzinfo
-from typing import Any, NamedTuple, get_args
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, tzinfo
+from typing import NamedTuple, get_args
 
 import numpy as np
 
-from floodedge.config import Config
+from floodedge.config.alerts import Severity
+from floodedge.config.words import Words
 from floodedge.display.hydrograph import Hydrograph, Trace
-from floodedge.events import COLUMNS, AlertState, Array
-from floodedge.outputs.messages import Json
-from floodedge.times import parse_time
+from floodedge.display.wording import duration
+from floodedge.events import Array
+from floodedge.times import HOUR
 
-UNREADABLE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
-LARGEST = 1e15
+SEVERITIES: tuple[str, ...] = get_args(Severity)  # the mildest first
+STATES = ("clear", "forecast", "observed")
+RECENT_ALERTS = 8
 
 
 @dataclass(frozen=True)
@@ -31,6 +29,15 @@ class Latest:
     unit: str
     quality: str  # good, suspect, failed or missing; idle for a bulletin between storms
     check: str = ""
+    label: str = ""
+    kind: str = ""
+    trend: float | None = None  # units an hour
+    missing_after: float | None = None
+    highest: tuple[float, int] | None = None  # on record, and when
+
+    @property
+    def title(self) -> str:
+        return self.label or self.name
 
 
 @dataclass(frozen=True)
@@ -53,20 +60,51 @@ class Issued:
     def trace(self) -> Trace:
         return Trace("forecast", np.array(self.times, float), self.leads)
 
+    @property
+    def is_total(self) -> bool:
+        return self.series.endswith("_total")
+
 
 @dataclass(frozen=True)
 class Standing:
-    """A threshold's state. Its series and value may be unknown for a station that is offline."""
+    """A threshold and its state. All but the name may be unknown, for a station that is offline."""
 
     name: str
     state: str = "clear"
     series: str | None = None
     value: float | None = None
     unit: str = ""
+    over: float | None = None  # the seconds over which rain is summed
+    rise: float | None = None  # the seconds within which `value` is a rise
+    severity: str = ""
+    meaning: str = ""
+    instruction: str = ""
+    unknown: str = ""  # why the station does not trust its own `clear`
+
+    # From its latest alert message.
+    id: str = ""
     text: str = ""
+    time: int | None = None
     updated: int | None = None
     expires: int | None = None
+    observed: float | None = None
+    probability: float | None = None
+    crossing: int | None = None
+    peak: float | None = None
+    peak_time: int | None = None
+    confirmed: bool = True
+    cancelled: bool = False
     exercise: bool = False
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether `value` can be compared with a reading, which a sum or a rise cannot."""
+        return not (self.over or self.rise)
+
+    @property
+    def gravity(self) -> tuple[int, int, float]:
+        severity = SEVERITIES.index(self.severity or "Severe")
+        return severity, STATES.index(self.state), self.value or 0
 
 
 class Skill(NamedTuple):
@@ -87,98 +125,50 @@ class Snapshot:
     title: str
     now: int
     zone: tzinfo = UTC
+    words: Words = field(default_factory=Words)
     down: str = ""  # why nothing here can be taken as current
+    last_heard: int | None = None
     exercise: bool = False
     model: str | None = None
+    learning: str = ""  # what the built-in model is doing
     faults: Sequence[str] = ()
+    last_rejection: str = ""
     inputs: Sequence[Latest] = ()
-    gauges: Sequence[str] = ()  # the series that are forecast or have a threshold
     forecasts: Sequence[Issued] = ()
     thresholds: Sequence[Standing] = ()
+    recent_alerts: Sequence[Standing] = ()  # the oldest first
+    cap: Mapping[str, str] = field(default_factory=dict)  # by threshold; "" is the station's own topic
     skills: Sequence[Skill] | None = None  # not known from a broker
     charts: Sequence[Hydrograph] = ()
 
-    def input(self, name: str) -> Latest | None:
+    def input(self, name: str | None) -> Latest | None:
         """The input called `name`, or the one whose total is."""
-        by_name = {one.name: one for one in self.inputs}
-        return by_name.get(name) or by_name.get(name.removesuffix("_total"))
+        names = (name, name.removesuffix("_total")) if name else ()
+        return next((one for wanted in names for one in self.inputs if one.name == wanted), None)
 
+    def label(self, name: str) -> str:
+        """What people call a series."""
+        return next((one.title for one in self.inputs if one.name == name), name)
 
-def configured_thresholds(config: Config) -> dict[str, Standing]:
-    return {
-        name: Standing(name, "clear", one.series, one.value, config.source_of(one.series).unit)
-        for name, one in config.thresholds.items()
-    }
+    @property
+    def gauges(self) -> list[Latest]:
+        """The inputs that are forecast or have a threshold. Where that is not known, any may be one."""
+        series = [one.series for one in self.thresholds]
+        series += [one.series for one in self.forecasts if not one.is_total]
+        if not series or None in series:
+            rivers = [one for one in self.inputs if one.kind in ("level", "flow") and not series]
+            return rivers or [one for one in self.inputs if one.quality != "idle"]
+        return list(dict.fromkeys(filter(None, map(self.input, series))))
 
+    def lines_on(self, series: str) -> dict[str, float]:
+        """The thresholds that can be drawn on a series."""
+        on_it = (one for one in self.thresholds if one.series == series and one.is_plain)
+        return {one.name: one.value for one in on_it if one.value is not None}
 
-def read_input(name: str, entry: Json) -> Latest:
-    value = entry["value"]
-    return Latest(
-        plain(name),
-        None if entry["time"] is None else read_time(entry["time"]),
-        plain(value) if isinstance(value, str) else _measured(value),
-        plain(entry["unit"]),
-        plain(entry["quality"]),
-        plain(entry.get("check", "")),
-    )
+    def clock(self, time: int) -> str:
+        """A local time, with its day where that is not obvious."""
+        day = f"{self.words.date_format} " * (abs(time - self.now) > 18 * HOUR)
+        return datetime.fromtimestamp(time, self.zone).strftime(day + self.words.time_format)
 
-
-def read_forecast(message: Json) -> Issued:
-    leads = message["leads"]
-    if not leads:
-        raise ValueError("no leads")
-    return Issued(
-        plain(message["series"]),
-        read_time(message["issued"]),
-        read_time(message["expires"]),
-        plain(message["unit"]),
-        plain(message["mode"]),
-        tuple(map(plain, message["notes"])),
-        plain(message["rain_source"]),
-        {plain(name): read_number(chance) for name, chance in message["probabilities"].items()},
-        [read_time(lead["time"]) for lead in leads],
-        np.array([[read_number(lead[column]) for column in COLUMNS] for lead in leads]),
-        bool(message["exercise"]),
-    )
-
-
-def read_alert(message: Json) -> Standing:
-    return Standing(
-        plain(message["threshold"]),
-        read_state(message["state"]),
-        plain(message["series"]),
-        read_number(message["value"]),
-        plain(message["unit"]),
-        plain(message["text"]),
-        read_time(message["updated"]),
-        read_time(message["expires"]),
-        bool(message["exercise"]),
-    )
-
-
-def read_state(state: Any) -> str:
-    if state not in get_args(AlertState):
-        raise ValueError("no alert state")
-    return str(state)
-
-
-def read_time(text: Any) -> int:
-    return parse_time(text, UTC)
-
-
-def plain(text: Any) -> str:
-    """Text of a sensible length that cannot steer a terminal."""
-    if not isinstance(text, str):
-        raise TypeError("no text")
-    return "".join(letter if letter.isprintable() else " " for letter in text[:1000])
-
-
-def _measured(value: Any) -> float | None:
-    """A broken sensor's number is no reason to disbelieve its station's whole status."""
-    return float(value) if value is not None and math.fabs(value) < LARGEST else None
-
-
-def read_number(value: Any) -> float:
-    if not math.fabs(value) < LARGEST:
-        raise ValueError("no number")
-    return float(value)
+    def span(self, seconds: float) -> str:
+        return duration(seconds, self.words.days)

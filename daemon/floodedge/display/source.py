@@ -2,9 +2,7 @@
 
 from pathlib import Path
 
-from floodedge.config import Config, load_config
-from floodedge.config.gateway import Mqtt
-from floodedge.config.schema import BadKey
+from floodedge.config import Config, Watcher, load_config, load_watcher
 from floodedge.display.listener import Listener
 from floodedge.errors import ConfigError
 
@@ -12,12 +10,8 @@ from floodedge.errors import ConfigError
 def choose(config_path: Path | None, db: Path | None, broker: str | None) -> Config | Listener:
     if db and broker:
         raise ConfigError("--db and --broker are two different sources; give one of them")
-    if config_path:
-        config = load_config(config_path).with_flags(db=db, broker=broker)
-        return Listener(config.mqtt, config) if broker else config
-    if not broker:
+    if broker:
+        return Listener((load_watcher(config_path) if config_path else Watcher()).on_broker(broker))
+    if not config_path:
         raise ConfigError("name the station's configuration with -c, or a broker with --broker")
-    try:
-        return Listener(Mqtt(broker=broker), None)
-    except BadKey as error:
-        raise ConfigError(f"--broker: {error.problem}") from None
+    return load_config(config_path).with_flags(db=db)

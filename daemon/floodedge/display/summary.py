@@ -1,122 +1,157 @@
 """A station in a few small tables, which the terminal and the page both show."""
 
 from collections.abc import Iterator, Sequence
+from datetime import datetime
 from typing import NamedTuple
 
 import numpy as np
 
-from floodedge.display import verdict
-from floodedge.display.snapshot import Issued, Snapshot
+from floodedge.display import headline, verdict
+from floodedge.display.snapshot import Issued, Snapshot, Standing
 from floodedge.display.verdict import Grade
-from floodedge.display.wording import clock, duration, figure, moment, percent, score, zone_name
+from floodedge.display.wording import figure, moment, percent, score, sentence, zone_name
 
-_STATES = {"observed": Grade.FLOOD, "forecast": Grade.FLOOD_FORECAST, "unknown": Grade.NO_DATA}
+_STATES = ("clear", "forecast", "observed", "unknown", "unconfirmed", "cancelled")
+_GRADES = {"observed": Grade.FLOOD, "forecast": Grade.FLOOD_FORECAST, "unknown": Grade.NO_DATA}
 _QUALITIES = {"missing": Grade.NO_DATA, "failed": Grade.NO_DATA, "suspect": Grade.DEGRADED}
-_RAIN_SOURCES = {"radar": "the radar", "model": "the rain model", "own": "its own estimate"}
+_RAIN_SOURCES = ("radar", "nowcast", "model", "own")
+_ARROWS = {1: "↑", -1: "↓", 0: "→"}
 
 
 class Row(NamedTuple):
     cells: Sequence[str]
     grade: Grade | None = None  # set where the row should catch the eye
+    severity: str = ""
 
 
 class Section(NamedTuple):
     title: str
     header: Sequence[str]
     rows: Sequence[Row]
-    note: str = ""
+    notes: Sequence[str] = ()
 
 
 class Level(NamedTuple):
     name: str
     value: str
+    trend: str
     age: str
+    highest: str
     is_current: bool
 
 
 def dateline(station: Snapshot) -> str:
-    return f"{moment(station.now, station.zone)}, " + (
-        f"model {station.model}" if station.model else "no model"
-    )
+    model = station.words.model.format(name=station.model) if station.model else station.words.no_model
+    return f"{moment(station.now, station.zone)}, {model}. {station.learning}".rstrip()
 
 
 def levels(station: Snapshot) -> Iterator[Level]:
-    for one in filter(None, map(station.input, station.gauges)):
-        age = "no reading" if one.time is None else f"{duration(station.now - one.time)} ago"
-        is_current = verdict.is_current(station, one)
-        age += "" if is_current or one.time is None else ", NOT CURRENT"
-        yield Level(one.name, figure(one.value, one.unit), age, is_current)
+    words = station.words
+    for one in station.gauges:
+        is_current, trend, highest = headline.is_current(station, one), "", ""
+        age = words.no_reading
+        if one.time is not None:
+            age = (words.ago if is_current else words.old).format(age=station.span(station.now - one.time))
+        if is_current and one.trend is not None and (direction := headline.direction(one)) is not None:
+            trend = f"{_ARROWS[direction]} {figure(abs(one.trend), one.unit)}/h"
+        if one.highest:
+            date = datetime.fromtimestamp(one.highest[1], station.zone).date()
+            highest = words.highest.format(level=figure(one.highest[0], one.unit), date=date)
+        yield Level(one.title, figure(one.value, one.unit), trend, age, highest, is_current)
 
 
 def sections(station: Snapshot) -> list[Section]:
-    forecasts = [_forecast(station, forecast) for forecast in station.forecasts]
-    found = [_thresholds(station), *forecasts, _inputs(station), _skill(station)]
-    return [section for section in found if section.rows or section.note]
+    shown = (one for one in station.forecasts if not one.is_total or station.now <= one.expires)
+    forecasts = [_forecast(station, forecast) for forecast in shown]
+    found = [_thresholds(station), *forecasts, _recent_alerts(station), _inputs(station), _skill(station)]
+    return [section for section in found if section.rows]
 
 
 def fleet(stations: Sequence[Snapshot]) -> Section:
-    rows = []
+    rows, words = [], stations[0].words
     for station in stations:
-        found = verdict.findings(station)
-        grades = ", ".join(dict.fromkeys(finding.grade.label for finding in found))
-        level = next((f"{one.name} {one.value}, {one.age}" for one in levels(station)), "no reading")
-        cells = (station.title, "EXERCISE: " * station.exercise + grades, level, found[0].text)
-        rows.append(Row(cells, found[0].grade))
+        head = verdict.summarise(station)
+        grades = dict.fromkeys(
+            grade.label(words) for grade in (head.grade, *(one.grade for one in head.others))
+        )
+        state = f"{words.exercise}: " * station.exercise + ", ".join(grades)
+        level = next((f"{one.name} {one.value}, {one.age}" for one in levels(station)), words.no_reading)
+        rows.append(Row((station.title, state, level, " ".join(head.lines)), head.grade, head.severity))
     troubled = sum(row.grade is not Grade.ALL_CLEAR for row in rows)
-    return Section(
-        f"Stations: {len(rows)}, needing attention: {troubled}", ("station", "state", "level", ""), rows
-    )
+    title = words.fleet.format(count=len(rows), troubled=troubled)
+    return Section(title, (*words.fleet_table.split("|"), ""), rows)
+
+
+def _table(labels: str, rows: Sequence[Row], *notes: str) -> Section:
+    title, *header = labels.split("|")
+    return Section(title, header, rows, [note for note in notes if note])
+
+
+def _state_word(station: Snapshot, threshold: Standing, state: str) -> str:
+    known = dict(zip(_STATES, station.words.states.split("|"), strict=True))
+    if threshold.cancelled or state == "clear":
+        return known["cancelled" if threshold.cancelled else state]
+    return known[state if threshold.confirmed or state == "unknown" else "unconfirmed"].upper()
 
 
 def _thresholds(station: Snapshot) -> Section:
     rows = []
     for one in station.thresholds:
-        state, chance = verdict.state_of(station, one), verdict.chance_of(station, one)
-        word = state if state == "clear" else state.upper()
-        rows.append(Row((one.name, figure(one.value, one.unit), word, percent(chance)), _STATES.get(state)))
-    return Section("Thresholds", ("name", "at", "state", "chance"), rows)
+        state, chance = verdict.state_of(station, one), percent(headline.chance_of(station, one))
+        cells = (one.name, headline.amount(station, one), _state_word(station, one, state), chance)
+        rows.append(Row(cells, _GRADES.get(state), one.severity * (one.state != "clear")))
+    meanings = (f"{one.name}: {sentence(one.meaning)}" for one in station.thresholds if one.meaning)
+    return _table(station.words.thresholds_table, rows, *meanings)
 
 
 def _forecast(station: Snapshot, forecast: Issued) -> Section:
-    title, issued = f"Forecast of {forecast.series}", moment(forecast.issued, station.zone)
-    if verdict.has_expired(station, forecast):
-        return Section(title, (), [Row((f"EXPIRED. The last was issued {issued}.",), Grade.NO_FORECAST)])
+    words, issued = station.words, moment(forecast.issued, station.zone)
+    title, *header = words.forecast_table.split("|")
+    title = title.format(series=station.label(forecast.series))
+    if station.now > forecast.expires:
+        return Section(title, (), [Row((words.was_issued.format(time=issued),), Grade.NO_FORECAST)])
     count, peak = len(forecast.times), int(forecast.leads[:, 0].argmax())
     shown = {peak, *(np.ceil(np.array([1 / 6, 1 / 3, 2 / 3, 1]) * count).astype(int) - 1).tolist()}
     rows = []
     for lead in sorted(shown):
         time, (value, low, _, _, high) = forecast.times[lead], forecast.leads[lead].tolist()
-        ahead, band = f"+{duration(time - forecast.issued)}", f"{figure(low)} to {figure(high)}"
-        rows.append(Row((clock(time, station.zone), ahead, figure(value, forecast.unit), band)))
-    sources = ", then ".join(_RAIN_SOURCES.get(one, one) for one in forecast.rain_source.split("+"))
-    note = f"Issued {issued}, mode {forecast.mode}. Rain to come: {sources}."
-    return Section(
-        title, (zone_name(forecast.issued, station.zone), "lead", "expected", "90 % band"), rows, note
-    )
+        ahead, band = f"+{station.span(time - forecast.issued)}", f"{figure(low)} \N{EN DASH} {figure(high)}"
+        rows.append(Row((station.clock(time), ahead, figure(value, forecast.unit), band)))
+    known = dict(zip(_RAIN_SOURCES, words.rain_sources.split("|"), strict=True))
+    source = " + ".join(known.get(one, one) for one in forecast.rain_source.split("+"))
+    note = words.issued.format(time=issued, mode=forecast.mode, source=source)
+    return Section(title, (zone_name(forecast.issued, station.zone), *header), rows, [note])
+
+
+def _recent_alerts(station: Snapshot) -> Section:
+    rows = [
+        Row((moment(one.time, station.zone), one.name, _state_word(station, one, one.state)))
+        for one in reversed(station.recent_alerts)
+        if one.time is not None
+    ]
+    return _table(station.words.alerts_table, rows)
 
 
 def _inputs(station: Snapshot) -> Section:
-    rows = []
+    words, rows = station.words, []
     for one in station.inputs:
-        age = "never" if one.time is None else duration(station.now - one.time)
+        age = words.no_reading if one.time is None else station.span(station.now - one.time)
         quality = "missing" if station.down and one.quality == "good" else one.quality
-        grade = _QUALITIES.get(quality)
+        word, grade = verdict.quality_word(words, quality), _QUALITIES.get(quality)
         rows.append(
-            Row((one.name, figure(one.value, one.unit), age, quality.upper() if grade else quality), grade)
+            Row((one.title, figure(one.value, one.unit), age, word.upper() if grade else word), grade)
         )
-    return Section("Inputs", ("series", "last", "age", "quality"), rows)
+    rejection = station.last_rejection and sentence(words.rejection.format(reason=station.last_rejection))
+    return _table(words.inputs_table, rows, rejection)
 
 
 def _skill(station: Snapshot) -> Section:
-    rows, note = [], "No forecast can be checked yet." * bool(station.forecasts)
-    if station.skills is None:
-        return Section("Recent skill", (), [], "Only the station's database has it.")
-    for one in station.skills:
+    rows, note = [], ""
+    for one in station.skills or ():
         skill = 1 - (one.rmse / one.rmse_no_change) ** 2 if one.rmse_no_change else np.nan
         errors = (figure(error, one.unit) for error in (one.rmse, one.rmse_no_change))
-        rows.append(Row((one.series, *errors, score(skill))))
-        note = (
-            f"RMSE at +{duration(one.lead)}, over {one.forecasts} forecasts in the last {duration(one.span)} "
-            "of readings. Skill is 1 if perfect, and means little on a calm river."
+        rows.append(Row((station.label(one.series), *errors, score(skill))))
+        note = station.words.skill.format(
+            lead=station.span(one.lead), count=one.forecasts, span=station.span(one.span)
         )
-    return Section("Recent skill", ("series", "model", "no change", "skill"), rows, note)
+    return _table(station.words.skill_table, rows, note)

@@ -16,11 +16,21 @@ _COLOURS = {0: "green", 1: "yellow", 2: "red"}  # by exit code
 
 
 def station_text(station: Snapshot) -> str:
+    words, head = station.words, verdict.summarise(station)
     lines = [click.style(station.title, bold=True), summary.dateline(station), ""]
     if station.exercise:
-        lines.append(click.style("EXERCISE: this is not the real river.", fg="magenta", bold=True))
-    lines += [f"{_graded(f'{one.grade.label}:', one.grade)} {one.text}" for one in verdict.findings(station)]
-    lines += ["", *(f"{one.name}: {one.value} ({one.age})" for one in summary.levels(station))]
+        lines.append(click.style(f"{words.exercise}: {words.not_real}", fg="magenta", bold=True))
+    first, *rest = filter(None, [*head.lines, head.advice])
+    lines += [
+        f"{_graded(f'{head.grade.label(words)}:', head.grade)} {first}",
+        *(f"  {line}" for line in rest),
+    ]
+    lines += [f"{_graded(f'{one.grade.label(words)}:', one.grade)} {one.text}" for one in head.others]
+    lines.append("")
+    for one in summary.levels(station):
+        lines.append(
+            " ".join(filter(None, (f"{one.name}:", one.value, one.trend, f"({one.age})", one.highest)))
+        )
     for section in summary.sections(station):
         lines += ["", *_section(section)]
     return "\n".join(lines)
@@ -39,7 +49,7 @@ def as_json(stations: Sequence[Snapshot]) -> str:
 
 
 def _facts(station: Snapshot) -> Json:
-    findings = verdict.findings(station)
+    findings, head = verdict.findings(station), verdict.summarise(station)
     return {
         "station": station.id,
         "name": station.title,
@@ -47,6 +57,10 @@ def _facts(station: Snapshot) -> Json:
         "exercise": station.exercise,
         "state": findings[0].grade.name.lower(),
         "exit_code": verdict.exit_code(station),
+        "headline": " ".join(head.lines),
+        "severity": head.severity or None,
+        "model": station.model,
+        "last_rejection": station.last_rejection or None,
         "findings": [{"state": one.grade.name.lower(), "text": one.text} for one in findings],
         "thresholds": {one.name: verdict.state_of(station, one) for one in station.thresholds},
         "inputs": {
@@ -55,6 +69,7 @@ def _facts(station: Snapshot) -> Json:
                 "unit": one.unit,
                 "age_s": None if one.time is None else station.now - one.time,
                 "quality": one.quality,
+                "trend": one.trend,
             }
             for one in station.inputs
         },
@@ -72,8 +87,7 @@ def _section(section: Section) -> Iterator[str]:
     if section.header and section.rows:
         yield click.style(aligned(section.header), dim=True)
     yield from (_graded(aligned(row.cells), row.grade) for row in section.rows)
-    if section.note:
-        yield f"  {section.note}"
+    yield from (f"  {note}" for note in section.notes)
 
 
 def _graded(text: str, grade: Grade | None) -> str:

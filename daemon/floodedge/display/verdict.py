@@ -4,10 +4,15 @@ from collections.abc import Iterator
 from enum import IntEnum
 from typing import NamedTuple
 
-from floodedge.display.snapshot import Issued, Latest, Snapshot, Standing
-from floodedge.display.wording import duration
+from floodedge.config.words import Words
+from floodedge.display import headline
+from floodedge.display.headline import is_current
+from floodedge.display.snapshot import SEVERITIES, Latest, Snapshot, Standing
+from floodedge.display.wording import percent, sentence
 
 UNKNOWN = 3  # the exit code when there is no station to judge
+WORTH_TELLING = 0.2  # the chance of a threshold that is not under alert
+QUALITIES = ("good", "suspect", "failed", "missing", "idle")
 
 
 class Grade(IntEnum):
@@ -19,9 +24,12 @@ class Grade(IntEnum):
     FLOOD_FORECAST = 5
     FLOOD = 6
 
+    def label(self, words: Words) -> str:
+        return str(getattr(words, self.name.lower()))
+
     @property
-    def label(self) -> str:
-        return self.name.replace("_", " ")
+    def is_alert(self) -> bool:
+        return self >= Grade.FLOOD_FORECAST
 
     @property
     def exit_code(self) -> int:
@@ -36,17 +44,44 @@ class Finding(NamedTuple):
     text: str
 
 
+class Headline(NamedTuple):
+    grade: Grade
+    severity: str  # of the gravest alert, if one stands
+    lines: list[str]
+    advice: str
+    others: list[Finding]  # what the lines leave out
+
+
 def findings(station: Snapshot) -> list[Finding]:
     """Never empty."""
-    found = [*_alerts(station)]
+    words, found = station.words, [*_alerts(station)]
     if station.down:
-        found.append(Finding(Grade.STATION_DOWN, f"{station.down} Nothing here is current."))
+        found.append(Finding(Grade.STATION_DOWN, " ".join(_absence(station))))
     else:
-        found += [*_inputs(station), *_forecasts(station)]
-        found += [Finding(Grade.DEGRADED, f"{fault[:1].upper()}{fault[1:]}.") for fault in station.faults]
-    calm = "No threshold is reached or expected to be." if station.thresholds else "No threshold is set."
-    found = found or [Finding(Grade.ALL_CLEAR, f"Readings and forecasts are current. {calm}")]
-    return sorted(found, key=lambda finding: -finding.grade)
+        found += [*_inputs(station), *_thresholds(station), *_forecasts(station)]
+        found += [Finding(Grade.DEGRADED, sentence(fault)) for fault in station.faults]
+    return sorted(found or [Finding(Grade.ALL_CLEAR, words.calm)], key=lambda finding: -finding.grade)
+
+
+def summarise(station: Snapshot) -> Headline:
+    """All alerts as one, the gravest first, or else the worst finding; then how the river stands."""
+    found, alerts = findings(station), headline.standing_alerts(station)
+    grade = found[0].grade
+    if alerts:
+        lines = [one.text for one in _alerts(station)]
+        others = [one for one in found if not one.grade.is_alert]
+    else:
+        lines = [one.text for one in found if one.grade is grade]
+        others = [one for one in found if one.grade is not grade]
+    for one in station.thresholds:
+        if one.state == "clear" and (chance := headline.chance_of(station, one) or 0) >= WORTH_TELLING:
+            lines.append(
+                station.words.possible.format(threshold=headline.named(station, one), chance=percent(chance))
+            )
+    gauges = dict.fromkeys(station.input(one.series) for one in alerts) or station.gauges[:1]
+    lines += filter(None, (headline.river(station, gauge) for gauge in gauges))
+    advice = next((one.instruction for one in alerts if one.instruction), "")
+    return Headline(grade, alerts[0].severity if alerts else "", lines, advice, others)
 
 
 def exit_code(station: Snapshot) -> int:
@@ -54,71 +89,90 @@ def exit_code(station: Snapshot) -> int:
 
 
 def worst_first(stations: list[Snapshot]) -> list[Snapshot]:
-    def rank(station: Snapshot) -> tuple[bool, list[int], str]:
+    def rank(station: Snapshot) -> tuple[bool, int, int, list[int], str]:
+        grades = [-finding.grade for finding in findings(station)]
+        severity = max((one.gravity[0] for one in headline.standing_alerts(station)), default=len(SEVERITIES))
         # A drill must not push a real flood down the list.
-        return station.exercise, [*(-finding.grade for finding in findings(station)), 0], station.id
+        return station.exercise, grades[0], -severity, [*grades, 0], station.id
 
     return sorted(stations, key=rank)
 
 
-def has_expired(station: Snapshot, forecast: Issued) -> bool:
-    return station.now > forecast.expires
-
-
-def is_current(station: Snapshot, reading: Latest | None) -> bool:
-    return not station.down and reading is not None and reading.quality not in ("missing", "failed")
-
-
 def state_of(station: Snapshot, threshold: Standing) -> str:
-    """An alert stands whatever has failed, but `clear` needs a working gauge."""
+    """An alert stands whatever has failed, but `clear` needs a working gauge that the station trusts."""
     if threshold.state != "clear":
         return threshold.state
-    series = [threshold.series] if threshold.series else station.gauges
-    watched = bool(series) and all(is_current(station, station.input(name)) for name in series)
-    return "clear" if watched else "unknown"
+    gauges = [station.input(threshold.series)] if threshold.series else station.gauges
+    is_watched = bool(gauges) and all(is_current(station, one) for one in gauges)
+    return "clear" if is_watched and not threshold.unknown else "unknown"
 
 
-def chance_of(station: Snapshot, threshold: Standing) -> float | None:
-    fresh = [one for one in station.forecasts if not (station.down or has_expired(station, one))]
-    return next(
-        (one.probabilities[threshold.name] for one in fresh if threshold.name in one.probabilities), None
-    )
+def quality_word(words: Words, quality: str) -> str:
+    return dict(zip(QUALITIES, words.qualities.split("|"), strict=True)).get(quality, quality)
+
+
+def _absence(station: Snapshot) -> Iterator[str]:
+    yield station.down
+    if (heard := station.last_heard) is not None:
+        yield station.words.last_heard.format(
+            time=station.clock(heard), age=station.span(station.now - heard)
+        )
+    yield station.words.not_current
 
 
 def _alerts(station: Snapshot) -> Iterator[Finding]:
-    for threshold in sorted(station.thresholds, key=lambda one: -(one.value or 0)):
-        if threshold.state == "clear":
-            continue
-        text = threshold.text or f"The threshold {threshold.name} is under alert."
-        if threshold.updated is not None:  # the "now" in its text may be hours ago
-            text = f"[{duration(station.now - threshold.updated)} ago] {text}"
-        yield Finding(Grade.FLOOD if threshold.state == "observed" else Grade.FLOOD_FORECAST, text)
+    for one in headline.standing_alerts(station):
+        text = " ".join(filter(None, (headline.present_alert(station, one), sentence(one.meaning))))
+        yield Finding(Grade.FLOOD if one.state == "observed" else Grade.FLOOD_FORECAST, text)
+
+
+def trouble_with(station: Snapshot, reading: Latest) -> str:
+    words, series = station.words, reading.title
+    if reading.time is None:
+        return words.never_read.format(series=series)
+    if reading.quality == "missing":
+        return words.overdue.format(series=series, age=station.span(station.now - reading.time))
+    return words.doubted.format(
+        series=series, quality=quality_word(words, reading.quality), check=reading.check
+    )
 
 
 def _inputs(station: Snapshot) -> Iterator[Finding]:
+    if not station.inputs:
+        yield Finding(Grade.NO_DATA, station.words.nothing_known)
     for one in station.inputs:
-        if one.quality in ("good", "idle"):
-            continue
-        if one.time is None:
-            text = f"There is no reading of {one.name}."
-        elif one.quality == "missing":
-            text = f"No reading of {one.name} for {duration(station.now - one.time)}."
-        else:
-            text = f"The last reading of {one.name} is {one.quality} ({one.check} check)."
-        is_blind = one.name in station.gauges and not is_current(station, one)
-        yield Finding(Grade.NO_DATA if is_blind else Grade.DEGRADED, text)
+        if one.quality not in ("good", "idle"):
+            is_blind = one in station.gauges and not is_current(station, one)
+            yield Finding(Grade.NO_DATA if is_blind else Grade.DEGRADED, trouble_with(station, one))
+
+
+def _thresholds(station: Snapshot) -> Iterator[Finding]:
+    words = station.words
+    if not station.thresholds:
+        yield Finding(Grade.DEGRADED, words.no_thresholds)
+    unknown: dict[str, list[str]] = {}
+    for one in station.thresholds:
+        if one.state == "clear" and one.unknown:
+            unknown.setdefault(one.unknown, []).append(one.name)
+        elif one.state == "clear" and one.series and not station.input(one.series):
+            unknown.setdefault(words.never_read.format(series=one.series), []).append(one.name)
+    for reason, names in unknown.items():
+        text = words.not_known.format(threshold=", ".join(names), reason=reason)
+        yield Finding(Grade.NO_DATA, sentence(text, capital=False))
 
 
 def _forecasts(station: Snapshot) -> Iterator[Finding]:
-    if not station.forecasts:
-        why = "None has been issued" if station.model else "No model is in use"
-        yield Finding(Grade.NO_FORECAST, f"{why}, so an alert comes only when a threshold is reached.")
-    for one in station.forecasts:
-        if one.series.endswith("_total") and one.series not in station.gauges:
-            continue  # a total is as reliable as its rain series
-        if has_expired(station, one):
-            age = duration(station.now - one.issued)
-            yield Finding(Grade.NO_FORECAST, f"The forecast of {one.series} has expired; it is {age} old.")
+    # A total is as reliable as its rain series, and one from a nowcast comes and goes.
+    words, forecasts = station.words, [one for one in station.forecasts if not one.is_total]
+    if not forecasts:
+        yield Finding(Grade.NO_FORECAST, words.unforecast)
+    for one in forecasts:
+        series = station.label(one.series)
+        if station.now > one.expires:
+            yield Finding(
+                Grade.NO_FORECAST,
+                words.expired.format(series=series, age=station.span(station.now - one.issued)),
+            )
         elif one.mode != "normal" or one.notes:
-            mode = "less sure" if one.mode == "normal" else one.mode
-            yield Finding(Grade.DEGRADED, f"The forecast of {one.series} is {mode}: {'; '.join(one.notes)}.")
+            reason = "; ".join([one.mode] * (one.mode != "normal") + list(one.notes))
+            yield Finding(Grade.DEGRADED, sentence(words.less_sure.format(series=series, reason=reason)))

@@ -6,6 +6,14 @@ from datetime import datetime, tzinfo
 from floodedge.times import DAY, HOUR, MINUTE
 
 ABSENT = "-"
+_STOPS = (
+    ".",
+    "!",
+    "?",
+    "\N{IDEOGRAPHIC FULL STOP}",
+    "\N{FULLWIDTH EXCLAMATION MARK}",
+    "\N{DEVANAGARI DANDA}",
+)
 
 
 def figure(value: float | str | None, unit: str = "") -> str:
@@ -23,11 +31,11 @@ def percent(share: float | None) -> str:
     return ABSENT if share is None or math.isnan(share) else f"{100 * share:.0f} %"
 
 
-def duration(seconds: float) -> str:
+def duration(seconds: float, days: str = "days") -> str:
     """Rounded down, to two units at most."""
     seconds = max(int(seconds), 0)
     if seconds >= 3 * DAY:
-        return f"{seconds // DAY} days"
+        return f"{seconds // DAY} {days}"
     if seconds >= HOUR:
         hours, minutes = divmod(seconds // MINUTE, 60)
         return f"{hours} h {minutes} min" if minutes and hours < 10 else f"{hours} h"
@@ -40,6 +48,14 @@ def moment(time: int, zone: tzinfo) -> str:
 
 def clock(time: int, zone: tzinfo) -> str:
     return datetime.fromtimestamp(time, zone).strftime("%H:%M")
+
+
+def sentence(text: str, capital: bool = True) -> str:
+    """A phrase with a full stop, unless it has one of its own or is empty."""
+    text = text.strip()
+    is_name = bool({"_", "."} & set(text.partition(" ")[0]))  # of a series or a key
+    text = text[:1].upper() + text[1:] if capital and not is_name else text
+    return text if not text or text.endswith(_STOPS) else f"{text}."
 
 
 def zone_name(time: float, zone: tzinfo) -> str:

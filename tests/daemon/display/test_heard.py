@@ -3,10 +3,12 @@
 import copy
 import json
 import time
+from dataclasses import replace
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from floodedge.config.words import Words
 from floodedge.display import page, text, verdict
 from floodedge.display.from_broker import BrokerStation
 from floodedge.times import format_time
@@ -58,7 +60,7 @@ def heard(published):
     station = BrokerStation("one")
     for topic, message in published.items():
         station.hear(*topic, json.dumps(message).encode())
-    return station.snapshot(None, patience=300, lost="")
+    return replace(seen := station.snapshot(Words(), patience=300), charts=list(station.charts(seen)))
 
 
 def test_any_one_unreadable_message_ends_the_all_clear():

@@ -43,6 +43,13 @@ def test_both_sources_follow_a_station_from_no_data_through_a_flood_to_its_death
     assert all(part in text for part in ("ALL CLEAR", "+3 h", "90 % band", "upstream_m", "no change"))
     live.flood()
     assert verdicts() == ({"flood"}, {"watch": "observed", "warning": "clear"}, 2)
+    stale = live.path.with_name("stale.toml")  # as a viewer has it, from before the thresholds were added
+    stale.write_text(live.path.read_text().partition("[thresholds.")[0])
+    (seen,) = facts("-c", stale, "--db", live.daemon.db)
+    assert (seen["state"], seen["thresholds"]) == ("flood", {"watch": "observed", "warning": "clear"})
+    assert "has been reached" in next(
+        iter(look_up(load_config(stale).with_flags(db=live.daemon.db)).cap.values())
+    )
     live.daemon.stop(signal.SIGKILL)
     live.client.wait("simulated/status", lambda last_will: last_will["state"] == "offline")
     assert verdicts() == ({"flood", "station_down"}, {"watch": "observed", "warning": "unknown"}, 2)
@@ -103,6 +110,19 @@ def test_a_fleet_is_listed_worst_first(announce, mosquitto):
         ("a-calm", "no_forecast"),
         ("g-drill", "flood"),
     ]
+
+
+def test_a_cut_off_station_is_down_and_a_centres_failing_notifier_is_every_stations_fault(
+    announce, mosquitto
+):
+    announce("cut")
+    announce("fine")
+    announce.client.publish("floodedge/cut/uplink", "0", retain=True)
+    report = {"state": "online", "faults": ["delivery is failing"]}
+    announce.client.publish("floodedge/centre/notify", json.dumps(report), retain=True)
+    cut, fine = facts("--broker", mosquitto.url)
+    assert cut["state"] == "station_down" and "uplink" in cut["headline"]
+    assert {"state": "degraded", "text": "Delivery is failing."} in fine["findings"]
 
 
 def test_garbled_messages_are_named_and_cannot_steer_the_terminal(announce, mosquitto):

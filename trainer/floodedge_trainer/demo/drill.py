@@ -14,7 +14,8 @@ import click
 from paho.mqtt.client import MQTTMessage
 
 from floodedge.config.gateway import Mqtt
-from floodedge.display.snapshot import Issued, read_forecast
+from floodedge.display.messages import read_forecast
+from floodedge.display.snapshot import Issued
 from floodedge.display.wording import duration, figure, percent
 from floodedge.errors import FloodedgeError
 from floodedge.mqtt.client import temporary_client
