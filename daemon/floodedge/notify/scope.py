@@ -1,0 +1,40 @@
+"""Which stations and thresholds concern a group."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from fnmatch import fnmatchcase
+
+from floodedge.config.notify import Group
+from floodedge.display.snapshot import SEVERITIES, Snapshot
+
+
+def covers_station(group: Group, station_id: str, exercise: bool = False) -> bool:
+    return _matches(station_id, group.stations) and not (exercise and group.exercises == "ignore")
+
+
+def covers_threshold(group: Group, name: str, severity: str) -> bool:
+    """A threshold of unknown severity counts as grave enough."""
+    is_grave = not severity or SEVERITIES.index(severity) >= SEVERITIES.index(group.severity)
+    return is_grave and _matches(name, group.thresholds)
+
+
+def named_stations(group: Group) -> list[str]:
+    """The stations that must exist, since the group names them without a wildcard."""
+    return [name for name in group.stations if not set(name) & set("*?[")]
+
+
+def unmatched(group: Group, stations: Iterable[Snapshot]) -> Iterator[str]:
+    """A misspelt limit would leave a group without warnings, so each one that matches nothing is a fault."""
+    covered = [one for one in stations if covers_station(group, one.id)]
+    thresholds = [one for station in covered for one in station.thresholds]
+    heard = {"stations": {one.id for one in covered}, "thresholds": {one.name for one in thresholds}}
+    for key, names in heard.items():
+        for pattern in getattr(group, key):
+            if (names or key == "stations") and not any(_matches(name, [pattern]) for name in names):
+                yield f"notify.{group.name}.{key}: {pattern!r} matches nothing on the broker; correct it"
+    named = [one for one in thresholds if _matches(one.name, group.thresholds)]
+    if named and not any(covers_threshold(group, one.name, one.severity) for one in named):
+        yield f"notify.{group.name}.severity: no threshold is {group.severity} or graver; lower it"
+
+
+def _matches(name: str, patterns: Sequence[str]) -> bool:
+    return not patterns or any(name == pattern or fnmatchcase(name, pattern) for pattern in patterns)
