@@ -24,7 +24,9 @@ sys.path.insert(0, str(SHARED / "judge"))
 
 
 def with_rain_keys(config: Config, **keys: object) -> Config:
-    series = {name: replace(one, **keys) if one.kind == "rain" else one for name, one in config.series.items()}
+    series = {
+        name: replace(one, **keys) if one.kind == "rain" else one for name, one in config.series.items()
+    }
     return replace(config, series=series)
 
 
@@ -73,10 +75,15 @@ def wangsuk(work: Path) -> list[float]:
 
 
 def main() -> None:
-    print("| Level skill | Without the source | Taken as it is | Weighted by verification |\n|---|--:|--:|--:|")
+    print(
+        "| Level skill | Without the source | Taken as it is | Weighted by verification |\n|---|--:|--:|--:|"
+    )
     with tempfile.TemporaryDirectory() as scratch:
         work = Path(sys.argv[1] if sys.argv[1:] else scratch)
-        for title, case in (("Hoopla, daily rain forecasts", hoopla), ("Wangsuk, a rain model of gauges", wangsuk)):
+        for title, case in (
+            ("Hoopla, daily rain forecasts", hoopla),
+            ("Wangsuk, a rain model of gauges", wangsuk),
+        ):
             print(f"| {title} |", " | ".join(f"{value:.3f}" for value in case(work)), "|", flush=True)
 
 

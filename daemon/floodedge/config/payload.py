@@ -7,6 +7,7 @@ from functools import cache
 from pathlib import Path
 from typing import Annotated
 
+from floodedge.config.feed import Feed
 from floodedge.config.schema import BadKey, Fraction, within
 
 Steps = tuple[str | int | None, ...]  # a key, an index, or None for every item of a list
@@ -111,6 +112,8 @@ class PayloadKeys:
     forecast_path: JsonPath = ""
     radar: Radar | None = None
     verify_forecasts: bool = True
+    fetch: Feed | None = None
+    fetch_forecast: Feed | None = None
 
     def __post_init__(self) -> None:
         if self.ignore_time and self.time_path:
