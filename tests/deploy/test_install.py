@@ -7,13 +7,14 @@ import shutil
 import stat
 import subprocess
 import sys
-import sysconfig
 from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from click.testing import CliRunner
 
 from floodedge import FloodedgeError, load_config
+from floodedge_deploy.commands.install import install
 from floodedge_deploy.gateway import settings
 from floodedge_deploy.gateway.bundle import label_bundle
 from floodedge_deploy.gateway.environment import environment_steps, find_source
@@ -46,7 +47,7 @@ def lent(tmp_path):
     """Variables under which a new environment borrows all but floodedge, and pip installs nothing else."""
     folder = tmp_path / "lent"
     folder.mkdir()
-    for path in Path(sysconfig.get_path("purelib")).iterdir():
+    for path in Path(pytest.__file__).parents[1].iterdir():
         if not path.name.startswith(("floodedge", "pip", "pandas", "scipy", "sklearn", "threadpoolctl")):
             (folder / path.name).symlink_to(path)
     return os.environ | {"PYTHONPATH": str(folder), "PIP_NO_DEPS": "1", "PIP_COMPILE": "0"}
@@ -97,19 +98,19 @@ def test_a_failed_upgrade_leaves_the_old_environment(bundle, tmp_path):
     old = tmp_path / "opt/floodedge/venv/bin/floodedge"
     old.parent.mkdir(parents=True)
     old.write_text("the old one")
-    (step,) = environment_steps(tmp_path, replace(find_source(tmp_path, PYTHON, bundle, False), wheel=b"rot"))
+    (step,) = environment_steps(tmp_path, replace(find_source(tmp_path, PYTHON, bundle, []), wheel=b"rot"))
     with pytest.raises(FloodedgeError, match="failed"):
         step.do()
     assert old.read_text() == "the old one" and [p.name for p in old.parents[2].iterdir()] == ["venv"]
 
 
 def test_a_bundle_must_be_whole_and_suit_the_gateway(bundle, tmp_path):
-    def refusal(retrain=False):
+    def refusal(*extras):
         with pytest.raises(FloodedgeError) as error:
-            find_source(tmp_path, PYTHON, bundle, retrain)
+            find_source(tmp_path, PYTHON, bundle, extras)
         return str(error.value)
 
-    assert "has no trainer" in refusal(retrain=True)
+    assert "has no trainer" in refusal("train") and "make it with --notify" in refusal("notify")
     label_bundle(bundle, "aarch64 3.99", ["sign"])
     assert "bundle for aarch64 3.99" in refusal()
     script = subprocess.run(
@@ -165,11 +166,46 @@ def test_a_configuration_that_would_not_run_is_refused_before_anything_is_done(t
     assert not (tmp_path / "root").exists()
 
 
+HELPERS = """
+[series.rain]
+kind = "rain"
+topic = "weir/rain"
+radar = {catchment = "catchment.geojson"}
+fetch = {url = "http://127.0.0.1:9/radar.h5?key={key}", key_file = "radar.key"}
+[notify.duty]
+urls = ["json://secret@127.0.0.1:9"]
+urls_file = "duty.urls"
+"""
+
+
 @needs_systemd
-def test_the_retraining_units_are_valid(tmp_path):
-    for unit in units_folder().glob("floodedge-retrain.*"):
+def test_the_helpers_get_their_units_extras_and_secrets(tmp_path, monkeypatch):
+    def run(*flags):
+        words = ["-c", tmp_path / "c.toml", "--root", root, "--python", PYTHON, *flags]
+        return CliRunner().invoke(install, [*map(str, words)], catch_exceptions=False).stdout
+
+    root = tmp_path / "root"
+    (tmp_path / "c.toml").write_text(CONFIG)
+    for flag in ("--notify", "--fetch"):
+        with pytest.raises(FloodedgeError, match=f"{flag} needs"):
+            run(flag)
+    (tmp_path / "c.toml").write_text(CONFIG + HELPERS)
+    for name in ("catchment.geojson", "radar.key", "duty.urls"):
+        (tmp_path / name).write_text("x")
+    assert "does nothing until you install with --notify" in run("--dry-run")
+    monkeypatch.setattr("floodedge_deploy.gateway.environment._renew", lambda *_: None)
+    assert "[sign,notify,radar]" in run("--notify", "--fetch")
+    enabled = {path.name for path in root.glob("etc/systemd/system/*.wants/*")}
+    assert enabled == {"floodedge.service", "floodedge-notify.service", "floodedge-fetch.service"}
+    for name in ("config.toml", "radar.key", "duty.urls"):
+        assert stat.S_IMODE((root / "etc/floodedge" / name).stat().st_mode) == 0o640
+
+
+@needs_systemd
+def test_the_retraining_and_notifier_units_are_valid(tmp_path):
+    for unit in (*units_folder().glob("floodedge-retrain.*"), units_folder() / "floodedge-notify.service"):
         text = unit.read_text().replace("/opt/floodedge/venv/bin/floodedge", "/bin/true")
         (tmp_path / unit.name).write_text(text)
     command = ["systemd-analyze", "verify", "--recursive-errors=no", *tmp_path.iterdir()]
     done = subprocess.run(command, capture_output=True, text=True)
-    assert len(command) == 5 and done.returncode == 0, done.stderr
+    assert len(command) == 6 and done.returncode == 0, done.stderr

@@ -77,6 +77,8 @@ class Config:
             raise BadKey(f"{key}.series", f"there is no series {threshold.series!r}; {fix}") from None
         if series.kind == "storm_name":
             raise BadKey(f"{key}.series", "a storm's name has no value to pass; choose another series")
+        if threshold.rise_within is not None and not series.is_river:
+            raise BadKey(f"{key}.rise_within", "only a level or a flow has a rate of rise; remove it")
         if threshold.over is None:
             return
         if series.kind != "rain":
@@ -140,7 +142,7 @@ def _on_broker(mqtt: Mqtt, broker: str | None) -> Mqtt:
 
 def load_config(path: str | PathLike[str]) -> Config:
     """Read and check a configuration file. Raises ConfigError with the file, the key and the fix."""
-    return parse_config(_read(Path(path)), Path(path))
+    return parse_config(read_config(Path(path)), Path(path))
 
 
 def parse_config(text: str, path: Path = Path("config.toml")) -> Config:
@@ -150,11 +152,11 @@ def parse_config(text: str, path: Path = Path("config.toml")) -> Config:
 def load_watcher(path: Path) -> Watcher:
     """A station's other tables are not checked, so that a mistake in them does not stop the warnings."""
     others = {one.name for one in fields(Config)} - {one.name for one in fields(Watcher)}
-    tables = _tables(_read(path), path)
+    tables = _tables(read_config(path), path)
     return _build(Watcher, {name: table for name, table in tables.items() if name not in others}, path)
 
 
-def _read(path: Path) -> str:
+def read_config(path: Path) -> str:
     try:
         with path.open("rb") as file:
             content = file.read(MAX_BYTES + 1)

@@ -58,8 +58,11 @@ def findings(station: Snapshot) -> list[Finding]:
     if station.down:
         found.append(Finding(Grade.STATION_DOWN, " ".join(_absence(station))))
     else:
+        reasons = {one.unknown for one in station.thresholds if one.state == "clear"}  # told with those
         found += [*_inputs(station), *_thresholds(station), *_forecasts(station)]
-        found += [Finding(Grade.DEGRADED, sentence(fault)) for fault in station.faults]
+        found += [
+            Finding(Grade.DEGRADED, sentence(fault)) for fault in station.faults if fault not in reasons
+        ]
     return sorted(found or [Finding(Grade.ALL_CLEAR, words.calm)], key=lambda finding: -finding.grade)
 
 

@@ -15,6 +15,7 @@ from paho.mqtt.client import Client
 from floodedge.config import Watcher
 from floodedge.display.from_broker import BrokerStation
 from floodedge.display.listener import TOPICS, Listener
+from floodedge.display.messages import NO_NOTIFIER
 from floodedge.display.snapshot import Snapshot, Standing
 from floodedge.errors import ConfigError
 from floodedge.mqtt.client import Connector, TooLarge
@@ -47,7 +48,7 @@ class Notifier:
         self.title = site.title if site else self.id
         self._topic, self._offline = (
             f"floodedge/{self.id}/notify",
-            json.dumps({"state": "offline", "faults": []}),
+            json.dumps({"state": "offline", "faults": [NO_NOTIFIER]}),
         )
         self._wake, self._stop, self._is_unsaved = threading.Event(), threading.Event(), False
         patience = 3 * config.mqtt.status_every
@@ -66,7 +67,7 @@ class Notifier:
         )
         self._due: dict[str, float] = {}  # when each station that has news is to be reviewed
         self._backlog: dict[str, dict[str, Standing]] = {}  # by station and threshold
-        self._swept_at = self._ticked_at = self._reported_at = -math.inf
+        self._save_after = self._swept_at = self._ticked_at = self._reported_at = -math.inf
         self._client: Client | None = None
         self._limit_faults: list[str] = []
         self._reported_to: Client | None = None
@@ -84,11 +85,12 @@ class Notifier:
                 self._wake.clear()
                 with self._listener.lock:
                     self._tick()
-                self._save()
+                if time.monotonic() >= self._save_after:
+                    self._save()
                 self._report()
                 watchdog.feed()
                 self._ticked_at = time.monotonic()
-                self._wake.wait(TICK)
+                self._wake.wait(0 if self._is_unsaved else TICK)
 
     @contextmanager
     def _started(self) -> Iterator[None]:
@@ -216,7 +218,10 @@ class Notifier:
     def _save(self) -> None:
         if self._is_unsaved or self._state.fault:
             with self._listener.lock:
+                began = time.thread_time()
                 self._is_unsaved, content = False, self._state.content()
+            # A centre's state is large, and saving it after each message would slow the deliveries.
+            self._save_after = time.monotonic() + 20 * (time.thread_time() - began)
             self._state.write(content)
 
     def _report(self) -> None:

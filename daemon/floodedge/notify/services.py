@@ -17,6 +17,8 @@ from floodedge.notify.notice import Notice, compose
 
 log = logging.getLogger(__name__)
 
+OWN_CREDENTIALS = "/run/credentials/floodedge-notify.service"  # for a test that root runs
+
 _TYPES = {
     apprise.NotifyType.FAILURE: ("observed",),
     apprise.NotifyType.WARNING: ("forecast", "lost", "gauge_failed", "broker_lost"),
@@ -76,10 +78,10 @@ def services_of(group: Group, words: Words) -> list[Service]:
 
 def secret_lines(key: str, configured: Path | None, credential: str) -> list[str]:
     """The lines of the systemd credential of that name, or else of the configured file, less comments."""
-    folder = os.environ.get("CREDENTIALS_DIRECTORY")
-    path = Path(folder, credential) if folder and Path(folder, credential).exists() else configured
+    given = Path(os.environ.get("CREDENTIALS_DIRECTORY", OWN_CREDENTIALS), credential)
+    path = given if os.access(given, os.R_OK) else configured
     try:
         lines = path.read_text("utf-8-sig", errors="replace").splitlines() if path else []
     except OSError as error:
-        raise ConfigError(f"{key}: {path}: {error.strerror}; check the path and its owner") from None
+        raise ConfigError(f"{key}: {path}: {error.strerror}; check the path, or run this with sudo") from None
     return [line.strip() for line in lines if line.strip() and not line.lstrip().startswith("#")]

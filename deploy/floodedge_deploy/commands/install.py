@@ -9,10 +9,16 @@ from floodedge.errors import ConfigError
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
+def _extras(train: bool, notify: bool, radar: bool) -> list[str]:
+    return ["train"] * train + ["notify"] * notify + ["radar"] * radar
+
+
 @click.command()
 @click.option("-c", "--config", type=FILE, help="The station's configuration. One that is installed is kept.")
 @click.option("--bundle", type=_FOLDER, help="Work offline, from a folder that `floodedge bundle` made.")
 @click.option("--serve", is_flag=True, help="Also start the status page.")
+@click.option("--notify", is_flag=True, help="Also start the notifier, which tells people of alerts.")
+@click.option("--fetch", is_flag=True, help="Also start fetching the series that have a fetch table.")
 @click.option("--retrain", is_flag=True, help="Also install the trainer, and start the weekly retraining.")
 @click.option(
     "--python", type=FILE, default="/usr/bin/python3", show_default=True, help="The service's Python."
@@ -23,6 +29,8 @@ def install(
     config: Path | None,
     bundle: Path | None,
     serve: bool,
+    notify: bool,
+    fetch: bool,
     retrain: bool,
     python: Path,
     root: Path,
@@ -33,14 +41,17 @@ def install(
     It is safe to run again, and never overwrites a configuration, a model or data.
 
     \b
-    sudo floodedge install -c config.toml --serve
+    sudo floodedge install -c config.toml --serve --notify
     """
     from floodedge_deploy.gateway.environment import find_source
-    from floodedge_deploy.gateway.plan import Plan
+    from floodedge_deploy.gateway.plan import FETCH, NOTIFY, SERVE, Plan
+    from floodedge_deploy.gateway.settings import in_force
 
     root = root.resolve()
-    units = ["floodedge-serve.service"] * serve + ["floodedge-retrain.timer"] * retrain
-    plan = Plan(root, find_source(root, python, bundle, retrain), config, units)
+    station = in_force(root, config) if fetch else None
+    reads_radar = station is not None and any(one.fetch and one.radar for one in station.series.values())
+    units = [SERVE] * serve + [NOTIFY] * notify + [FETCH] * fetch + ["floodedge-retrain.timer"] * retrain
+    plan = Plan(root, find_source(root, python, bundle, _extras(retrain, notify, reads_radar)), config, units)
     if not plan.steps:
         click.echo("Nothing to do: the gateway is up to date.")
     elif dry_run:
@@ -58,7 +69,9 @@ def install(
 )
 @click.option("--python-version", metavar="3.N", default="3.11", show_default=True, help="The gateway's.")
 @click.option("--retrain", is_flag=True, help="Include the trainer, for `install --retrain`.")
-def bundle(folder: Path, arch: str, python_version: str, retrain: bool) -> None:
+@click.option("--notify", is_flag=True, help="Include Apprise, for `install --notify`.")
+@click.option("--radar", is_flag=True, help="Include the readers of radar files, for `install --fetch`.")
+def bundle(folder: Path, arch: str, python_version: str, retrain: bool, notify: bool, radar: bool) -> None:
     """Collect this floodedge and its dependencies in a new folder, for a gateway that is offline.
 
     \b
@@ -72,7 +85,7 @@ def bundle(folder: Path, arch: str, python_version: str, retrain: bool) -> None:
             f"--python-version {python_version}: give the gateway's, which must be 3.11 or newer"
         )
     click.echo(f"Downloading wheels for {arch} and Python 3.{version[1]}", err=True)
-    wheels = make_bundle(folder, arch, f"3.{version[1]}", ["sign", "train"] if retrain else ["sign"]).sha256
+    wheels = make_bundle(folder, arch, f"3.{version[1]}", ["sign", *_extras(retrain, notify, radar)]).sha256
     megabytes = sum((folder / name).stat().st_size for name in wheels) / 1e6
     click.echo(
         f"Wrote {len(wheels)} wheels ({megabytes:.0f} MB) to {folder}. Copy it to the gateway, and run there:"

@@ -3,7 +3,7 @@
 import hashlib
 import json
 import shutil
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,6 +12,12 @@ from floodedge_deploy.gateway.layout import VENV, InstallError, Step, run, under
 from floodedge_deploy.gateway.wheel import own_wheel
 
 RECEIPT = "floodedge.json"
+# What each optional extra brings, and the flag of `floodedge bundle` that includes it.
+EXTRAS = {
+    "train": ("trainer", "--retrain"),
+    "notify": ("notifier", "--notify"),
+    "radar": ("radar reader", "--radar"),
+}
 
 # The scripts that pip writes name the folder in which they were built, so this one replaces them.
 _LAUNCHER = '#!/bin/sh\nexec "$(dirname "$(readlink -f "$0")")/python" -P -m floodedge "$@"\n'
@@ -41,18 +47,19 @@ class Source:
         return {"wheel": digest, "extras": self.extras, "python": self.target}
 
 
-def find_source(root: Path, python: Path, folder: Path | None, retrain: bool) -> Source:
+def find_source(root: Path, python: Path, folder: Path | None, wanted: Collection[str]) -> Source:
     """The extras that an earlier installation had are kept."""
     target, had = _check_python(python, root), _receipt(under(root, VENV)).get("extras")
-    extras = ["sign", "train"] if retrain or had == ["sign", "train"] else ["sign"]
+    extras = ["sign", *(one for one in EXTRAS if one in wanted or (isinstance(had, list) and one in had))]
     if folder is None:
         return Source(*own_wheel(), extras, python, target, None, None)
     bundle = open_bundle(folder)
     if bundle.target != target:
         fix = "make one with that --arch and --python-version"
         raise InstallError(f"{folder} is a bundle for {bundle.target}, but {python} is {target}; {fix}")
-    if not set(extras) <= set(bundle.extras):
-        raise InstallError(f"this gateway retrains, and {folder} has no trainer; make it with --retrain")
+    if missing := [one for one in extras if one in EXTRAS and one not in bundle.extras]:
+        what, flag = EXTRAS[missing[0]]
+        raise InstallError(f"{folder} has no {what}, which this gateway needs; make it with {flag}")
     name = bundle.wheel_of("floodedge")
     wheel = (folder / name).read_bytes()
     return Source(name, wheel, extras, python, target, folder.absolute(), bundle.wheel_of("pip"))

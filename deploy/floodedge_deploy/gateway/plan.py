@@ -3,6 +3,7 @@
 import io
 import os
 import shutil
+import stat
 import zipfile
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -27,7 +28,8 @@ from floodedge_deploy.gateway.layout import (
     under,
 )
 
-DAEMON = "floodedge.service"
+DAEMON, SERVE = "floodedge.service", "floodedge-serve.service"
+NOTIFY, FETCH = "floodedge-notify.service", "floodedge-fetch.service"
 _SYSUSER = f'u {USER} - "floodedge flood forecaster" {STATE}'
 
 
@@ -38,7 +40,7 @@ class Plan:
         self.notes: list[str] = []
         self.steps = [*self._user(), *self._folders()]
         program = [*environment_steps(root, source), *self._units(source)]
-        self.steps += [*program, *self._command(), *self._configuration(config)]
+        self.steps += [*program, *self._command(), *self._configuration(config, units)]
         if config or self._at(CONFIG).exists():
             self.steps += self._services([DAEMON, *units], renewed=bool(program))
         else:
@@ -104,7 +106,7 @@ class Plan:
         elif not place.is_symlink() or place.readlink() != target:
             self.notes.append(f"{place} is another floodedge; the service's is {VENV}/bin/floodedge.")
 
-    def _configuration(self, given: Path | None) -> Iterator[Step]:
+    def _configuration(self, given: Path | None, units: list[str]) -> Iterator[Step]:
         place = self._at(CONFIG)
         if place.exists():
             text, config = settings.on_gateway(place)
@@ -114,10 +116,24 @@ class Plan:
             text, config = settings.adapt(given)
             yield from self._referenced_files(given, config)
             what = f"write {place} from {given}, with storage.database at {config.database_path}"
-            yield Step(what, partial(self._write, CONFIG, text.encode()))
+            is_secret = settings.holds_secrets(config)
+            yield Step(
+                what + ", as a secret" * is_secret, partial(self._write, CONFIG, text.encode(), is_secret)
+            )
         else:
             return
-        self.notes += self._advice(config)
+        self.notes += [*self._advice(config), *self._helpers(config, units)]
+
+    def _helpers(self, config: Config, units: list[str]) -> Iterator[str]:
+        """A helper with nothing to do would fail at each start, and keys with no helper would do nothing."""
+        for unit, flag, keys, is_configured in (
+            (NOTIFY, "--notify", "a [notify.NAME] table", bool(config.notify)),
+            (FETCH, "--fetch", "a series with fetch", bool(settings.feeds(config))),
+        ):
+            if unit in units and not is_configured:
+                raise ConfigError(f"{flag} needs {keys} in the configuration; add one, or leave {flag} out")
+            if is_configured and unit not in units and not self._is_decided(unit):
+                yield f"The configuration has {keys}, which does nothing until you install with {flag}."
 
     def _referenced_files(self, given: Path, config: Config) -> Iterator[Step]:
         for source, path, is_secret in settings.referenced_files(given, config):
@@ -134,8 +150,11 @@ class Plan:
         for path in {(STATE / config.database_path).parent, (STATE / config.model_path).parent}:
             if not path.is_relative_to(STATE):
                 yield f"The units may write only in {STATE}; add ReadWritePaths={path} with `systemctl edit`."
+        is_public = self._at(CONFIG).exists() and self._at(CONFIG).stat().st_mode & stat.S_IROTH
+        if is_public and settings.holds_secrets(config):
+            yield f"Every user can read the URLs in {CONFIG}; give it the group {USER} and the mode 640."
         if not self._at(STATE / config.model_path).exists():
-            yield f"There is no model yet. Give it one with: sudo floodedge deploy MODEL -c {CONFIG}"
+            yield f"There is no trained model yet. Give it one with: sudo floodedge deploy MODEL -c {CONFIG}"
 
     def _services(self, wanted: list[str], renewed: bool) -> Iterator[Step]:
         def systemctl(*words: str) -> Step:
@@ -146,11 +165,15 @@ class Plan:
 
         if self._is_live and renewed:
             yield systemctl("daemon-reload")
-            yield systemctl("try-restart", DAEMON, "floodedge-serve.service")
+            yield systemctl("try-restart", DAEMON, SERVE, NOTIFY, FETCH)
         for unit in wanted:
-            links = [self._at(UNITS / unit), *(folder / unit for folder in self._at(UNITS).glob("*.wants"))]
-            if not any(link.is_symlink() for link in links):  # neither masked nor enabled
+            if not self._is_decided(unit):
                 yield systemctl("enable", *["--now"] * self._is_live, unit)
+
+    def _is_decided(self, unit: str) -> bool:
+        """Whether it is masked or enabled."""
+        links = [self._at(UNITS / unit), *(folder / unit for folder in self._at(UNITS).glob("*.wants"))]
+        return any(link.is_symlink() for link in links)
 
     @property
     def _root_flag(self) -> list[str]:

@@ -6,8 +6,9 @@ from pathlib import Path
 from typing import NamedTuple
 
 from floodedge.config import Config, load_config, parse_config
+from floodedge.config.feed import Feed
 from floodedge.errors import ConfigError
-from floodedge_deploy.gateway.layout import CONFIG, STATE
+from floodedge_deploy.gateway.layout import CONFIG, STATE, under
 
 _STORAGE = re.compile(r"\s*\[\s*storage\s*\]\s*(#.*)?")
 _RELATIVE_PATH = re.compile(r"""\s*(database|model)\s*=\s*["'][^/]""")
@@ -59,12 +60,28 @@ def _with_storage(text: str, additions: list[str]) -> str:
     return "\n".join([*lines, "", "[storage]", *additions] if additions else lines) + "\n"
 
 
+def in_force(root: Path, given: Path | None) -> Config | None:
+    """The configuration that the gateway will run on. One that is installed is kept."""
+    installed = under(root, CONFIG)
+    return on_gateway(installed)[1] if installed.exists() else adapt(given)[1] if given else None
+
+
+def feeds(config: Config) -> list[Feed]:
+    return [feed for one in config.series.values() for feed in (one.fetch, one.fetch_forecast) if feed]
+
+
+def holds_secrets(config: Config) -> bool:
+    return bool(config.notifier.heartbeat_url) or any(group.urls for group in config.notify.values())
+
+
 def referenced_files(path: Path, config: Config) -> list[ReferencedFile]:
     mqtt = config.mqtt
     catchments = [series.radar.catchment for series in config.series.values() if series.radar]
     named = dict.fromkeys([mqtt.ca_file, mqtt.cert_file, *catchments], False)
     # A certificate without a key_file may hold the key.
     named |= dict.fromkeys([mqtt.password_file, mqtt.key_file or mqtt.cert_file], True)
+    named |= dict.fromkeys([group.urls_file for group in config.notify.values()], True)
+    named |= dict.fromkeys([feed.key_file for feed in feeds(config)], True)
     found = []
     for destination, is_secret in named.items():
         if destination and destination.is_relative_to(CONFIG.parent):

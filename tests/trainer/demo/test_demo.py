@@ -19,6 +19,7 @@ def test_the_demo_plays_a_case_and_its_suggestions_work(tmp_path):
         part.write_csv(case / name)
     said = floodedge("demo", "--case", case, "--seconds", 0, cwd=tmp_path).stdout
     assert "ALERT observed: EXERCISE" in said and "SIMULATED DATA" in said
+    assert re.search(r"one SMS on each line:\n(  EXERCISE\. .{,150}\n)+\n", said)
     assert len(re.findall(r"^\d\d \w\w\w \d\d:\d\d ", said, re.MULTILINE)) > 20
     assert (tmp_path / "demo-output/hydrograph.png").read_bytes().startswith(b"\x89PNG")
     status, _, report = (shlex.split(line)[1:] for line in said.splitlines()[-3:])

@@ -23,11 +23,13 @@ from floodedge.mqtt.feed import play
 from floodedge.station.model import Model
 from floodedge_trainer.demo import folder
 from floodedge_trainer.demo.local_broker import LocalBroker
+from floodedge_trainer.demo.phone import Phone
 from floodedge_trainer.demo.scenario import Scenario
 
 LINES = 27  # of forecasts
 PATIENCE = 45  # seconds without news from the daemon; an idle one repeats its status each minute
 RATE = 1000  # messages a second
+NOTIFIER_TOPIC = "floodedge/centre/notify"
 
 _COLOURS = {"forecast": "yellow", "observed": "red", "clear": "green"}
 
@@ -41,6 +43,7 @@ class Subscriber:
         self._every = step * max(round((scenario.end - scenario.start) / step / LINES), 1)
         self._next = scenario.start
         self._told: set[str] = set()
+        self.has_notifier = False
         self.is_online, self.received, self.heard_at = False, 0, time.monotonic()
 
     def hear(self, message: MQTTMessage) -> None:
@@ -49,6 +52,8 @@ class Subscriber:
             status = json.loads(message.payload)
             self.is_online = status["state"] == "online"
             self.received = status["counters"]["messages"] if self.is_online else self.received
+        elif message.topic == NOTIFIER_TOPIC:
+            self.has_notifier = True
         elif message.topic == config.topic("forecast", self._target.name):
             self._forecast(read_forecast(json.loads(message.payload)))
         elif message.topic.startswith(config.topic("alert", "")):
@@ -96,49 +101,60 @@ def play_flood(
     """The flood itself takes about `seconds`. The model's window is filled first, at full speed."""
     messages, start = scenario.messages(warm_up=model.memory), scenario.start
     subscriber, topics = Subscriber(scenario, say), scenario.config.topic("#")
+    station = {
+        "config": scenario.config_path,
+        "model": scratch / folder.MODEL,
+        "db": scratch / folder.DATABASE,
+    }
+    logs = {"daemon": scratch / folder.LOG, "notifier": scratch / "notify.log"}
     with (
         LocalBroker(scratch, embedded=embedded) as broker,
-        temporary_client(Mqtt(broker=broker.url), [topics], subscriber.hear) as client,
-        _daemon(scenario, scratch, broker.url) as daemon,
+        Phone() as phone,
+        temporary_client(Mqtt(broker=broker.url), [topics, NOTIFIER_TOPIC], subscriber.hear) as client,
+        _running("run", logs["daemon"], **station, broker=broker.url, clock="data") as daemon,
+        _running(
+            "notify",
+            logs["notifier"],
+            config=phone.write_config(scenario.config, scratch / "notify.toml"),
+            broker=broker.url,
+        ) as notifier,
     ):
 
         def wait_until(condition: Callable[[], bool]) -> None:
             while not condition():
-                if daemon.poll() is not None or time.monotonic() - subscriber.heard_at > PATIENCE:
-                    last_words = (scratch / folder.LOG).read_text().strip().rpartition("\n")[2]
+                name = "daemon" if notifier.poll() is None else "notifier"
+                is_silent = time.monotonic() - subscriber.heard_at > PATIENCE
+                if name == "notifier" or daemon.poll() is not None or is_silent:
+                    last_words = logs[name].read_text().strip().rpartition("\n")[2]
                     raise FloodedgeError(
-                        f"the demo's daemon has stopped answering; it last said: {last_words}"
+                        f"the demo's {name} has stopped answering; it last said: {last_words}"
                     )
                 time.sleep(0.02)
 
         say(f"{broker.name} is on {broker.url}, and what follows is heard on {topics}.")
         say(f"The first {duration(start - messages[0][0])} only warm the station up, and are not scored.")
-        wait_until(lambda: subscriber.is_online)
+        wait_until(lambda: subscriber.is_online and subscriber.has_notifier)
         sent = play(client, (one for one in messages if one[0] < start), math.inf, RATE)
         wait_until(lambda: subscriber.received >= sent)
         speed = max(scenario.end - start, 1) / seconds if seconds else math.inf
         play(client, (one for one in messages if one[0] >= start), speed, RATE)
         wait_until(lambda: subscriber.received >= len(messages))
+        phone.wait_for_quiet()
+        say("\nWhat `floodedge notify` sent to the duty officer, one SMS on each line:")
+        say("\n".join(f"  {message}" for message in phone.messages) or "  Nothing.")
 
 
 @contextmanager
-def _daemon(scenario: Scenario, scratch: Path, broker: str) -> Iterator[subprocess.Popen[bytes]]:
-    flags = {
-        "--config": scenario.config_path,
-        "--model": scratch / folder.MODEL,
-        "--db": scratch / folder.DATABASE,
-        "--broker": broker,
-        "--clock": "data",
-    }
+def _running(subcommand: str, log: Path, **flags: object) -> Iterator[subprocess.Popen[bytes]]:
     command = [
         sys.executable,
         "-m",
         "floodedge",
-        "run",
-        *(f"{flag}={value}" for flag, value in flags.items()),
+        subcommand,
+        *(f"--{flag}={value}" for flag, value in flags.items()),
     ]
-    with (scratch / folder.LOG).open("wb") as log, subprocess.Popen(command, stderr=log) as daemon:
+    with log.open("wb") as file, subprocess.Popen(command, stderr=file) as process:
         try:
-            yield daemon
+            yield process
         finally:
-            daemon.terminate()
+            process.terminate()

@@ -22,6 +22,12 @@ BEFORE, AFTER = 5, 4  # horizons around the peak
 
 Message = tuple[int, str, bytes]
 
+_FOR_PEOPLE = {
+    "series.bridge_m": 'label = "River at the bridge"',
+    "thresholds.watch": 'meaning = "The ford is flooded"\ninstruction = "Close the ford."',
+    "thresholds.warning": 'meaning = "Mill Lane is flooded"\ninstruction = "Evacuate Mill Lane."',
+}
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -55,7 +61,10 @@ def simulated(scratch: Path) -> Scenario:
     simulation = simulate(DAYS, SEED)
     history, typhoon = simulation.split(UNSEEN_DAYS)
     storage = f'\n[storage]\ndatabase = "{folder.DATABASE}"\nmodel = "{folder.MODEL}"\n'
-    (scratch / folder.CONFIG).write_text(simulation.toml + storage)
+    text = simulation.toml + storage
+    for table, keys in _FOR_PEOPLE.items():
+        text = text.replace(f"[{table}]\n", f"[{table}]\n{keys}\n")
+    (scratch / folder.CONFIG).write_text(text)
     history.write_csv(scratch / folder.HISTORY)
     typhoon.write_csv(scratch / folder.FLOOD)
     return Scenario(
