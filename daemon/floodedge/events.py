@@ -12,6 +12,7 @@ Mode = Literal["normal", "degraded", "blind"]
 AlertState = Literal["clear", "forecast", "observed"]
 
 COLUMNS = ("value", "q05", "q25", "q75", "q95")
+_REJECTING = frozenset(("range", "spike", "rate", "fall", "jump", "stuck", "flat"))
 PEAK_LEVELS = (0.001, 0.1, 0.3, 0.5, 0.7, 0.85, 0.95, 0.99)  # the first quantile is the present value
 
 
@@ -69,7 +70,7 @@ class Observation:
     @property
     def usable(self) -> float | None:
         """The value, unless quality control keeps it off the grid."""
-        return None if self.check in ("range", "spike", "rate") else self.value
+        return None if self.check in _REJECTING else self.value
 
 
 @dataclass(frozen=True, slots=True)
@@ -100,6 +101,7 @@ class Outlook:
     crossing: int | None
     peak: float
     peak_time: int
+    model: str = ""
 
 
 @dataclass(frozen=True, slots=True)

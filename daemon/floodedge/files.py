@@ -16,12 +16,13 @@ def refuse_to_overwrite(output: Path, inputs: Iterable[Path], fix: str) -> None:
             raise ConfigError(f"{output} is also an input; {fix}")
 
 
-def write_atomically(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes, mode: int = 0o666) -> None:
     """Replace a file so that a power cut leaves either the old file or the new one."""
     draft = path.with_name(f".{path.name}.{os.getpid()}.part")
     try:
         draft.unlink(missing_ok=True)
-        with draft.open("xb") as file:  # never through a link: root writes in the daemon's folder
+        # Never through a link: root writes in the daemon's folder.
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, mode)) as file:
             file.write(content)
             file.flush()
             os.fsync(file.fileno())

@@ -24,6 +24,11 @@ def format_duration(seconds: int) -> str:
     return f"{seconds // _SECONDS_IN[unit]}{unit}"
 
 
+def format_roughly(seconds: int) -> str:
+    size = next((size for size in (DAY, HOUR, MINUTE) if seconds >= 2 * size), 1)
+    return format_duration(round(seconds / size) * size) if seconds else "0s"
+
+
 def parse_time(text: str, zone: tzinfo) -> int:
     """Read ISO 8601. A time without an offset is in `zone`."""
     try:

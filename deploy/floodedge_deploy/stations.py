@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 
+from floodedge.config import load_config
 from floodedge.errors import ConfigError, DataError
 
 CONFIG = "config.toml"
@@ -13,7 +14,20 @@ def find_stations(folder: Path) -> list[Path]:
     stations = sorted(path for path in folder.iterdir() if (path / CONFIG).exists())
     if not stations:
         raise ConfigError(f"{folder}: no subfolder has a {CONFIG}; give each station a folder with one")
+    _refuse_shared_ids(stations)
     return stations
+
+
+def _refuse_shared_ids(stations: Iterable[Path]) -> None:
+    """Two stations with one id would take each other's session and topics at a broker."""
+    owners: dict[str, Path] = {}
+    for station in stations:
+        try:
+            name = load_config(station / CONFIG).station.id
+        except ConfigError:
+            continue  # that station's training fails, and says why
+        if (first := owners.setdefault(name, station)) != station:
+            raise ConfigError(f"{first} and {station} both have the station.id {name!r}; give each its own")
 
 
 def data_of(station: Path, patterns: Sequence[str]) -> list[Path]:

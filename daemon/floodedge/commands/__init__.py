@@ -21,6 +21,9 @@ def _load(context: click.Context, option: click.Parameter, path: Path) -> Config
 config_option = click.option(
     "-c", "--config", type=FILE, required=True, callback=_load, help="The station's configuration."
 )
+config_path_option = click.option(
+    "-c", "--config", type=FILE, required=True, help="The station's configuration."
+)
 data_argument = click.argument("data", type=FILE, nargs=-1, required=True)
 database_option = click.option("--db", type=FILE, help="The station's database; overrides storage.database.")
 model_option = click.option("--model", type=FILE, help="The model file; overrides storage.model.")

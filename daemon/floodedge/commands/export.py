@@ -56,9 +56,9 @@ def _print_csv(config: Config, history: "History", table: str, first: int) -> No
             value = one.raw if isinstance(one.raw, str) else one.value
             writer.writerow((format_time(one.time), one.series, value, one.raw, int(one.flag), one.check))
     elif table == "forecasts":
-        writer.writerow(csv_tables.FORECASTS)
+        writer.writerow(csv_tables.forecast_header(config))
         for forecast in history.forecasts(first):
-            writer.writerows(csv_tables.forecast_rows(forecast))
+            writer.writerows(csv_tables.forecast_rows(forecast, config))
     else:
         writer.writerow(csv_tables.ALERTS)
         writer.writerows([message[key] for key in csv_tables.ALERTS] for message in history.alerts(first))

@@ -34,7 +34,7 @@ def feed(config: Config, data: tuple[Path, ...], broker: str | None, speed: floa
     \b
     floodedge feed -c config.toml typhoon.csv --broker mqtt://127.0.0.1:1883 --speed 3600
     """
-    from floodedge.mqtt.client import temporary_client
+    from floodedge.mqtt.client import V311, temporary_client
     from floodedge.mqtt.feed import play
     from floodedge.payloads import encode
     from floodedge.records import read_and_report
@@ -49,4 +49,6 @@ def feed(config: Config, data: tuple[Path, ...], broker: str | None, speed: floa
     messages = ((item.time, *encode(config, item)) for item in record.inputs(config))
     with temporary_client(config.mqtt) as client:
         sent = play(client, messages, speed or math.inf, rate)
+        if client.protocol is V311:
+            log.warning("MQTT 3.1.1 does not tell if the broker's access rules dropped the messages.")
     log.info("Published %d messages to %s.", sent, config.mqtt.broker)

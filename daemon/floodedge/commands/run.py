@@ -3,13 +3,11 @@ from pathlib import Path
 
 import click
 
-from floodedge.commands import broker_option, config_option, database_option, model_option
-from floodedge.config import Config, load_config
-from floodedge.errors import ConfigError
+from floodedge.commands import broker_option, config_path_option, database_option, model_option
 
 
 @click.command()
-@config_option
+@config_path_option
 @model_option
 @database_option
 @broker_option
@@ -19,30 +17,20 @@ from floodedge.errors import ConfigError
     default="wall",
     help="'data' takes the time from the readings, for drills; its messages are marked as an exercise.",
 )
-@click.pass_context
-def run(
-    context: click.Context,
-    config: Config,
-    model: Path | None,
-    db: Path | None,
-    broker: str | None,
-    clock: str,
-) -> None:
+def run(config: Path, model: Path | None, db: Path | None, broker: str | None, clock: str) -> None:
     """Run the station: subscribe, forecast, log and alert. SIGHUP reloads; SIGTERM stops.
+
+    If the configuration has become wrong, the station starts with its last good copy, and reports a fault.
 
     \b
     floodedge run -c config.toml --model river.model --broker mqtt://127.0.0.1:1883
     """
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the service can reload
+    from floodedge.service.configuration import ConfigFile
     from floodedge.service.loop import Service
     from floodedge.storage.lock import claim
 
-    def configure() -> Config:
-        path = context.meta["config_path"]
-        config = load_config(path).with_flags(broker=broker, db=db, model=model)
-        if silent := [name for name, series in config.series.items() if not series.topic]:
-            raise ConfigError(f'{path}: series.{silent[0]}.topic: the daemon needs it; add topic = "..."')
-        return config
-
-    with claim(configure().database_path):
-        Service(configure, data_clock=clock == "data").run()
+    file = ConfigFile(config, db, broker, model, is_drill=clock == "data")
+    configuration, fault = file.load_for_start()
+    with claim(configuration.database_path):
+        Service(file, configuration, fault).run()

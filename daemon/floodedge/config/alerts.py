@@ -65,7 +65,7 @@ class Alerts:
     sender: str | None = None
     instruction: str = ""
     area: str = ""
-    radius_km: NotNegative = 0.0
+    radius_km: NotNegative = 1.0
     polygon: tuple[tuple[float, ...], ...] = ()
     time_format: str = "%H:%M"
     forecast: Sentence = (

@@ -78,6 +78,10 @@ class LimitedClient(Client):
         self.limits = limits
         self._max_inflight_messages = limits.in_flight  # paho's setter refuses once connected
 
+    def fits(self, topic: str, payload: str | bytes) -> bool:
+        size = len(payload.encode() if isinstance(payload, str) else payload)
+        return size + len(topic.encode()) + PACKET_OVERHEAD <= self.limits.packet
+
     def publish(
         self,
         topic: str,
@@ -87,8 +91,7 @@ class LimitedClient(Client):
         properties: Properties | None = None,
     ) -> MQTTMessageInfo:
         limits, body = self.limits, payload.encode() if isinstance(payload, str) else payload
-        size = len(body) if isinstance(body, bytes | bytearray) else 0
-        if size + len(topic.encode()) + PACKET_OVERHEAD > limits.packet:
+        if isinstance(body, bytes) and not self.fits(topic, body):
             raise TooLarge(
                 f"the message on {topic} is over the broker's limit of {limits.packet} bytes, and is not "
                 "sent; raise that limit (max_packet_size)"

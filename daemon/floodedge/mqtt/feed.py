@@ -4,8 +4,10 @@ import math
 import time
 from collections import deque
 from collections.abc import Iterable
+from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessageInfo
+from paho.mqtt.reasoncodes import ReasonCode
 
 from floodedge.mqtt.client import TIMEOUT, BrokerError
 
@@ -16,18 +18,33 @@ def play(
     client: Client, messages: Iterable[tuple[int, str, bytes]], speed: float, most_a_second: float
 ) -> int:
     """Publish (time, topic, payload) at `speed` times real time, and count them."""
-    unconfirmed: deque[MQTTMessageInfo] = deque()
+    unconfirmed: deque[tuple[str, MQTTMessageInfo]] = deque()
+    refused: dict[int, str] = {}  # by message id; only MQTT 5 gives a reason
+
+    def answered(_: Client, data: Any, mid: int, reason: ReasonCode, properties: Any) -> None:
+        if reason.is_failure:
+            refused[mid] = str(reason)
+
+    def confirm() -> None:
+        topic, message = unconfirmed.popleft()
+        _wait_for(message, sent)
+        if message.mid in refused:
+            raise BrokerError(
+                f"the broker refuses {topic} ({refused[message.mid]}); let this user write to it"
+            )
+
+    client.on_publish = answered
     due, last, sent = time.monotonic(), math.inf, 0
     for at, topic, payload in messages:
         due = max(due + max(max(at - last, 0) / speed, 1 / most_a_second), time.monotonic() - 0.1)
         if (early := due - time.monotonic()) > 0:
             time.sleep(early)
         last, sent = at, sent + 1
-        unconfirmed.append(client.publish(topic, payload, qos=1))
+        unconfirmed.append((topic, client.publish(topic, payload, qos=1)))
         if len(unconfirmed) > AHEAD:
-            _wait_for(unconfirmed.popleft(), sent)
+            confirm()
     while unconfirmed:
-        _wait_for(unconfirmed.popleft(), sent)
+        confirm()
     return sent
 
 

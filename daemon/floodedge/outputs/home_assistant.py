@@ -75,8 +75,11 @@ def _forecast(config: Config, series: Series) -> Json:
 
 def _threshold(config: Config, threshold: Threshold) -> Iterator[Entity]:
     state = f"value_json.alerts[{json.dumps(threshold.name, ensure_ascii=False)}]"
-    is_working, key = _is_working(config.source_of(threshold.series)), _slug(threshold.name)
-    words = f"{state} if {state} != 'clear' or {is_working} else None"
+    # Each test is a positive one, so that a threshold which the status no longer names is unknown.
+    stands, key = f"{state} in ('forecast', 'observed')", _slug(threshold.name)
+    unknown = f"value_json.thresholds[{json.dumps(threshold.name, ensure_ascii=False)}].unknown"
+    is_clear = f"({state} == 'clear' and not {unknown})"
+    words = f"{state} if {stands} or {is_clear} else None"
     details = {
         "device_class": "enum",
         "options": ["clear", "forecast", "observed"],
@@ -84,9 +87,7 @@ def _threshold(config: Config, threshold: Threshold) -> Iterator[Entity]:
     }
     yield "sensor", f"state_{key}", _from_status(config, f"{threshold.name} state", words) | details
     # An automation may sound a siren on this one, so a drill leaves it unknown.
-    alarm = (
-        f"None if value_json.exercise else 'ON' if {state} != 'clear' else 'OFF' if {is_working} else None"
-    )
+    alarm = f"None if value_json.exercise else 'ON' if {stands} else 'OFF' if {is_clear} else None"
     yield (
         "binary_sensor",
         f"alarm_{key}",

@@ -7,6 +7,7 @@ from itertools import islice
 from typing import Any
 
 from floodedge.errors import BadMessage
+from floodedge.payloads.account import NoReading
 from floodedge.payloads.fields import TOO_MANY, follow, stamp_in
 from floodedge.payloads.unpack import MAX_BATCH
 from floodedge.payloads.values import read_number
@@ -31,6 +32,7 @@ class Frame:
     units: dict[str, Any] = field(default_factory=dict)
     delay: int = 0  # seconds from the arrival, for a frame without a stamp
     fault: str = ""  # why no series can read it
+    is_stored: bool = False  # an old reading that an uplink sends again, with its own time
 
 
 def open_envelope(body: Any) -> list[Frame]:
@@ -54,10 +56,12 @@ def _frames(body: Any) -> Iterator[Frame]:
 
 def _object_frames(body: dict[str, Any]) -> Iterator[Frame]:
     if "end_device_ids" in body:
-        yield _things_stack(body)
+        if body.get("simulated") is True:
+            raise NoReading("the uplink was simulated at the network server, so it is passed over")
+        yield from _with_stored(_things_stack(body))
     elif isinstance(body.get("deviceInfo"), dict) and "devEui" in body["deviceInfo"]:
         stamp = body.get("time") or follow(body, "rxInfo", 0, "nsTime")
-        yield Frame("ChirpStack", body.get("object") or {}, stamp, body)
+        yield from _with_stored(Frame("ChirpStack", body.get("object") or {}, stamp, body))
     elif isinstance(follow(body, "head", "fields"), list):
         yield from _campbell(body)
     elif _is_sensorthings(body):
@@ -79,6 +83,17 @@ def _things_stack(body: dict[str, Any]) -> Frame:
         fault = "the uplink has no decoded payload; give the network server a decoder (payload formatter)"
     stamp = body.get("received_at") or follow(uplink, "received_at")
     return Frame("The Things Stack", decoded or {}, stamp, body, fault=fault)
+
+
+def _with_stored(frame: Frame) -> Iterator[Frame]:
+    """An uplink, after the stored readings that it sends again: any list of objects that each have a time."""
+    envelope = {
+        key: value for key, value in frame.envelope.items() if key not in ("uplink_message", "object")
+    }
+    for stored in frame.fields.values() if isinstance(frame.fields, dict) else ():
+        if isinstance(stored, list) and all(isinstance(one, dict) and stamp_in(one) for one in stored):
+            yield from (Frame(frame.form, one, stamp_in(one), envelope, is_stored=True) for one in stored)
+    yield frame
 
 
 def _tasmota_sensors(body: dict[str, Any]) -> dict[str, Any] | None:

@@ -55,6 +55,7 @@ class Selector:
         self._unit_is_name = bool(series.unit) and series.unit not in (other.unit for other in rivals)
 
     def read(self, frames: list[Frame], arrival: Arrival, account: Account) -> None:
+        frames = [frame for frame in frames if not (frame.is_stored and self._series.ignore_time)]
         picks = ((frame, *pick) for frame in frames for pick in self._pick(frame))
         found = list(islice(picks, MAX_BATCH + 1))
         if len(found) > MAX_BATCH:
@@ -113,6 +114,8 @@ class Selector:
     def _stamp(self, frame: Frame, field: Field, stamps: list[dict[tuple[int, ...], Any]]) -> Any:
         if self._series.ignore_time:
             return None
+        if frame.is_stored:
+            return frame.stamp
         if not stamps:
             # A network's or logger's time outranks the device's own, except within a batch.
             own = field.stamp if field.indices or frame.form == JSON else None

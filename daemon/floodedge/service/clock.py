@@ -18,6 +18,10 @@ BACKLOG_WAIT = 30  # seconds of quiet after which a backlog is over
 SYNCHRONISED = Path("/run/systemd/timesync/synchronized")
 
 
+def is_synchronised() -> bool:
+    return SYNCHRONISED.exists()
+
+
 class Clock:
     def __init__(
         self,
@@ -30,7 +34,7 @@ class Clock:
         self.newest: int | None = None
         self._newest_at = steady()
         self._booted = wall() - steady()  # changes when someone sets the wall clock
-        self._overrules_wall = not SYNCHRONISED.exists()
+        self._overrules_wall = not is_synchronised()
         self._offset = -math.inf  # of the river from the timer, which a late reading does not pull back
         self.configure(config)
 

@@ -15,17 +15,19 @@ from paho.mqtt.reasoncodes import ReasonCode
 from floodedge.config import Config
 from floodedge.errors import FloodedgeError
 from floodedge.events import Flag, Input, RainForecast, Reading
-from floodedge.mqtt.client import temporary_client
+from floodedge.mqtt.client import V311, Limits, temporary_client
+from floodedge.mqtt.filters import merged
 from floodedge.outputs.status import silent_after
 from floodedge.payloads import Account, Decoder
 from floodedge.station.gauge import Gauges
 from floodedge.storage.model_file import load_model
-from floodedge.times import CLOCK_TOLERANCE, DAY, HOUR, MINUTE, format_duration, format_time
+from floodedge.times import CLOCK_TOLERANCE, format_duration, format_roughly, format_time
 
 log = logging.getLogger(__name__)
 
 MAX_TOPICS = 50  # that are shown; a wildcard may bring in thousands
 MAX_REMARKS = 10  # for each topic
+FORECAST_BYTES, LEAD_BYTES = 1500, 130  # at most, in a forecast message
 
 Verdict = Literal["ok", "note", "warn", "FAIL"]
 
@@ -86,6 +88,8 @@ class Listener:
             for kind, topic in ((Reading, series.topic), (RainForecast, series.forecast_topic))
             if topic
         }
+        self._topics = merged(self._decoder.topics)
+        self._limits, self._is_old_protocol = Limits(), False
         self._heard: set[tuple[str, type]] = set()
         self._awaited = set(self._expected)
         self._traffic: dict[str, _Traffic] = {}
@@ -94,20 +98,26 @@ class Listener:
 
     def listen(self, seconds: int) -> None:
         """Until every series has given a new value, the time is up, or the user has had enough."""
-        with temporary_client(self._config.mqtt, on_message=self._receive) as client:
+        will = (
+            self._config.topic("check"),
+            "",
+        )  # as the daemon has one; an empty message leaves nothing behind
+        with temporary_client(self._config.mqtt, on_message=self._receive, will=will) as client:
+            self._troubles += client.limits.faults
+            self._limits, self._is_old_protocol = client.limits, client.protocol is V311
             client.on_subscribe = lambda _client, _data, _mid, reasons, _more: self._subscribed(
                 reasons, seconds
             )
             client.on_disconnect = lambda *_: self._lost()
             if self._expected:
                 with suppress(KeyboardInterrupt):
-                    client.subscribe([(topic, 1) for topic in self._decoder.topics])
+                    client.subscribe([(topic, 1) for topic in self._topics])
                     self._done.wait(min(seconds, threading.TIMEOUT_MAX))
             client.on_disconnect = None
 
     def _subscribed(self, reasons: list[ReasonCode], seconds: int) -> None:
         log.info("Listening for up to %s; Ctrl-C ends it sooner", format_duration(seconds))
-        answers = zip(self._decoder.topics, reasons, strict=False)
+        answers = zip(self._topics, reasons, strict=False)
         self._troubles += [
             f"it refuses {topic}; check its access rules" for topic, why in answers if why.is_failure
         ]
@@ -169,13 +179,13 @@ class Listener:
             return "ok", "timed by its arrival"
         age, when = now - item.time, self._clock(item.time)
         if age < -CLOCK_TOLERANCE:
-            return "FAIL", f"{when} is {_roughly(-age)} ahead; check both clocks and station.timezone"
+            return "FAIL", f"{when} is {format_roughly(-age)} ahead; check both clocks and station.timezone"
         if age > silent_after(self._config, item.series):
             return (
                 "warn",
-                f"{when} is {_roughly(age)} old; check the sender, both clocks and station.timezone",
+                f"{when} is {format_roughly(age)} old; check the sender, both clocks and station.timezone",
             )
-        return "ok", f"{when}, {_roughly(max(age, 0))} old"
+        return "ok", f"{when}, {format_roughly(max(age, 0))} old"
 
     def _clock(self, moment: int) -> str:
         return format_time(moment, self._config.station.zone)
@@ -184,6 +194,12 @@ class Listener:
         yield from (Finding("FAIL", "broker", trouble) for trouble in self._troubles)
         if not self._troubles:
             yield Finding("ok", "broker", f"connected to {self._config.mqtt.broker}")
+        if self._limits.packet < (needed := FORECAST_BYTES + LEAD_BYTES * self._config.station.leads):
+            fix = f"raise its max_packet_size to {needed} or more"
+            yield Finding("warn", "broker", f"it takes only {self._limits.packet} bytes in a message; {fix}")
+        if self._is_old_protocol:
+            fix = "the running daemon finds that out, so see `floodedge status`"
+            yield Finding("note", "broker", f"MQTT 3.1.1 does not tell if it would drop the alerts; {fix}")
         for topic, traffic in sorted(self._traffic.items()):
             counts = "; ".join(f"{count} x {form}" for form, count in traffic.forms.items())
             yield Finding("note", topic, f"heard {counts}")
@@ -202,8 +218,3 @@ def _remarks(account: Account, topic: str) -> Iterator[Finding]:
     yield from (Finding("FAIL", topic, fault) for fault in account.faults)
     yield from (Finding("warn", topic, doubt) for doubt in account.doubts)
     yield from (Finding("note", topic, note) for note in account.notes)
-
-
-def _roughly(seconds: int) -> str:
-    size = next((size for size in (DAY, HOUR, MINUTE) if seconds >= 2 * size), 1)
-    return format_duration(round(seconds / size) * size) if seconds else "0s"

@@ -14,7 +14,11 @@ class Discovery:
 
     def connected(self) -> None:
         # Not retained, so that an entity which leaves the configuration does not stay on the broker.
-        for topic, settings in announcements(self._host.config):
+        entities = dict(announcements(self._host.config))
+        for topic in self._host.remember("discovery", list(entities)):
+            if topic not in entities:
+                self._host.publish(topic, "", False)  # removes the entity
+        for topic, settings in entities.items():
             self._host.publish(topic, json.dumps(settings), False)
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:

@@ -14,6 +14,7 @@ class Host:
     config: Config
     publish: Callable[[str, str, bool], object]  # topic, payload, retain; dropped while disconnected
     reload_model: Callable[[], str | None]  # gives the name of the model then in use
+    remember: Callable[[str, Sequence[str]], Sequence[str]]  # stores topics by kind, and gives the old ones
     later: Callable[[Callable[[], None]], None]  # from any thread: run this in the daemon's own
 
 

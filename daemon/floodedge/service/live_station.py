@@ -1,8 +1,8 @@
 """A live station and its database: inputs go in, and are committed with all that follows from them."""
 
-import json
 import logging
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from paho.mqtt.client import MQTTMessage
@@ -10,18 +10,22 @@ from paho.mqtt.client import MQTTMessage
 from floodedge.config import Config
 from floodedge.errors import ConfigError
 from floodedge.events import Alert, Flag, Forecast, Input, Observation, Output, Reading
-from floodedge.outputs.messages import Json, sentence
+from floodedge.outputs.messages import Json
 from floodedge.outputs.status import headline, online_status
+from floodedge.service.announcer import Announcer
 from floodedge.service.clock import Clock
 from floodedge.service.intake import Intake
 from floodedge.service.model_fallback import choose_models
+from floodedge.service.sensor_clocks import SensorClocks
 from floodedge.service.timestamps import Decision, TimestampCheck
 from floodedge.station.state_machine import Station
 from floodedge.storage.outbox import Message, Outbox
 from floodedge.storage.writer import GARBLED, LogWriter
-from floodedge.times import CLOCK_TOLERANCE, format_time, parse_time
+from floodedge.throttle import throttled_logger
+from floodedge.times import CLOCK_TOLERANCE, format_time
 
 log = logging.getLogger(__name__)
+fault_log = throttled_logger(f"{__name__}.faults")
 
 STEPS_A_TICK = 50  # so that catching up after an absence does not hold up the loop
 
@@ -33,7 +37,8 @@ class LiveStation:
         self.log = LogWriter(config.database_path)
         self._status: Json = {}
         self._changed = False
-        self._model_fault = ""
+        self._model_fault, self._logged_faults = "", list[str]()
+        self._started = clock.steady()
         state, messages = self.log.load()
         self._model_choice = choose_models(config)
         try:
@@ -57,12 +62,32 @@ class LiveStation:
                 raise ConfigError(f"{self.log.path} is a live station's log; give the drill another --db")
             log.warning("%s holds a drill. Its alerts are dropped, but its readings stay", self.log.path)
             station, intake, messages = {"newest": station["newest"]}, {}, []
+            state["learned"] = {}
             self.log.rewrite_outbox = True
         self.outbox = Outbox(messages)
-        self._rebuild(config, station)
+        self.at_broker: dict[str, list[str]] = state.get("broker", {})  # topics to undo after a change
+        self._rebuild(config, station, state.get("learned", {}))
+        for name, gauge in self.station.gauges.items():
+            if station and name not in station.get("gauges", ()) and gauge.series.is_river:
+                gauge.highest = self.log.highest(name)
         self.clock.resume(intake, self.station.newest)
         self.intake = Intake(config, self.clock, self.counters, intake)
         self._timestamps = TimestampCheck(self.clock, intake)
+        self._sensor_clocks = SensorClocks(self.clock, intake)
+        self._reconcile(has_new_thresholds=station.get("watches", {}).keys() != config.thresholds.keys())
+
+    def _reconcile(self, has_new_thresholds: bool) -> None:
+        waiting = len(self.outbox)
+        self.announcer.reconcile()
+        self._changed = True
+        if has_new_thresholds or len(self.outbox) != waiting:
+            self._record(self.station.review())
+
+    def remember_at_broker(self, kind: str, topics: Sequence[str]) -> Sequence[str]:
+        """Store the topics of one kind that the broker now has, and give those that it had before."""
+        earlier, self.at_broker[kind] = self.at_broker.get(kind, []), list(topics)
+        self._changed |= earlier != list(topics)
+        return earlier
 
     def reconfigure(self, config: Config) -> None:
         """Go on from the same point with another configuration, and whatever model is now on disk."""
@@ -70,9 +95,17 @@ class LiveStation:
         self.clock.configure(config)
         self._model_choice = choose_models(config, self._model_choice.models)
         if config != self.config or not self.station.swap(self._model_choice.models):
-            self._rebuild(config, self.station.checkpoint())
+            has_new_thresholds = config.thresholds != self.config.thresholds
+            self._rebuild(config, self.station.checkpoint(), self.station.forecaster.learned())
+            self._reconcile(has_new_thresholds)
 
-    def _rebuild(self, config: Config, saved: dict[str, Any], slack: int = CLOCK_TOLERANCE) -> None:
+    def _rebuild(
+        self,
+        config: Config,
+        saved: dict[str, Any],
+        learned: Mapping[str, bytes],
+        slack: int = CLOCK_TOLERANCE,
+    ) -> None:
         grace = 0 if self.clock.from_data else config.station.patience
         station, recent = Station(config, self._model_choice.models, grace=grace), []
         if (newest := saved.get("newest")) is not None:
@@ -80,19 +113,27 @@ class LiveStation:
                 newest - station.memory, max(newest, saved.get("closed") or newest) + slack
             )
         station.restore(saved, recent)
-        self.station = station
-        self.outbox.forget_others(config)
+        station.forecaster.resume(learned)
+        self.station, self.announcer = station, Announcer(station, self.outbox, self.log, self.clock)
 
     def receive(self, message: MQTTMessage) -> None:
         inputs, own_stamp = self.intake.decode(message)
+        if own_stamp:
+            is_news = not message.retain and not all(map(self._is_repeat, inputs))
+            inputs = self._sensor_clocks.correct(self.config, self.station.gauges, inputs, learn=is_news)
         for item in inputs:
-            if own_stamp and self._logged(item) == (item.value if isinstance(item, Reading) else item.start):
+            if own_stamp and self._is_repeat(item):
                 self.counters["repeats"] += 1
                 continue
             self._changed = True
             if self.clock.is_live(item.time) and item.time < (self.station.closed or 0) - self.clock.leap:
                 self.station.reopen()  # the timer was wrong about how long the silence had lasted
             self._apply(self._timestamps.judge(item, own_stamp))
+            if isinstance(item, Reading) and item in self._timestamps.held:
+                self.station.notice(item)
+
+    def _is_repeat(self, item: Input) -> bool:
+        return self._logged(item) == (item.value if isinstance(item, Reading) else item.start)
 
     def _logged(self, item: Input) -> object:
         """What the log holds for this series and time. The station itself remembers only the last day."""
@@ -110,36 +151,37 @@ class LiveStation:
             if item.series in self.station.gauges:  # it may have been held under another configuration
                 outputs = self.station.receive(item) if self._logged(item) is None else []
                 self.counters["repeats"] += not outputs
+                if not outputs and isinstance(item, Reading):  # another value for a time that is logged
+                    self.station.notice(item)
                 self._record(outputs)
 
     def _go_back(self, to: int, invalidate: bool) -> None:
         log.warning("The station had run ahead of its sensors; going back to %s", format_time(to))
         if invalidate:
             self.log.invalidate_after(to)
-        self._rebuild(
-            self.config, self.station.checkpoint() | {"closed": None, "newest": to, "own_output": {}}, 0
-        )
+        saved = self.station.checkpoint() | {
+            "closed": None,
+            "newest": to,
+            "own_output": {},
+            "gauges": {},
+            "grid": {},
+        }
+        self._rebuild(self.config, saved, self.station.forecaster.learned(), slack=0)
         for monitor in self.station.monitors.values():
             monitor.rewind(to)
-        self.log.commit(self.outbox, self._state())
+        self._reconcile(has_new_thresholds=False)
+        self.commit()
 
-    def adopt(self, threshold: str, payload: bytes) -> None:
-        """Take up an alert that the broker retains and a lost database knew of, so that it can end."""
-        monitor = self.station.monitors.get(threshold)
-        try:
-            told = json.loads(payload)
-            if monitor and not monitor.alert and told["state"] in ("forecast", "observed"):
-                began, sent = (parse_time(told[key], self.config.station.zone) for key in ("time", "updated"))
-                number = int(told["id"].rpartition(".")[2])
-                if told["exercise"] == self.exercise and sent <= self.clock.now() + self.clock.leap:
-                    monitor.alert = Alert(threshold, began, told["state"], number, None, None, renewed=sent)
-                    self._changed = True
-        except (*GARBLED, RecursionError):
-            log.warning("The retained alert for %s is not one of ours", threshold)
+    def hear_retained(self, topic: str, payload: bytes) -> None:
+        """Take one of the station's own alerts, as the broker retains it."""
+        if topic not in self.outbox.latest:
+            self.announcer.hear_retained(topic, payload)
+            self._changed = True
 
     def tick(self) -> bool:
         """Close steps whose time is up, and say whether more are waiting."""
         self._apply(self._timestamps.review())
+        self._changed |= self.announcer.release()
         closed, due = self.station.closed, self.clock.due()
         if closed is None or not closed < due <= self.station.silent_until + self.clock.step:
             return False  # after a longer absence, blind forecasts for its first day would serve nobody
@@ -150,38 +192,44 @@ class LiveStation:
     def _record(self, outputs: list[Output]) -> None:
         for output in outputs:
             self._changed = True
-            self.log.note(self.config, output, self.exercise)
-            self.outbox.post(self.config, output, self.clock.wall(), self.exercise)
+            if isinstance(output, Alert):
+                self.announcer.alert(output)
+                self.counters["alerts"] += output.renewed is None
+                continue
+            self.log.note(output)
             if isinstance(output, Observation):
                 self.counters["readings"] += 1
                 self.counters["flagged"] += output.flag >= Flag.SUSPECT
             elif isinstance(output, Forecast):
+                self.announcer.forecast(output)
                 self.counters["forecasts"] += 1
-            elif isinstance(output, Alert) and output.renewed is None:
-                self.counters["alerts"] += 1
-                log.info("Alert %s: %s", output.state, sentence(self.config, output))
 
     def status(self, other_faults: list[str]) -> Json:
-        faults = [
-            self._model_choice.fault,
-            self._forecast_fault(),
-            self.clock.fault(),
-            *self.log.faults(),
-            *other_faults,
-        ]
+        """`other_faults` are those that were logged where they arose."""
+        logged = [self._model_choice.fault, self._forecast_fault(), *self.log.faults(), *other_faults]
+        faults = [*filter(None, [*logged, self.clock.fault(), *self._sensor_clocks.faults(self.config)])]
         self.counters["unlogged"] = self.log.lost
-        status = online_status(
-            self.station, self.clock.now(), self.exercise, self.counters, [*filter(None, faults)]
-        )
+        uptime = 0 if self.clock.from_data else int(self.clock.steady() - self._started)
+        status = online_status(self.station, self.clock.now(), self.exercise, self.counters, faults, uptime)
         status |= {
             "last_rejection": self.intake.last_rejection or None,
             "held": len(self._timestamps.held),
             "outbox": len(self.outbox),
         }
+        self._log_faults([fault for fault in status["faults"] if fault not in logged])
         # Lesser news is saved with the next reading, to spare the SD card.
         self._changed |= not self._status or headline(status) != headline(self._status)
         self._status = status
         return status
+
+    def _log_faults(self, faults: list[str]) -> None:
+        for fault in faults:
+            if fault not in self._logged_faults:
+                fault_log.warning("Fault: %s", fault)
+        for fault in self._logged_faults:
+            if fault not in faults:
+                fault_log.info("No longer a fault: %s", fault.partition(";")[0])
+        self._logged_faults = faults
 
     def _forecast_fault(self) -> str:
         fault, model = self.station.forecaster.fault, self.station.forecaster.in_use
@@ -196,16 +244,22 @@ class LiveStation:
     def commit(self) -> None:
         if self._changed or self.log.is_behind:
             self._changed = False
-            self.log.commit(self.outbox, self._state())
+            self.log.commit(self.outbox, self._state(), self.station.forecaster.learned())
 
     def prune(self) -> bool:
         """Delete a little of what retention no longer keeps, and say whether there may be more."""
         return self.log.prune(self.config.storage, self.station.newest, self.station.memory)
 
     def close(self) -> None:
-        self.log.close(self.outbox, self._state())
+        self.log.close(self.outbox, self._state(), self.station.forecaster.learned())
 
     def _state(self) -> dict[str, Any]:
         intake = self.intake.checkpoint() | self.clock.checkpoint() | self._timestamps.checkpoint()
+        intake |= self._sensor_clocks.checkpoint()
         intake["drill"] = self.clock.from_data
-        return {"station": self.station.checkpoint(), "intake": intake, "status": self._status}
+        return {
+            "station": self.station.checkpoint(),
+            "intake": intake,
+            "broker": self.at_broker,
+            "status": self._status,
+        }

@@ -15,15 +15,20 @@ from queue import Empty, SimpleQueue
 from paho.mqtt.client import MQTTMessage, topic_matches_sub
 
 from floodedge.config import Config
-from floodedge.errors import ConfigError, FloodedgeError
+from floodedge.errors import FloodedgeError
 from floodedge.mqtt.client import BrokerError, Connector
 from floodedge.mqtt.connection import Confirmed, Connected, Connection, ConnectionEvent, Received, Session
 from floodedge.mqtt.publisher import Publisher
-from floodedge.outputs.status import headline, offline_status
+from floodedge.outputs.status import offline_status
+from floodedge.service.announcer import BACKLOG_PAUSE
 from floodedge.service.clock import Clock
+from floodedge.service.configuration import ConfigFile, check_reloadable
 from floodedge.service.extensions import Extension, Host
+from floodedge.service.helper_faults import HelperFaults
 from floodedge.service.live_station import LiveStation
+from floodedge.service.status_reporter import StatusReporter
 from floodedge.service.systemd import Watchdog, notify
+from floodedge.times import HOUR
 
 log = logging.getLogger(__name__)
 
@@ -35,23 +40,26 @@ PRUNE_EVERY = 500  # readings and forecasts
 
 
 class Service:
-    def __init__(self, configure: Callable[[], Config], data_clock: bool) -> None:
-        """`configure` reads the configuration: now, and again on SIGHUP."""
-        self._configure = configure
+    def __init__(self, file: ConfigFile, config: Config, config_fault: str = "") -> None:
+        """`file` is read again on SIGHUP."""
+        self._file = file
         self._events: SimpleQueue[ConnectionEvent | Callable[[], None]] = SimpleQueue()
-        self._running, self._reload_fault = True, ""
+        self._running, self._config_fault, self._bug = True, config_fault, ""
+        if config_fault:
+            log.error("%s", config_fault)
         # SimpleQueue.put is safe in a signal handler.
         signal.signal(signal.SIGHUP, lambda *_: self._events.put(self._reload))
         for stop in (signal.SIGTERM, signal.SIGINT):
             signal.signal(stop, lambda *_: self._events.put(self._stop))
-        config = configure()
         connector = Connector(config.mqtt)
-        self._live = LiveStation(config, Clock(config, data_clock))
+        self._live = LiveStation(config, Clock(config, file.is_drill))
+        file.keep(config)
         self._publisher = Publisher(self._live.outbox)
         self._watchdog = Watchdog()
         self._unacknowledged: list[Received] = []
-        self._published: object = None
-        self._published_at = self._looked_at = self._heard_at = -math.inf
+        self._status = StatusReporter(self._publisher)
+        self._helpers = HelperFaults(config)
+        self._looked_at = self._heard_at = self._bug_at = -math.inf
         self._prune_at, self._longest_sleep = 0, RETRY_SLEEP
         self._extensions = _extensions_of(self._host(config))
         self._connect(connector)
@@ -73,6 +81,7 @@ class Service:
             self._heard_at = time.monotonic()
             while self._running and time.monotonic() < self._heard_at + BATCH_SECONDS:
                 self._handle(self._events.get_nowait())
+            self._publisher.wait_longer()
         is_behind = False
         with self._surviving():
             is_behind = self._live.tick()
@@ -90,6 +99,9 @@ class Service:
             waits.append(clock.step - due % clock.step + 0.001)
         if clock.from_data or self._heard_at > self._looked_at:
             waits.append(self._looked_at + STATUS_PAUSE - time.monotonic())
+        if self._live.announcer.is_delaying:
+            waits.append(BACKLOG_PAUSE / 2)
+        waits.append(max(self._publisher.next_echo, self._looked_at + STATUS_PAUSE) - time.monotonic())
         return max(min(waits), 0.01)
 
     @contextmanager
@@ -98,7 +110,9 @@ class Service:
         try:
             yield
         except Exception as error:
-            self._live.intake.refuse(f"work that met a fault in floodedge, please report it: {error!r}")
+            self._bug = f"work that met a fault in floodedge, please report it: {error!r:.300}"
+            self._bug_at = time.monotonic()
+            self._live.intake.refuse(self._bug)
 
     def _handle(self, event: ConnectionEvent | Callable[[], None]) -> None:
         with self._surviving():
@@ -110,10 +124,12 @@ class Service:
             else:
                 self._publisher.hear(event)
                 if isinstance(event, Connected):
+                    self._live.remember_at_broker("subscriptions", event.topics)
                     self._announce()
 
     def _announce(self) -> None:
-        self._published, self._looked_at = None, -math.inf
+        self._status.forget()
+        self._looked_at = -math.inf
         self._publish_status()
         for extension in self._extensions:
             extension.connected()
@@ -124,13 +140,14 @@ class Service:
             if any(topic == own or topic_matches_sub(own, topic) for own in extension.topics):
                 extension.receive(topic, payload, bool(message.retain))
                 return
-        self._publisher.hear_echo(topic)
-        if topic == live.config.topic("status"):
-            return
-        if not topic.startswith(alerts := live.config.topic("alert", "")):
+        if topic in self._helpers.topics:
+            self._helpers.receive(topic, payload)
+        elif not topic.startswith((live.config.topic("alert", ""), live.config.topic("status"))):
             live.receive(message)
-        elif message.retain and live.log.has_lost_state:
-            live.adopt(topic.removeprefix(alerts), payload)
+        elif not message.retain:
+            self._publisher.hear_echo(topic)
+        elif topic != live.config.topic("status"):
+            live.hear_retained(topic, payload)
 
     def _settle(self) -> None:
         self._live.commit()
@@ -140,20 +157,16 @@ class Service:
             self._unacknowledged = []
 
     def _publish_status(self) -> None:
-        now, config = time.monotonic(), self._live.config
+        now = time.monotonic()
         if now - self._looked_at < STATUS_PAUSE:
             return
-        self._looked_at = now
-        status = self._live.status([self._reload_fault, *self._publisher.faults])
+        self._looked_at, publishing = now, self._publisher.faults
+        bug = f"the daemon skipped {self._bug}" if now - self._bug_at < HOUR else ""
+        status = self._live.status([self._config_fault, bug, *publishing, *self._helpers.faults])
         self._live.commit()
-        must_retry = self._live.log.is_behind or self._publisher.faults or status["held"]
+        must_retry = self._live.log.is_behind or publishing or status["held"]
         self._longest_sleep = RETRY_SLEEP if must_retry else LONGEST_SLEEP
-        news = headline(status), status["counters"]
-        if news != self._published or now - self._published_at >= config.mqtt.status_every:
-            self._published, self._published_at = news, now
-            self._publisher.publish(config.topic("status"), json.dumps(status))
-            model = status["model"] or "no model"
-            notify("STATUS=" + "; ".join([status["health"], model, *status["faults"]]).replace("\n", " "))
+        self._status.report(self._live.config, status)
 
     def _prune(self) -> bool:
         logged = self._live.counters["readings"] + self._live.counters["forecasts"]
@@ -164,7 +177,13 @@ class Service:
         return more
 
     def _host(self, config: Config) -> Host:
-        return Host(config, self._publisher.publish, self._reload_model, self._events.put)
+        return Host(
+            config,
+            self._publisher.publish,
+            self._reload_model,
+            self._live.remember_at_broker,
+            self._events.put,
+        )
 
     def _session(self) -> Session:
         config, live = self._live.config, self._live
@@ -173,11 +192,15 @@ class Service:
         client_id = config.mqtt.client_id or f"floodedge-{config.station.id}"
         will = config.topic("status"), json.dumps(offline_status(config, live.exercise))
         return Session(
-            client_id + "-exercise" * live.clock.from_data, topics, [config.topic("alert", "+")], will
+            client_id + "-exercise" * live.clock.from_data,
+            topics,
+            [config.topic("alert", "+"), *self._helpers.topics],
+            will,
         )
 
     def _connect(self, connector: Connector) -> None:
-        self._connection = Connection(connector, self._session(), self._events.put)
+        earlier = self._live.at_broker.get("subscriptions", [])
+        self._connection = Connection(connector, self._session(), self._events.put, earlier)
         self._connection.start()
 
     def _disconnect(self) -> None:
@@ -213,12 +236,13 @@ class Service:
     def _reload(self) -> None:
         notify("RELOADING=1", f"MONOTONIC_USEC={time.monotonic_ns() // 1000}")
         try:
-            self._adopt(self._configure())
-            self._reload_fault = ""
+            self._adopt(self._file.load())
+            self._file.keep(self._live.config)
+            self._config_fault = ""
             log.info("Reloaded")
         except FloodedgeError as error:
-            self._reload_fault = f"the new configuration was refused, and the old one stays: {error}"
-            log.error("%s", self._reload_fault)
+            self._config_fault = f"the new configuration was refused, and the old one stays: {error}"
+            log.error("%s", self._config_fault)
             self._reload_model()
         finally:
             self._looked_at = -math.inf
@@ -226,15 +250,12 @@ class Service:
 
     def _adopt(self, config: Config) -> None:
         old = self._live.config
-        if (config.station.id, config.database_path) != (old.station.id, old.database_path):
-            raise ConfigError("station.id and storage.database change only at a start; restart the daemon")
+        check_reloadable(old, config)
         connector = Connector(config.mqtt)
         extensions = self._extensions if config == old else _extensions_of(self._host(config))
         self._live.reconfigure(config)
-        self._extensions, self._connection.connector = (
-            extensions,
-            connector,
-        )  # the secrets may have been renewed
+        self._extensions = extensions
+        self._connection.connector = connector  # the secrets may have been renewed
         if (config.mqtt, self._session()) != (old.mqtt, self._connection.session):
             self._disconnect()
             self._connect(connector)

@@ -32,7 +32,9 @@ class TimestampCheck:
     def __init__(self, clock: Clock, saved: dict[str, Any]) -> None:
         self._clock = clock
         self.held: list[Input] = [
-            RainForecast(**one | {"depths": tuple(one["depths"])}) if "depths" in one else Reading(**one)
+            RainForecast(**one | {key: tuple(one.get(key, ())) for key in ("depths", "spreads")})
+            if "depths" in one
+            else Reading(**one)
             for one in saved.get("held", [])
         ]
         self._heard: dict[str, int] = dict(saved.get("heard", {}))

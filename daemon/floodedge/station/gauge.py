@@ -3,14 +3,14 @@
 import math
 import zlib
 from collections import OrderedDict
+from typing import Any
 
 from floodedge.config import Config, Series
 from floodedge.events import Flag, Observation, Reading
-from floodedge.station.quality import Checks
+from floodedge.station.quality.checks import Checks
+from floodedge.station.quality.surroundings import Surroundings
 from floodedge.station.rainfall import Rainfall
-from floodedge.times import HOUR
 
-WET_FOR = 6 * HOUR
 MAX_REMEMBERED = 4096  # times for each series, to recognise a repeat
 
 
@@ -29,12 +29,14 @@ def storm_number(name: str) -> float:
 
 
 class Gauge:
-    """One series. Its state changes only in `remember`, so stored observations rebuild it."""
+    """One series. Only `remember` changes its state, so the log and a small checkpoint rebuild it."""
 
-    def __init__(self, config: Config, series: Series) -> None:
+    def __init__(self, config: Config, series: Series, surroundings: Surroundings) -> None:
         self.series = series
         self.newest: Observation | None = None
-        self._checks = Checks(config, series)
+        self.highest: tuple[float, int] | None = None  # the value and its time
+        self.checks = Checks(config, series, surroundings)
+        self._recent = surroundings.recent[series.name]
         self._rainfall = Rainfall(series, config.station) if series.kind == "rain" else None
         self._moves = series.moves(config.station.zone)
         self._seen: OrderedDict[int, None] = OrderedDict()
@@ -42,7 +44,7 @@ class Gauge:
     def has_seen(self, time: int) -> bool:
         return time in self._seen
 
-    def assess(self, reading: Reading, wet: bool = False) -> Observation:
+    def assess(self, reading: Reading) -> Observation:
         name, time, raw = reading.series, reading.time, reading.value
         if self.series.kind == "storm_name":
             return Observation(name, time, raw, storm_number(str(raw)), time)
@@ -51,9 +53,8 @@ class Gauge:
             return Observation(name, time, raw, None, time, Flag.FAIL, "range")
         if self._rainfall:
             return Observation(name, time, raw, *self._rainfall.spell(reading, amount), reading.converted)
-        return Observation(
-            name, time, raw, amount, time, *self._checks.judge(time, amount, wet), reading.converted
-        )
+        verdict = (Flag.FAIL, "range") if self._has_no_echo(reading) else self.checks.judge(time, amount)
+        return Observation(name, time, raw, amount, time, *verdict, reading.converted)
 
     def remember(self, observation: Observation) -> None:
         self._seen[observation.time] = None
@@ -64,14 +65,30 @@ class Gauge:
         if self._rainfall:
             amount = self._amount(observation.time, observation.raw, observation.converted)
             self._rainfall.remember(observation, amount)
+            if observation.usable:
+                self._recent.add(observation.time, observation.usable)
         else:
-            self._checks.remember(observation)
+            self.checks.remember(observation)
+            value = observation.usable
+            if value is not None and (self.highest is None or value > self.highest[0]):
+                self.highest = value, observation.time
+
+    def trend(self, span: int) -> float | None:
+        """A river's change in an hour, over about the last `span` seconds."""
+        return self._recent.slope(span) if self.series.is_river else None
+
+    def _has_no_echo(self, reading: Reading) -> bool:
+        """A sensor that measures down to the water sends 0 or less when it measures nothing."""
+        series, raw = self.series, reading.value
+        if series.sensor_height is None or reading.converted or isinstance(raw, str):
+            return False
+        return raw * series.scale + series.offset <= 0 or (raw == 0 and series.scale > 0)
 
     def _amount(self, time: int, raw: float | str, converted: bool) -> float:
         if isinstance(raw, str):
             return math.nan
-        if converted:
-            return raw
+        if converted or not self._moves:
+            return raw if converted else convert(self.series, raw)
         offset = next((offset for since, offset in reversed(self._moves) if since <= time), None)
         return convert(self.series, raw) if offset is None else round(convert(self.series, raw) + offset, 9)
 
@@ -80,22 +97,37 @@ class Gauges(dict[str, Gauge]):
     """All of a station's series, by name."""
 
     def __init__(self, config: Config) -> None:
-        super().__init__({name: Gauge(config, series) for name, series in config.series.items()})
-        self._rained = (-math.inf, -math.inf)  # the last two times, so that order within one does not matter
+        surroundings = Surroundings(config)
+        super().__init__(
+            {name: Gauge(config, series, surroundings) for name, series in config.series.items()}
+        )
 
     def observe(self, reading: Reading) -> Observation | None:
         """Assess a reading and remember it. A repeat gives None."""
         gauge = self[reading.series]
         if gauge.has_seen(reading.time):
             return None
-        before, latest = self._rained
-        rained = latest if latest < reading.time else before
-        observation = gauge.assess(reading, wet=reading.time - rained <= WET_FOR)
-        self.remember(observation)
+        observation = gauge.assess(reading)
+        gauge.remember(observation)
         return observation
 
-    def remember(self, observation: Observation) -> None:
-        gauge = self[observation.series]
-        gauge.remember(observation)
-        if gauge.series.kind == "rain" and observation.usable and observation.time > self._rained[1]:
-            self._rained = (self._rained[1], observation.time)
+    def checkpoint(self) -> dict[str, Any]:
+        rivers = (gauge for gauge in self.values() if gauge.series.is_river)
+        return {
+            one.series.name: [_settings(one.series), one.checks.checkpoint(), one.highest] for one in rivers
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        for name in saved.keys() & self.keys():
+            settings, state, highest = saved[name]
+            self[name].highest = highest and tuple(highest)
+            if settings == _settings(self[name].series):
+                self[name].checks.restore(state)
+            else:  # someone has attended to the sensor
+                self[name].checks.forget()
+
+
+def _settings(series: Series) -> int:
+    """A digest of the keys that change how a series' readings are judged."""
+    conversion = series.unit, series.scale, series.offset, series.sensor_height, series.moved
+    return zlib.crc32(repr((*conversion, series.spike, series.max_fall, series.flat_after)).encode())

@@ -4,22 +4,16 @@ A level in a cell is the reading at that time or a recent one before it. Rain is
 step that ends there. NaN is missing.
 """
 
+from typing import Any
+
 import numpy as np
 
-from floodedge.config import Config, Series
+from floodedge.config import Config
 from floodedge.events import Array, Observation
-from floodedge.times import HOUR, MINUTE
+from floodedge.station.reporting import Reporting, longest_age
+from floodedge.times import DAY
 
 _NEVER = np.iinfo(np.int64).min
-
-
-def max_age(series: Series, step: int) -> int:
-    """How long a reading stands for the present."""
-    if series.max_age is not None:
-        return max(series.max_age, step)
-    if series.is_river or series.kind == "rain":
-        return max(step, 15 * MINUTE) if step >= MINUTE else step
-    return max(step, 3 * HOUR if series.kind == "weather" else 6 * HOUR)
 
 
 class Grid:
@@ -28,23 +22,29 @@ class Grid:
     def __init__(self, config: Config, memory: int) -> None:
         self.step = config.station.step
         self.columns = {name: column for column, name in enumerate(config.series)}
-        self._ages = {n: max_age(s, self.step) for n, s in config.series.items() if s.kind != "rain"}
+        self.reporting = {name: Reporting(series, self.step) for name, series in config.series.items()}
+        self._rains = [name for name, series in config.series.items() if series.kind == "rain"]
+        self._dry_until: int | None = None
+        ages = [longest_age(one, self.step) for one in config.series.values() if one.kind != "rain"]
         self._stand_ins = [
             (self.columns[name], self.columns[series.stand_in])
             for name, series in config.series.items()
             if series.stand_in
         ]
-        self._kept = memory + max(self._ages.values(), default=0) // self.step + 2
+        self._kept = memory + max(ages, default=0) // self.step + 2
         self._values = np.full((2 * self._kept, len(self.columns)), np.nan)
         self._read_at = np.full(self._values.shape, _NEVER)
         self._first = -(2**62)  # the step in row 0
 
     def add(self, observation: Observation) -> None:
-        if (value := observation.usable) is None:
+        name, time, value = observation.series, observation.time, observation.usable
+        column, reporting = self.columns[name], self.reporting[name]
+        reporting.add(time, value)
+        self.assume_dry(time)
+        if value is None:
             return
-        column, time = self.columns[observation.series], observation.time
-        if observation.series in self._ages:
-            for row in self._rows(time, time + self._ages[observation.series] - self.step):
+        if name not in self._rains:
+            for row in self._rows(time, time + reporting.max_age - self.step):
                 if time > self._read_at[row, column]:
                     self._values[row, column], self._read_at[row, column] = value, time
             return
@@ -54,6 +54,33 @@ class Grid:
             depth = value * ((min(end, time) - max(end - self.step, since)) / (time - since))
             earlier = self._values[row, column]
             self._values[row, column] = depth if earlier != earlier else earlier + depth
+
+    def assume_dry(self, until: int) -> None:
+        """The station has been listening up to this time, so a gauge that sends only tips has had none."""
+        since, self._dry_until = (
+            self._dry_until,
+            until if self._dry_until is None else max(self._dry_until, until),
+        )
+        if since is None or until <= since:
+            return
+        for name in self._rains:
+            reporting = self.reporting[name]
+            if reporting.sends_only_tips and reporting.newest is not None:
+                start, end = (
+                    since + 1 if until - since <= DAY else until,
+                    min(until, reporting.newest + reporting.max_age),
+                )
+                for row in self._rows(start, end) if start <= end else ():
+                    if np.isnan(self._values[row, self.columns[name]]):
+                        self._values[row, self.columns[name]] = 0
+
+    def checkpoint(self) -> dict[str, Any]:
+        return {name: self.reporting[name].checkpoint() for name in self._rains}
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        """Call this before the recent observations are added again."""
+        for name in saved.keys() & set(self._rains):
+            self.reporting[name].restore(saved[name])
 
     def window(self, end: int, steps: int) -> Array:
         """A copy of the `steps` rows up to the grid time `end`, with a column for each series."""

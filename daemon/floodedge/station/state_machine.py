@@ -17,16 +17,16 @@ from typing import Any
 
 import numpy as np
 
-from floodedge.config import Config, Threshold
-from floodedge.events import Forecast, Input, Observation, Outlook, Output, RainForecast, Reading
-from floodedge.station.alerting import ThresholdMonitor
-from floodedge.station.exceedance import outlook, rain_totals
+from floodedge.config import Config
+from floodedge.events import Input, Observation, Output, RainForecast, Reading
 from floodedge.station.forecaster import Forecaster
 from floodedge.station.future_rain import FutureRain
 from floodedge.station.gauge import Gauges
 from floodedge.station.grid import Grid
 from floodedge.station.model import Model
-from floodedge.times import DAY, ceil_to, floor_to
+from floodedge.station.quality.recent import recent_span
+from floodedge.station.thresholds import Thresholds, span_of
+from floodedge.times import DAY, floor_to
 
 SILENT_STEPS = 1440  # or a day, if that is shorter
 
@@ -38,13 +38,12 @@ class Station:
         """`models` are in order of preference. Inputs before `start` only warm the station up."""
         self.config, self._grace, self._start = config, grace, start
         self._step = config.station.step
-        spans = [model.memory for model in models] + [self._span(t) for t in config.thresholds.values()]
+        spans = [model.memory for model in models] + [
+            span_of(config, one) for one in config.thresholds.values()
+        ]
         self._span_needed = max([*spans, config.station.horizon])
-        self.memory = self._span_needed + min(DAY, 288 * self._step)
+        self.memory = self._span_needed + recent_span(self._step)
         self.gauges = Gauges(config)
-        self.monitors = {
-            name: ThresholdMonitor(config, threshold) for name, threshold in config.thresholds.items()
-        }
         self.closed: int | None = None  # the last step
         self.newest: int | None = None  # the time of the newest reading
         self._awaited = [gauge for gauge in self.gauges.values() if gauge.series.is_awaited]
@@ -52,6 +51,9 @@ class Station:
         self._hydrological = [
             i for i, series in enumerate(config.series.values()) if series.is_river or series.kind == "rain"
         ]
+        self.thresholds = Thresholds(config, self.gauges, self._grid)
+        self.monitors, self.reporting = self.thresholds.monitors, self._grid.reporting
+        self._is_alone = len(self._hydrological) == 1  # else other series show that the station can hear
         self._rain = FutureRain(config)
         self.forecaster = Forecaster(config, models, self._grid, self._rain)
 
@@ -78,6 +80,16 @@ class Station:
             now = min(now, self.closed + most * self._step)
         return self._close_until(now, even_silent=True)
 
+    def review(self) -> list[Output]:
+        """Close the last step again, for thresholds that are new."""
+        return [] if self.closed is None else self._close(self.closed)
+
+    def notice(self, reading: Reading) -> None:
+        """Take a reading whose time is in doubt. A threshold that it exceeds becomes unknown."""
+        gauge = self.gauges[reading.series]
+        if gauge.series.kind != "rain" and (value := gauge.assess(reading).value) is not None:
+            self.thresholds.take_untimely(reading.series, reading.time, value)
+
     def reopen(self) -> None:
         """Take back the steps that ticks closed beyond the newest reading."""
         if self.closed is not None and self.newest is not None:
@@ -87,9 +99,7 @@ class Station:
         """Go on with other models, unless they read further back than this station keeps."""
         if any(model.memory > self._span_needed for model in models):
             return False
-        own_output = self.forecaster.own_output
-        self.forecaster = Forecaster(self.config, models, self._grid, self._rain)
-        self.forecaster.own_output = own_output
+        self.forecaster.use(models)
         return True
 
     def _read(self, reading: Reading) -> list[Output]:
@@ -100,9 +110,12 @@ class Station:
             self.closed = floor_to(max(reading.time, self.newest or reading.time) - 1, self._step)
         late = reading.time <= self.closed
         before = self._grid.window(self.closed, 1) if late else None
-        self._place(observation)
+        reporting = self.reporting[reading.series]
+        was_tips_only = reporting.sends_only_tips
+        now = self._place(observation)
         outputs.append(observation)
-        outputs += self._check_thresholds(observation)
+        if reading.time >= self._start:
+            outputs += self.thresholds.take(observation, now, reporting.sends_only_tips > was_tips_only)
         if before is not None and not np.array_equal(
             before, self._grid.window(self.closed, 1), equal_nan=True
         ):
@@ -110,26 +123,11 @@ class Station:
         reported = [gauge.newest.time if gauge.newest else self.closed for gauge in self._awaited]
         return outputs + self._close_until(min(reported, default=reading.time))
 
-    def _place(self, observation: Observation) -> None:
+    def _place(self, observation: Observation) -> int:
         self._grid.add(observation)
         if self.newest is None or observation.time > self.newest:
             self.newest = observation.time
-
-    def _check_thresholds(self, observation: Observation) -> list[Output]:
-        gauge = self.gauges[observation.series]
-        if observation is not gauge.newest or observation.usable is None or observation.time < self._start:
-            return []
-        alerts: list[Output] = []
-        for monitor in self.monitors.values():
-            source = self.config.source_of(monitor.threshold.series)
-            if observation.series not in (source.name, source.stand_in):
-                continue
-            value: float = observation.usable
-            if source.kind == "rain":
-                value = _depth(self._past(monitor.threshold, ceil_to(observation.time, self._step)))
-            if alert := monitor.observe(observation.time, value):
-                alerts.append(alert)
-        return alerts
+        return self.newest
 
     def _close_until(self, time: int, even_silent: bool = False) -> list[Output]:
         last = floor_to(time, self._step)
@@ -137,9 +135,14 @@ class Station:
             return []
         outputs: list[Output] = []
         for step in range(self.closed + self._step, min(last, self.silent_until) + 1, self._step):
+            if self._is_alone:
+                self._grid.assume_dry(step)
+            has_data = np.isfinite(self._grid.window(step, 1)[0, self._hydrological]).any()
             if step < self._start:
                 self.closed = step
-            elif even_silent or np.isfinite(self._grid.window(step, 1)[0, self._hydrological]).any():
+                if has_data:
+                    self.forecaster.warm_up(step)
+            elif even_silent or has_data or any(monitor.is_waiting for monitor in self.monitors.values()):
                 self.closed = step
                 outputs += self._close(step)
             elif step > self.newest:
@@ -150,63 +153,31 @@ class Station:
         if step < self._start:
             return []
         forecasts = {forecast.series: forecast for forecast in self.forecaster.issue(step)}
-        outputs: list[Output] = list(forecasts.values())
-        for monitor in self.monitors.values():
-            source = self.config.source_of(monitor.threshold.series)
-            forecast = forecasts.get(source.total if source.kind == "rain" else source.name)
-            past = self._past(monitor.threshold, step)
-            value = (
-                None if math.isnan(past[-1]) else _depth(past) if source.kind == "rain" else float(past[-1])
-            )
-            ahead = None
-            if forecast:
-                ahead = self._outlook(monitor, forecast, past)
-                forecast.probabilities[monitor.threshold.name] = ahead.probability
-            if alert := monitor.review(
-                step, value, ahead, degraded=bool(forecast and forecast.mode != "normal")
-            ):
-                outputs.append(alert)
-        return outputs
-
-    def _outlook(self, monitor: ThresholdMonitor, forecast: Forecast, past: np.ndarray) -> Outlook:
-        is_rain = self.config.source_of(forecast.series).kind == "rain"
-        leads = rain_totals(forecast, past, self._step) if is_rain else forecast.leads
-        return outlook(monitor.threshold.value, forecast.times, leads, monitor.raising_chance)
-
-    def _span(self, threshold: Threshold) -> int:
-        """The time over which a threshold's rain is summed; one step for any other threshold."""
-        is_total = threshold.series not in self.config.series
-        return threshold.over or (self.config.station.horizon if is_total else self._step)
-
-    def _past(self, threshold: Threshold, end: int) -> np.ndarray:
-        column = self._grid.columns[self.config.source_of(threshold.series).name]
-        return self._grid.window(end, self._span(threshold) // self._step)[:, column]
+        return [*forecasts.values(), *self.thresholds.review(step, forecasts)]
 
     def checkpoint(self) -> dict[str, Any]:
         """What cannot be worked out again from the inputs, as JSON."""
         return {
             "closed": self.closed,
             "newest": self.newest,
-            "watches": {name: monitor.checkpoint() for name, monitor in self.monitors.items()},
+            "watches": self.thresholds.checkpoint(),
+            "gauges": self.gauges.checkpoint(),
+            "grid": self._grid.checkpoint(),
             "own_output": {name: list(kept.items()) for name, kept in self.forecaster.own_output.items()},
         }
 
     def restore(self, saved: dict[str, Any], recent: Iterable[Observation | RainForecast]) -> None:
         """Resume from a checkpoint and the last `memory` seconds of inputs, in their order of arrival."""
+        self._grid.restore(saved.get("grid", {}))
         for item in recent:
             if isinstance(item, RainForecast):
                 self._rain.add(item)
             elif item.series in self.gauges:
-                self.gauges.remember(item)
+                self.gauges[item.series].remember(item)
                 self._place(item)
         if self.newest is None and saved.get("closed") is not None:  # the inputs were lost
             self.newest = saved["newest"]
         self.closed = None if saved.get("closed") is None else floor_to(saved["closed"], self._step)
         self.forecaster.own_output = {name: dict(kept) for name, kept in saved.get("own_output", {}).items()}
-        for name, monitor in saved.get("watches", {}).items():
-            if name in self.monitors:
-                self.monitors[name].restore(monitor)
-
-
-def _depth(rain: np.ndarray) -> float:
-    return round(float(np.nansum(rain)), 6)
+        self.gauges.restore(saved.get("gauges", {}))
+        self.thresholds.restore(saved.get("watches", {}))

@@ -3,16 +3,10 @@
 The log mirrors the outbox, so messages outlive the process. The outbox also works with no log.
 """
 
-import json
 import math
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
-
-from floodedge.config import Config
-from floodedge.events import Alert, Forecast, Output
-from floodedge.outputs.cap import cap_message
-from floodedge.outputs.messages import alert_message, forecast_expiry, forecast_message
 
 STALE_AFTER = 60  # seconds in the outbox, for a message that a newer one replaces
 MAX_WAITING = 10_000
@@ -42,18 +36,15 @@ class Outbox:
     def __len__(self) -> int:
         return len(self._unconfirmed)
 
-    def post(self, config: Config, output: Output, now: float, exercise: bool) -> None:
-        if isinstance(output, Forecast):
-            lifetime = None if exercise else forecast_expiry(config, output) - output.issued
-            payload = json.dumps(forecast_message(config, output, exercise), separators=(",", ":"))
-            self._add(config.topic("forecast", output.series), payload, now, lifetime, False)
-        elif isinstance(output, Alert):
-            is_change = output.renewed is None
-            payload = json.dumps(alert_message(config, output, exercise), ensure_ascii=False)
-            self._add(config.topic("alert", output.threshold), payload, now, None, is_change)
-            self._add(config.topic("cap"), cap_message(config, output, exercise), now, None, is_change)
+    @property
+    def latest(self) -> Mapping[str, Message]:
+        """What the broker should retain, by topic."""
+        return self._latest
 
-    def _add(self, topic: str, payload: str, now: float, lifetime: int | None, must_arrive: bool) -> None:
+    def add(
+        self, topic: str, payload: str, now: float, lifetime: int | None = None, must_arrive: bool = False
+    ) -> None:
+        """An empty payload deletes the topic's retained message."""
         self._last_id += 1
         message, replaced = (
             Message(self._last_id, topic, payload, now, lifetime, must_arrive),
@@ -70,13 +61,10 @@ class Outbox:
         elif self._last_id % 100 == 0:
             self._drop_stale(now)
 
-    def forget_others(self, config: Config) -> None:
-        """Stop repeating the last message about series and thresholds that are no longer configured."""
-        topics = {config.topic("alert", name) for name in config.thresholds} | {config.topic("cap")}
-        topics |= {config.topic("forecast", name) for one in config.targets for name in (one.name, one.total)}
-        for topic in self._latest.keys() - topics:
-            if (message := self._latest.pop(topic)).id not in self._unconfirmed:
-                self._finish(message.id)
+    def remember(self, topic: str, payload: str, now: float) -> None:
+        """Take a message that the broker retains already as the latest on its topic."""
+        self.add(topic, payload, now)
+        self.confirm(self._last_id)
 
     def restart(self, now: float) -> None:
         """Begin a new connection, whose broker may have forgotten what it retained."""
@@ -120,6 +108,8 @@ class Outbox:
 
     def confirm(self, message_id: int) -> None:
         message = self._unconfirmed.pop(message_id, None)
+        if message and self.is_latest(message) and not message.payload:
+            del self._latest[message.topic]
         if message and not self.is_latest(message):
             self._finish(message_id)
 

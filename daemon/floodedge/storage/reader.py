@@ -5,6 +5,7 @@ import json
 import sqlite3
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -29,24 +30,33 @@ class History:
         return (observation for _, observation in self._observations(start, end))
 
     def inputs(self, start: int = EARLIEST, end: int = LATEST) -> Iterator[Observation | RainForecast]:
-        rain: Iterator[tuple[int, Observation | RainForecast]] = (
-            (after, RainForecast(series, time, first, period, tuple(json.loads(depths))))
-            for _, time, series, first, period, depths, after in self._rows("rain_forecasts", start, end)
-        )
-        return (
-            item for _, item in heapq.merge(self._observations(start, end), rain, key=lambda pair: pair[0])
-        )
+        streams: list[Iterator[tuple[int, Observation | RainForecast]]] = [self._observations(start, end)]
+        streams += [self._rain_forecasts(table, start, end) for table in ("rain_forecasts", "nowcasts")]
+        return (item for _, item in heapq.merge(*streams, key=lambda pair: pair[0]))
 
     def forecasts(self, start: int = EARLIEST, end: int = LATEST) -> Iterator[Forecast]:
-        for _, time, series, step, leads, unit, model, mode, source in self._rows("forecasts", start, end):
-            yield Forecast(series, time, step, np.array(json.loads(leads)), unit, model, mode, (), source)
+        for _, time, series, step, leads, unit, model, mode, source, *more in self._rows(
+            "forecasts", start, end
+        ):
+            chances = json.loads(more[0]) if more else {}  # format 1 has none
+            forecast = series, time, step, np.array(json.loads(leads)), unit, model, mode, (), source
+            yield Forecast(*forecast, chances=chances)
+
+    def highest(self, series: str) -> tuple[float, int] | None:
+        """The highest sound reading, and its time. This reads the whole log."""
+        query = "SELECT max(value), time FROM readings WHERE series = ? AND flag < 3"
+        value, time = self._connection.execute(query, [series]).fetchone()
+        return None if value is None else (value, time)
+
+    def learned(self) -> dict[str, bytes]:
+        return dict(self._connection.execute("SELECT * FROM learned")) if self._has("learned") else {}
 
     def alerts(self, start: int = EARLIEST, end: int = LATEST) -> Iterator[dict[str, Any]]:
         """Each change, as it was published."""
         return (json.loads(row[-1]) for row in self._rows("alerts", start, end))
 
     def state(self, key: str) -> dict[str, Any]:
-        """What the daemon last saved as "station", "intake" or "status"; empty if nothing."""
+        """What the daemon last saved as "station", "intake", "broker" or "status"; empty if nothing."""
         row = self._connection.execute("SELECT value FROM state WHERE key = ?", [key]).fetchone()
         return json.loads(row[0]) if row else {}
 
@@ -61,6 +71,23 @@ class History:
             "readings", start, end
         ):
             yield arrival, Observation(series, time, raw, value, since, Flag(flag), check, bool(converted))
+
+    def _rain_forecasts(self, table: str, start: int, end: int) -> Iterator[tuple[int, RainForecast]]:
+        for _, time, series, first, period, depths, after, *spreads in (
+            self._rows(table, start, end) if self._has(table) else ()
+        ):
+            forecast = RainForecast(series, time, first, period, tuple(json.loads(depths)))
+            yield (
+                after,
+                replace(forecast, source="nowcast", spreads=tuple(json.loads(*spreads)))
+                if spreads
+                else forecast,
+            )
+
+    def _has(self, table: str) -> bool:
+        """A file of an earlier format is read as it is."""
+        (version,) = self._connection.execute("PRAGMA user_version").fetchone()
+        return bool(version > 1 or table not in ("nowcasts", "learned"))
 
     def _rows(self, table: str, start: int, end: int) -> Iterator[Any]:
         span = f"SELECT min(rowid), max(rowid) FROM {table} WHERE time BETWEEN ? AND ?"

@@ -28,6 +28,7 @@ def prune(connection: sqlite3.Connection, storage: Storage, newest: int, memory:
 
     if (
         delete("forecasts", today - storage.keep_forecasts)
+        or delete("nowcasts", today - storage.keep_forecasts)
         or delete("rain_forecasts", today - storage.keep_readings)
         or delete("readings", today - storage.keep_readings, _CALM)
     ):
@@ -38,6 +39,7 @@ def prune(connection: sqlite3.Connection, storage: Storage, newest: int, memory:
     ).fetchone()
     return used > storage.max_megabytes * 1e6 and (
         delete("forecasts", LATEST)
+        or delete("nowcasts", LATEST)
         or delete("rain_forecasts", LATEST)
         or delete("readings", LATEST, _CALM)
         or delete("readings", LATEST)

@@ -39,6 +39,15 @@ MIGRATIONS: Sequence[str] = (
     );
     CREATE TABLE state (key TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID
     """,
+    """
+    ALTER TABLE forecasts ADD COLUMN chances TEXT NOT NULL DEFAULT '{}';
+    CREATE TABLE nowcasts (
+        time INTEGER NOT NULL, series TEXT NOT NULL, start INTEGER NOT NULL, period INTEGER NOT NULL,
+        depths TEXT NOT NULL, after_reading INTEGER NOT NULL, spreads TEXT NOT NULL,
+        PRIMARY KEY (time, series)
+    );
+    CREATE TABLE learned (key TEXT PRIMARY KEY, value BLOB NOT NULL)
+    """,
 )
 
 

@@ -13,15 +13,15 @@ from itertools import count
 from pathlib import Path
 from typing import Any, TypeVar
 
-from floodedge.config import Config
 from floodedge.config.gateway import Storage
 from floodedge.errors import DataError
-from floodedge.events import Flag, Forecast, Input, Observation, Output, RainForecast, Reading
+from floodedge.events import Flag, Forecast, Input, Observation, RainForecast, Reading
+from floodedge.outputs.messages import Json
 from floodedge.storage.integrity import IntegrityCheck, is_damage
 from floodedge.storage.outbox import Message, Outbox
 from floodedge.storage.reader import History, open_for_reading
 from floodedge.storage.retention import prune
-from floodedge.storage.rows import Write, alert_row, forecast_row, input_key, input_row
+from floodedge.storage.rows import Write, alert_row, forecast_row, input_key, input_row, table_of
 from floodedge.storage.schema import open_for_writing
 from floodedge.throttle import throttled_logger
 
@@ -47,6 +47,7 @@ class LogWriter:
         self._integrity = IntegrityCheck(path)
         self._unwritten: OrderedDict[Hashable, Write] = OrderedDict()
         self._saved_state: dict[str, str] = {}
+        self._saved_learning: Mapping[str, bytes] = {}
         self._retry_at = 0.0
         self._memory = 0  # the seconds of inputs that a restart needs
 
@@ -54,7 +55,9 @@ class LogWriter:
         """The state and the outbox, as last committed. Raises DataError for a foreign or newer file."""
 
         def read(connection: sqlite3.Connection) -> tuple[dict[str, Any], list[Message]]:
-            state = {key: History(connection).state(key) for key in ("station", "intake")}
+            state = {key: History(connection).state(key) for key in ("station", "intake", "broker")}
+            self._saved_learning = History(connection).learned()
+            state["learned"] = self._saved_learning
             return state, [Message(*row) for row in connection.execute("SELECT * FROM outbox ORDER BY id")]
 
         with suppress(sqlite3.Error):  # met again below, where it is dealt with
@@ -67,14 +70,15 @@ class LogWriter:
         self._integrity.begin()
         return loaded or ({}, [])
 
-    def note(self, config: Config, output: Output, exercise: bool) -> None:
+    def note(self, output: Observation | RainForecast | Forecast) -> None:
         """Add an output to the next commit."""
-        if isinstance(output, Observation | RainForecast):
-            self._queue(input_key(output), input_row(output))
-        elif isinstance(output, Forecast):
+        if isinstance(output, Forecast):
             self._queue(object(), forecast_row(output))
-        elif output.renewed is None:
-            self._queue(object(), alert_row(config, output, exercise))
+        else:
+            self._queue(input_key(output), input_row(output))
+
+    def note_alert(self, message: Json) -> None:
+        self._queue(object(), alert_row(message))
 
     def invalidate_after(self, at: int) -> None:
         """Flag the readings that a wrong clock put in the future, and delete what followed from them."""
@@ -83,7 +87,10 @@ class LogWriter:
                 del self._unwritten[key]
                 self._queue(object(), write._replace(item=None))
         flag = f"UPDATE readings SET flag = {Flag.FAIL.value}, failed_check = 'future'"
-        for statement in (flag, "DELETE FROM rain_forecasts", "DELETE FROM forecasts"):
+        for statement in (
+            flag,
+            *(f"DELETE FROM {table}" for table in ("rain_forecasts", "nowcasts", "forecasts")),
+        ):
             self._queue(object(), Write(f"{statement} WHERE time > ?", (at,)))
 
     def _queue(self, key: Hashable, write: Write) -> None:
@@ -96,8 +103,8 @@ class LogWriter:
     def is_behind(self) -> bool:
         return bool(self.fault or self.rewrite_outbox or self._integrity.damage)
 
-    def commit(self, outbox: Outbox, state: Mapping[str, object]) -> None:
-        """Write the outputs, the outbox and the state in one transaction."""
+    def commit(self, outbox: Outbox, state: Mapping[str, object], learned: Mapping[str, bytes]) -> None:
+        """Write the outputs, the outbox, the state and what was learnt in one transaction."""
         if time.monotonic() < self._retry_at:
             return
         if self._connection and self._integrity.was_removed():
@@ -106,12 +113,18 @@ class LogWriter:
         elif damage := self._integrity.damage:
             self.start_afresh(damage)
         texts = {key: json.dumps(value, separators=(",", ":")) for key, value in state.items()}
-        if self._attempt(lambda connection: self._write(connection, outbox, texts)):
+        if self._attempt(lambda connection: self._write(connection, outbox, texts, learned)):
             if self.fault:
                 log.info("The database can be written again")
             self.fault = ""
 
-    def _write(self, connection: sqlite3.Connection, outbox: Outbox, texts: dict[str, str]) -> bool:
+    def _write(
+        self,
+        connection: sqlite3.Connection,
+        outbox: Outbox,
+        texts: dict[str, str],
+        learned: Mapping[str, bytes],
+    ) -> bool:
         connection.execute("BEGIN IMMEDIATE")
         for statement, values, _ in self._unwritten.values():
             connection.execute(statement, values)
@@ -122,7 +135,14 @@ class LogWriter:
         connection.executemany("DELETE FROM outbox WHERE id = ?", zip(finished))
         connection.executemany("REPLACE INTO outbox VALUES (?, ?, ?, ?, ?, ?)", added)
         connection.executemany("REPLACE INTO state VALUES (?, ?)", texts.items() - self._saved_state.items())
+        connection.executemany(
+            "DELETE FROM learned WHERE key = ?", zip(self._saved_learning.keys() - learned)
+        )
+        connection.executemany(
+            "REPLACE INTO learned VALUES (?, ?)", learned.items() - self._saved_learning.items()
+        )
         connection.execute("COMMIT")
+        self._saved_learning = dict(learned)
         self._unwritten.clear()
         self._saved_state, self.rewrite_outbox = texts, False
         outbox.saved()
@@ -134,11 +154,14 @@ class LogWriter:
         waiting = [item for _, _, item in self._unwritten.values() if item and start <= item.time <= end]
         return [item for item in written if getattr(item, "check", "") != "future"] + waiting
 
+    def highest(self, series: str) -> tuple[float, int] | None:
+        return self._read(lambda connection: History(connection).highest(series))
+
     def earlier(self, item: Input) -> object:
         """What is logged for this series and time: a reading's raw value, or a rain forecast's start."""
         if write := self._unwritten.get(input_key(item)):
             return write.values[2]
-        query = "SELECT start FROM rain_forecasts WHERE time = ? AND series = ?"
+        query = f"SELECT start FROM {table_of(item)} WHERE time = ? AND series = ?"
         if isinstance(item, Reading):
             query = "SELECT raw FROM readings WHERE time = ? AND series = ? AND failed_check != 'future'"
         rows = self._read(lambda connection: connection.execute(query, [item.time, item.series]).fetchall())
@@ -162,9 +185,9 @@ class LogWriter:
                 faults.append("another program is holding a read open, so the database's WAL grows; close it")
         return faults
 
-    def close(self, outbox: Outbox, state: Mapping[str, object]) -> None:
+    def close(self, outbox: Outbox, state: Mapping[str, object], learned: Mapping[str, bytes]) -> None:
         self._retry_at = 0.0
-        self.commit(outbox, state)
+        self.commit(outbox, state, learned)
         if self.fault:
             log.error("%d rows could not be written, and are lost", len(self._unwritten))
         self._disconnect()
@@ -233,7 +256,7 @@ class LogWriter:
             return False
         self._disconnect()
         self._unwritten, self._saved_state, self.rewrite_outbox = rescued | self._unwritten, {}, True
-        self._integrity = IntegrityCheck(self.path)
+        self._saved_learning, self._integrity = {}, IntegrityCheck(self.path)
         return True
 
     def _disconnect(self) -> None:

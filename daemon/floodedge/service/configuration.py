@@ -1,0 +1,53 @@
+"""The daemon's configuration file, with the command's flags."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from floodedge.config import Config, load_config
+from floodedge.errors import ConfigError
+from floodedge.mqtt.client import Connector
+from floodedge.payloads import Decoder
+from floodedge.storage.last_good import keep_as_last_good, load_or_last_good
+
+
+@dataclass(frozen=True)
+class ConfigFile:
+    path: Path
+    db: Path | None = None
+    broker: str | None = None
+    model: Path | None = None
+    is_drill: bool = False
+
+    def load(self) -> Config:
+        """Raises ConfigError for all that would keep a daemon from running with the file."""
+        return self._checked(load_config(self.path))
+
+    def load_for_start(self) -> tuple[Config, str]:
+        """The configuration, and a fault if it is only the last good one."""
+        return (self.load(), "") if self.is_drill else load_or_last_good(self.path, self.db, self._checked)
+
+    def keep(self, running: Config) -> None:
+        """Keep a copy of the file, if it still says what the daemon is running with."""
+        with suppress(OSError, ConfigError):
+            content = self.path.read_bytes()
+            if not self.is_drill and self._with_flags(load_config(self.path)) == running:
+                keep_as_last_good(self.path, self.db, content)
+
+    def _with_flags(self, config: Config) -> Config:
+        return config.with_flags(broker=self.broker, db=self.db, model=self.model)
+
+    def _checked(self, config: Config) -> Config:
+        config = self._with_flags(config)
+        if silent := [name for name, series in config.series.items() if not series.topic]:
+            raise ConfigError(
+                f'{self.path}: series.{silent[0]}.topic: the daemon needs it; add topic = "..."'
+            )
+        Connector(config.mqtt)  # reads the secrets
+        Decoder(config)  # reads the catchments' outlines
+        return config
+
+
+def check_reloadable(running: Config, new: Config) -> None:
+    if (new.station.id, new.database_path) != (running.station.id, running.database_path):
+        raise ConfigError("station.id and storage.database change only at a start; restart the daemon")

@@ -1,0 +1,252 @@
+"""Quality control of a series that is read at instants: a level, a flow, the weather.
+
+A reading is believed if a river could get to it from the believed reading before it. Otherwise it is
+flagged and kept off the grid. A flag is never revised, which keeps the grid causal.
+
+    the reading                      check         is believed again when
+    a sudden rise                    spike, rate   a second sudden reading agrees with it
+    a jump that no river can make    fall, jump    the sensor returns, or earns trust (`distrust`)
+    no change when one is due        stuck, flat   the reading changes (`stuck`)
+"""
+
+import math
+from bisect import bisect_left
+from dataclasses import astuple
+from typing import Any
+
+from floodedge.config import Config, Series
+from floodedge.events import Flag, Observation
+from floodedge.station.quality.distrust import WAIT_IN_CALM, WAIT_IN_FLOOD, Distrust
+from floodedge.station.quality.jumps import SOAKING, Change, Jumps
+from floodedge.station.quality.stuck import Stuck
+from floodedge.station.quality.surroundings import Surroundings
+from floodedge.times import DAY, HOUR
+
+LEVELS_ON_EARTH = (-500.0, 9000.0)  # metres
+LARGEST_NUMBER = 1e9
+LOW_WATER_SPAN = 15 * DAY  # low water is the least of this period and the one before
+
+SUDDEN, IMPOSSIBLE, UNMOVING = ("spike", "rate"), ("fall", "jump"), ("stuck", "flat")
+
+
+class Checks:
+    def __init__(self, config: Config, series: Series, surroundings: Surroundings) -> None:
+        self._series, self._surroundings, self._recent = (
+            series,
+            surroundings,
+            surroundings.recent[series.name],
+        )
+        self._jumps = jumps = Jumps(config, series)
+        self._stuck = Stuck(config, series, jumps, surroundings)
+        least, most = (
+            [one * jumps.metre for one in LEVELS_ON_EARTH]
+            if jumps.metre
+            else (-LARGEST_NUMBER, LARGEST_NUMBER)
+        )
+        self._least = least if series.minimum is None else series.minimum
+        self._most = most if series.maximum is None else series.maximum
+        self._newest = -math.inf  # the time of the newest reading, believed or not
+        self._doubted: tuple[int, float] | None = None  # a sudden reading that waits for a second
+        self._doubted_late: tuple[int, float] | None = None
+        self._distrust: Distrust | None = None
+        self._fell_steeply = False  # to the present value
+        self._low_period, self._lows = 0, [math.inf, math.inf]
+
+    def judge(self, time: int, value: float) -> tuple[Flag, str]:
+        if not self._least <= value <= self._most:
+            return Flag.FAIL, "range"
+        if not self._recent.times:
+            return Flag.PASS, ""
+        if time < self._newest:
+            check = self._check_late(time, value)
+        else:
+            check = self._check_jump(time, value) or self._check_movement(time, value)
+        if check:
+            return Flag.SUSPECT, check
+        return (
+            (Flag.NOT_EVALUATED, "gap")
+            if time - self._recent.times[-1] > self._jumps.gap
+            else (Flag.PASS, "")
+        )
+
+    def remember(self, observation: Observation) -> None:
+        time, value, check = observation.time, observation.value, observation.check
+        if value is None or observation.flag is Flag.FAIL:
+            return
+        if time < self._newest:
+            self._doubted_late = (time, value) if observation.usable is None else None
+            if observation.usable is not None:
+                self._recent.add(time, value)
+            return
+        self._newest = time
+        if check in SUDDEN:
+            self._doubted = time, value
+        elif check in IMPOSSIBLE:
+            self._distrust = self._distrust_after(time, value, check)
+        else:
+            self._stuck.remember(time, value, check)
+            if check not in UNMOVING:
+                self._believe(time, value)
+
+    def can_end_alerts(self, time: int) -> bool:
+        """Whether the newest believed reading is evidence that the river is down."""
+        return not (self._fell_steeply or self._stuck.is_in_doubt(time))
+
+    def lowest_before(self, time: int, span: int) -> float | None:
+        """The lowest level in a span, with the level at its start interpolated for a slow gauge."""
+        times, values = self._recent.times, self._recent.values
+        first, end = bisect_left(times, time - span), bisect_left(times, time + 1)
+        levels = values[first:end]
+        if 0 < first < len(times) and times[first] - times[first - 1] <= self._jumps.gap:
+            share = (times[first] - time + span) / (times[first] - times[first - 1])
+            levels.append(values[first] + share * (values[first - 1] - values[first]))
+        return min(levels, default=None)
+
+    def has_jumped(self, time: int) -> bool:
+        """Whether the newest believed reading is a recent, abrupt rise that no other has confirmed."""
+        times = self._recent.times
+        return self._is_abrupt_rise(len(times) - 1) and time - times[-1] < self._jumps.gap
+
+    @property
+    def has_jumped_back(self) -> bool:
+        """Whether the newest believed reading shows that the one before it was a spike."""
+        if not self._is_abrupt_rise(len(self._recent.times) - 2):
+            return False
+        before, spike, after = self._recent.values[-3:]
+        return abs(after - before) < (spike - before) / 4
+
+    def _is_abrupt_rise(self, place: int) -> bool:
+        if place < 2:
+            return False
+        change = self._change(self._recent.times[place], self._recent.values[place], place - 1)
+        return change.value > change.last and self._jumps.is_abrupt(change)
+
+    def _check_jump(self, time: int, value: float) -> str:
+        last, distrust = self._recent.values[-1], self._distrust
+        if distrust and distrust.covers(value, last):
+            noise = self._noise()
+            return "" if distrust.after(value, noise).is_over(time, self._low, noise) else distrust.check
+        if self._jumps.is_small(last, value):
+            return ""
+        change = self._change(time, value)
+        if self._jumps.is_impossible_fall(change, self._low, self._last_fall()) and not self._undoes_spike(
+            value
+        ):
+            return "fall"
+        if self._jumps.is_impossible_rise(change):
+            return "jump"
+        if value < change.last and self._series.is_river:
+            return ""
+        rain = self._surroundings.wetness(time)
+        if self._confirms(self._doubted, time, change, rain):
+            return ""
+        if self._jumps.is_spike(change, rain):
+            return "spike"
+        return "rate" if self._jumps.rises_too_fast(change, self._last_rate()) else ""
+
+    def _check_movement(self, time: int, value: float) -> str:
+        """A recession goes on after a steep fall. A failed sensor does not, and nor does a dry bed."""
+        if self._fell_steeply and value == self._recent.values[-1]:
+            return "stuck"
+        return self._stuck.check(time, value)
+
+    def _check_late(self, time: int, value: float) -> str:
+        """A late reading is judged by its neighbours in time."""
+        recent, rain = self._recent, self._surroundings.wetness(time)
+        after = bisect_left(recent.times, time)
+        changes = [self._change(time, value, after - 1)] if after else []
+        if after < len(recent.times):
+            elapsed = recent.times[after] - time
+            changes.append(Change(value, recent.values[after], elapsed, recent.movement(after, 1)))
+        is_sudden = all(self._jumps.is_spike(change, rain) for change in changes)
+        return (
+            "spike"
+            if is_sudden and not (after and self._confirms(self._doubted_late, time, changes[0], rain))
+            else ""
+        )
+
+    def _confirms(self, doubted: tuple[int, float] | None, time: int, change: Change, rain: float) -> bool:
+        """Whether a reading lies on the same side as a doubted one, and could follow from it."""
+        if doubted is None or (doubted[1] - change.last) * (change.value - change.last) <= 0:
+            return False
+        onward = Change(doubted[1], change.value, abs(time - doubted[0]), abs(doubted[1] - change.last))
+        return not self._jumps.is_spike(onward, rain)
+
+    def _undoes_spike(self, value: float) -> bool:
+        """One believed reading may have been false, and the fall only a return to the level before it."""
+        values = self._recent.values
+        return len(values) > 1 and abs(value - values[-2]) <= max(
+            self._noise(), (values[-1] - values[-2]) / 4
+        )
+
+    def _distrust_after(self, time: int, value: float, check: str) -> Distrust:
+        last = self._recent.values[-1] if self._recent.values else math.inf
+        if self._distrust and self._distrust.covers(value, last):
+            return self._distrust.after(value, self._noise())
+        is_at_risk = self._jumps.is_high(last, self._low) or self._surroundings.wetness(time) >= SOAKING
+        wait = WAIT_IN_FLOOD if is_at_risk and self._jumps.marks else WAIT_IN_CALM
+        return Distrust(check, time, wait, value, value)
+
+    def _believe(self, time: int, value: float) -> None:
+        recent = self._recent
+        if self._distrust and recent.values and self._distrust.covers(value, recent.values[-1]):
+            del recent.times[:], recent.values[:]  # they are of another datum, or from before the failure
+        self._fell_steeply = (
+            bool(recent.values)
+            and value < recent.values[-1]
+            and self._jumps.is_high(recent.values[-1], self._low)
+            and abs(value - self._low) > self._noise()
+            and self._jumps.is_steep_fall(self._change(time, value), self._low, self._last_fall())
+        )
+        self._distrust = self._doubted = None
+        recent.add(time, value)
+        if (period := time // LOW_WATER_SPAN) != self._low_period:
+            self._low_period, self._lows = period, [self._lows[1], value]
+        self._lows[1] = min(self._lows[1], value)
+
+    def _change(self, time: int, value: float, place: int | None = None) -> Change:
+        """From the believed reading at `place`, by default the newest."""
+        recent = self._recent
+        place = len(recent.times) - 1 if place is None else place
+        return Change(recent.values[place], value, time - recent.times[place], recent.movement(place))
+
+    @property
+    def _low(self) -> float:
+        return min(self._lows)
+
+    def _noise(self) -> float:
+        """For a flow, noise is a share of the flow; but near 0 it is a share of the last believed one."""
+        return self._jumps.noise(self._recent.values[-1] if self._recent.values else 0.0)
+
+    def _last_fall(self) -> float:
+        values = self._recent.values
+        return values[-2] - values[-1] if len(values) > 1 else 0.0
+
+    def _last_rate(self) -> float:
+        times = self._recent.times
+        return -self._last_fall() * HOUR / max(times[-1] - times[-2], 1) if len(times) > 1 else 0.0
+
+    def forget(self) -> None:
+        """Judge the next reading as a new sensor's."""
+        del self._recent.times[:], self._recent.values[:]
+        self._distrust = self._doubted = None
+        self._fell_steeply, self._lows = False, [math.inf, math.inf]
+
+    def checkpoint(self) -> dict[str, Any]:
+        """What may be older than the readings that a restart reads again."""
+        return {
+            "low": [self._low_period, *(None if low == math.inf else low for low in self._lows)],
+            "last": [*self._recent.times[-1:], *self._recent.values[-1:]],
+            "steep": self._fell_steeply,
+            "stuck": self._stuck.checkpoint(),
+            "distrust": self._distrust and astuple(self._distrust),
+        }
+
+    def restore(self, saved: dict[str, Any]) -> None:
+        self._low_period, *lows = saved["low"]
+        self._lows = [math.inf if low is None else low for low in lows]
+        if saved["last"] and not self._recent.times:
+            self._recent.add(*saved["last"])
+        self._fell_steeply = saved["steep"]
+        self._stuck.restore(saved["stuck"])
+        self._distrust = saved["distrust"] and Distrust(*saved["distrust"])

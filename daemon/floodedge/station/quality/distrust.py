@@ -1,0 +1,48 @@
+"""A sensor that has made an impossible jump, and how it earns trust again.
+
+Its new level is a failure (a lost echo, a probe torn from its mount) or a change of datum. Only its later
+readings can show which. It is believed again if it jumps back to a level that the river can have, or if it
+moves as a river does after a waiting time. The wait is long in a flood, where a mistake ends a warning.
+"""
+
+from dataclasses import dataclass, replace
+
+from floodedge.times import DAY, HOUR
+
+WAIT_IN_CALM, WAIT_IN_FLOOD = HOUR, DAY
+CLEARLY = 8  # times the usual change from one reading to the next
+
+
+@dataclass(frozen=True, slots=True)
+class Distrust:
+    check: str
+    since: int
+    wait: int
+    first: float  # the readings at the doubtful level
+    latest: float
+    count: int = 1
+    changes: int = 0
+    path: float = 0.0  # the sum of the changes' sizes
+    has_jumped: bool = False  # to this level, from an earlier doubtful one
+
+    def covers(self, value: float, believed: float) -> bool:
+        """Whether a reading belongs with the doubtful ones, and not with the last believed one."""
+        return abs(value - self.first) < abs(value - believed)
+
+    def after(self, value: float, noise: float) -> "Distrust":
+        if self.count >= 4 and abs(value - self.latest) > self._clear_move(noise):
+            return Distrust(self.check, self.since, self.wait, value, value, has_jumped=True)
+        changes, path = self.changes + (value != self.latest), self.path + abs(value - self.latest)
+        return replace(self, latest=value, count=self.count + 1, changes=changes, path=path)
+
+    def is_over(self, time: int, low: float, noise: float) -> bool:
+        """`low` is the river's low water before the jump."""
+        is_alive = self.changes > 0 or (self.count > 1 and abs(self.latest - low) <= noise)  # or dry
+        if self.has_jumped and is_alive and min(self.first, self.latest) >= low - noise:
+            return self.check == "fall"
+        if time - self.since < self.wait or self.changes < 2:
+            return False
+        return self.wait < WAIT_IN_FLOOD or abs(self.latest - self.first) > self._clear_move(noise)
+
+    def _clear_move(self, noise: float) -> float:
+        return max(noise, CLEARLY * self.path / max(self.count - 1, 1))

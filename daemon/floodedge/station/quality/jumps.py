@@ -1,0 +1,125 @@
+"""How far a river can move from one reading to the next.
+
+A change is sudden if it exceeds an allowance plus a multiple of the recent movement. The allowance grows
+with the time between the readings. For a rise it also grows with the rain, which is when rivers do jump.
+"""
+
+import math
+from typing import NamedTuple
+
+from floodedge.config import Config, Series
+from floodedge.times import DAY, HOUR, MINUTE
+from floodedge.units import metres_in
+
+DRY_JUMP = 0.4  # metres in ten minutes
+SOAKING = 10.0  # millimetres of rain that double the allowance
+FASTEST_RISE = 12.0  # metres an hour
+FLOW_JUMP = 300  # times the last flow
+NOISE = 0.03  # metres, or the share of a flow
+KEPT_HEIGHT = 0.3  # the least share of its height above low water that a flood keeps for a step
+
+
+class Change(NamedTuple):
+    """From a believed reading to a new one."""
+
+    last: float
+    value: float
+    elapsed: int
+    movement: float  # the largest of the three changes that led to `last`
+
+    @property
+    def size(self) -> float:
+        return abs(self.value - self.last)
+
+
+class Jumps:
+    def __init__(self, config: Config, series: Series) -> None:
+        self._series, self._step = series, config.station.step
+        metres = metres_in(series.unit or "m") if series.kind == "level" else None
+        self.metre = 1 / metres if metres else None  # in the series' unit
+        self.marks = sorted(
+            one.value
+            for one in config.thresholds.values()
+            if one.series == series.name and not one.rise_within
+        )
+        self._has_default_limits = (series.spike, series.max_rise, series.max_fall) == (None, None, None)
+        self.gap = max(3 * HOUR, 3 * self._step, series.max_age or 0)
+
+    def noise(self, value: float) -> float:
+        return NOISE * (self.metre or abs(value))
+
+    def is_small(self, last: float, value: float) -> bool:
+        """Whether a change is within the noise, as most are. No default limit is as tight as that."""
+        return value == last or (self._has_default_limits and abs(value - last) <= self.noise(last))
+
+    def is_high(self, value: float, low: float) -> bool:
+        """Whether a river is at least halfway from its low water to its lowest threshold."""
+        return bool(self.marks) and value >= min(self.marks[0], (low + self.marks[0]) / 2)
+
+    def is_abrupt(self, change: Change) -> bool:
+        """Whether a change is out of all proportion to those before it, however small it is."""
+        least = 5 * NOISE * self.metre if self.metre else min(abs(change.last), abs(change.value))
+        return change.size > max(8 * change.movement, least, self._allowance(change) / 4 * (not self.metre))
+
+    def is_spike(self, change: Change, rain: float) -> bool:
+        last, value, elapsed, movement = change
+        if self._series.spike is not None:
+            return change.size > self._series.spike + 4 * movement
+        if not self._series.is_river:
+            return False
+        if self._series.kind == "flow" and 0 < FLOW_JUMP * last < value:
+            return True
+        wetness = min(rain / SOAKING, 1)
+        if any(last < mark <= value for mark in self.marks):
+            if rain:
+                wetness = 1  # a late alert costs more than a false one
+            elif elapsed <= self.gap and change.size > 8 * max(movement, self.noise(value) / 2):
+                return True  # over a threshold out of a calm, with no rain to explain it
+        return change.size > self._allowance(change) * (1 + wetness) + 4 * movement
+
+    def rises_too_fast(self, change: Change, last_rate: float) -> bool:
+        limit, elapsed = self._series.max_rise, max(change.elapsed, 1)
+        if limit is None:
+            limit, elapsed = FASTEST_RISE * (self.metre or math.inf), max(elapsed, 10 * MINUTE)
+        return last_rate <= limit < (change.value - change.last) * HOUR / elapsed
+
+    def is_impossible_rise(self, change: Change) -> bool:
+        if self.metre is None or self._series.max_rise is not None or self._series.spike is not None:
+            return False
+        return change.value - change.last > FASTEST_RISE * self.metre * max(change.elapsed / HOUR, 0.5)
+
+    def is_impossible_fall(self, change: Change, low: float, last_fall: float) -> bool:
+        """`low` is the river's low water, and `last_fall` the fall that led to the last reading."""
+        series, (last, value, elapsed, movement) = self._series, change
+        if value >= last or not series.is_river:
+            return False
+        if series.max_fall is not None:
+            return change.size * HOUR / max(elapsed, 1) > series.max_fall
+        if series.spike is not None:
+            return change.size > series.spike + 4 * movement
+        if self.metre and change.size > self._allowance(change) + 3 * movement:
+            return True
+        if series.kind == "flow":
+            low = min(low, 0.0)  # low water may not have been seen yet, and it is near 0 beside a flood
+        if not (self.is_high(last, low) and self.knows_low_water(low)) or elapsed > DAY:
+            return False
+        kept = KEPT_HEIGHT ** max(elapsed / self._step, 1) - 0.1
+        return value < low + kept * (last - low) - self.noise(last) and change.size > 2.5 * last_fall
+
+    def is_steep_fall(self, change: Change, low: float, last_fall: float) -> bool:
+        """Whether a flood fell in a way that is possible, but is also how a sensor fails."""
+        fall = change.last - change.value
+        if not (self._has_default_limits and self._series.is_river):
+            return False
+        steep = 0.4 * (change.last - low) if self.knows_low_water(low) else math.inf
+        return fall > max(min(steep, self._allowance(change)), 2 * last_fall, self.noise(change.last))
+
+    def knows_low_water(self, low: float) -> bool:
+        """A station that began during a flood has not seen its low water."""
+        clearly_below = 0.5 * self.metre if self.metre else 0.5 * abs(self.marks[0])
+        return low <= self.marks[0] - min(clearly_below, 0.5 * abs(self.marks[0]))
+
+    def _allowance(self, change: Change) -> float:
+        if self.metre:
+            return DRY_JUMP * self.metre * math.sqrt(max(change.elapsed, 5 * MINUTE) / (10 * MINUTE))
+        return abs(self.marks[0]) if self.marks else math.inf
