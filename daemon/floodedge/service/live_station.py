@@ -159,7 +159,7 @@ class LiveStation:
         log.warning("The station had run ahead of its sensors; going back to %s", format_time(to))
         if invalidate:
             self.log.invalidate_after(to)
-        saved = self.station.checkpoint() | {
+        saved: dict[str, Any] = self.station.checkpoint() | {
             "closed": None,
             "newest": to,
             "own_output": {},

@@ -10,8 +10,10 @@ import numpy as np
 
 from floodedge.config import Config
 from floodedge.events import Array, Observation
+from floodedge.station.radar_bias import BIAS_SPAN, gauge_factors
 from floodedge.station.reporting import Reporting, longest_age
 from floodedge.times import DAY
+from floodedge.units import metres_in
 
 _NEVER = np.iinfo(np.int64).min
 
@@ -30,6 +32,11 @@ class Grid:
             (self.columns[name], self.columns[series.stand_in])
             for name, series in config.series.items()
             if series.stand_in
+        ]
+        self._corrected = [
+            (self.columns[name], self.columns[series.radar.gauge], 1000 * (metres_in(series.unit) or 0.001))
+            for name, series in config.series.items()
+            if series.radar and series.radar.gauge
         ]
         self._kept = memory + max(ages, default=0) // self.step + 2
         self._values = np.full((2 * self._kept, len(self.columns)), np.nan)
@@ -83,14 +90,24 @@ class Grid:
             self.reporting[name].restore(saved[name])
 
     def window(self, end: int, steps: int) -> Array:
+        """The `steps` rows up to the grid time `end`, with radar corrected and with stand-ins."""
+        window = self.measured(end, steps)
+        for radar, gauge, millimetres in self._corrected:
+            both = self.measured(end, steps + BIAS_SPAN // self.step)
+            window[:, radar] *= gauge_factors(both[:, radar], both[:, gauge], self.step, millimetres)[-steps:]
+        for column, stand_in in self._stand_ins:
+            np.copyto(window[:, column], window[:, stand_in], where=np.isnan(window[:, column]))
+        return window
+
+    def measured(self, end: int, steps: int) -> Array:
         """A copy of the `steps` rows up to the grid time `end`, with a column for each series."""
         start = end // self.step - steps + 1 - self._first
+        if start >= 0 and start + steps <= len(self._values):
+            return self._values[start : start + steps].copy()
         window = np.full((steps, len(self.columns)), np.nan)
         low, high = max(start, 0), min(start + steps, len(self._values))
         if low < high:
             window[low - start : high - start] = self._values[low:high]
-        for column, stand_in in self._stand_ins:
-            np.copyto(window[:, column], window[:, stand_in], where=np.isnan(window[:, column]))
         return window
 
     def _rows(self, start: int, end: int) -> range:

@@ -54,7 +54,7 @@ class Station:
         self.thresholds = Thresholds(config, self.gauges, self._grid)
         self.monitors, self.reporting = self.thresholds.monitors, self._grid.reporting
         self._is_alone = len(self._hydrological) == 1  # else other series show that the station can hear
-        self._rain = FutureRain(config)
+        self._rain = FutureRain(config, self._grid)
         self.forecaster = Forecaster(config, models, self._grid, self._rain)
 
     @property
@@ -70,7 +70,7 @@ class Station:
         if not self._rain.add(item):
             return outputs
         outputs.append(item)
-        if self.closed is not None and self._rain.fresh(item.series, self.closed) is item:
+        if self.closed is not None and self._rain.is_in_use(item, self.closed):
             outputs += self._close(self.closed)
         return outputs
 
@@ -153,6 +153,7 @@ class Station:
         if step < self._start:
             return []
         forecasts = {forecast.series: forecast for forecast in self.forecaster.issue(step)}
+        forecasts |= self._rain.totals(step, forecasts)
         return [*forecasts.values(), *self.thresholds.review(step, forecasts)]
 
     def checkpoint(self) -> dict[str, Any]:
@@ -162,6 +163,7 @@ class Station:
             "newest": self.newest,
             "watches": self.thresholds.checkpoint(),
             "gauges": self.gauges.checkpoint(),
+            "rain_sources": self._rain.checkpoint(),
             "grid": self._grid.checkpoint(),
             "own_output": {name: list(kept.items()) for name, kept in self.forecaster.own_output.items()},
         }
@@ -179,5 +181,6 @@ class Station:
             self.newest = saved["newest"]
         self.closed = None if saved.get("closed") is None else floor_to(saved["closed"], self._step)
         self.forecaster.own_output = {name: dict(kept) for name, kept in saved.get("own_output", {}).items()}
+        self._rain.restore(saved.get("rain_sources", {}))
         self.gauges.restore(saved.get("gauges", {}))
         self.thresholds.restore(saved.get("watches", {}))

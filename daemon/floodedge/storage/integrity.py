@@ -38,7 +38,7 @@ class IntegrityCheck:
             yield
         finally:
             if untouched:
-                self._as_left = self._fingerprint()
+                self._as_left = self._fingerprint() or self._as_left  # no work of ours removes the file
 
     def look(self) -> None:
         if (found := self._fingerprint()) != self._as_left:

@@ -45,11 +45,11 @@ def test_a_burst_of_future_stamps_from_every_sensor_is_refused(brook, bench):
 
 def test_the_only_sensor_runs_ahead_and_is_put_right(brook, bench):
     station = bench()
-    for error in (0, 0, YEAR, YEAR, YEAR, 0, 0):
+    for error in (0, YEAR, YEAR, YEAR, YEAR, 0, 0):  # too soon for the gateway's clock to be verified
         station.hear(brook.LEVEL, station.now + error, 1.0)
         station.wait(brook.step)
     logged = brook.logged()
-    assert [one.time for one in logged.readings if one.flag is not Flag.FAIL] == steps(brook, 0, 2) + steps(
+    assert [one.time for one in logged.readings if one.flag is not Flag.FAIL] == steps(brook, 0, 1) + steps(
         brook, 5, 2
     )
     assert max(station.issued("degraded")) == brook.at(6)
@@ -99,7 +99,7 @@ def test_missing_hours_that_come_late_only_fill_the_log(brook, bench):
     brook.send(station, [3.0] * 16, first=4)
     brook.send(station, [1.5] * 24)  # and all of it again, with other values
     assert station.issued() == steps(brook, 0, 4) + steps(brook, 20, 4)
-    assert station.states() == ()
+    assert [alert["late"] for alert in brook.logged().alerts] == [True]
     assert (
         sorted(one.raw for one in brook.logged().readings if one.series == "level") == [1.0] * 8 + [3.0] * 16
     )

@@ -6,7 +6,7 @@ from floodedge import replay
 from floodedge.events import Alert, Forecast, Outlook, Reading
 from floodedge.outputs.cap import cap_message
 from floodedge.outputs.messages import alert_message
-from floodedge.station.alerting import ThresholdMonitor
+from floodedge.station.alerting import Evidence, ThresholdMonitor
 from floodedge.station.exceedance import chance_of_reaching, outlook, rain_totals
 from floodedge.station.state_machine import Station
 
@@ -27,7 +27,7 @@ def changes(config, values, series="stage"):
 def reviewed(config, chances, value=1.0, degraded=False):
     monitor = ThresholdMonitor(config, config.thresholds["warning"])
     for number, chance in enumerate(chances):
-        monitor.review(T0 + 600 * number, value, Outlook(chance, None, 1.5, T0), degraded)
+        monitor.review(T0 + 600 * number, Evidence(value, Outlook(chance, None, 1.5, T0), degraded))
         yield monitor.state[0]
 
 
@@ -99,7 +99,7 @@ def test_an_alert_that_did_not_come_true_says_so(configure):
     config = configure()
     monitor = ThresholdMonitor(config, config.thresholds["warning"])
     for number, chance in enumerate([0.9, 0, 0, 0]):
-        alert = monitor.review(T0 + 600 * number, 1.5, Outlook(chance, None, 1.5, T0), False)
+        alert = monitor.review(T0 + 600 * number, Evidence(1.5, Outlook(chance, None, 1.5, T0)))
     assert (
         alert_message(config, alert)["text"] == "Test Bridge: warning (2 m) is no longer expected. Now 1.5 m."
     )

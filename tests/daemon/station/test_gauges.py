@@ -87,7 +87,7 @@ def test_a_rain_gauge_stands_in_for_the_radar(configure):
     ("keys", "values", "expected"),
     [
         ("", [1, 1, 6, 1], ["", "", "spike", ""]),
-        ("", [1, 1, -3, 1], ["", "", "spike", ""]),
+        ("", [1, 1, -3, 1], ["", "", "fall", ""]),
         ("", [1, 1, 6, 6.1, 6.3], ["", "", "spike", "", ""]),
         ("", [1.8, 1.8, 2.1, 1.8], ["", "", "spike", ""]),  # over the threshold, out of a dry calm
         ("", [1, 1.3, 1.9, 2.9], ["", "", "", ""]),

@@ -166,7 +166,9 @@ def archive(tmp_path):
         hours = [(at,) for at in range(0, 1000 * DAY, HOUR)]
         connection.execute("BEGIN")
         connection.executemany("INSERT INTO readings VALUES (NULL, ?, 'level', 1, 1, 0, 1, '', 0)", hours)
-        connection.executemany("INSERT INTO forecasts VALUES (?, 'level', 1, '[]', '', '', '', '')", hours)
+        connection.executemany(
+            "INSERT INTO forecasts VALUES (?, 'level', 1, '[]', '', '', '', '', '{}')", hours
+        )
         connection.execute("INSERT INTO alerts VALUES ('', ?, '', 'observed', '')", [100 * DAY])
         connection.execute("COMMIT")
         yield connection
