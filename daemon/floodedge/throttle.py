@@ -9,17 +9,21 @@ from floodedge.times import MINUTE
 LINES_A_MINUTE = 10
 
 
-def throttled_logger(name: str) -> logging.Logger:
-    """A logger that drops what exceeds LINES_A_MINUTE."""
-    written: deque[float] = deque(maxlen=LINES_A_MINUTE)
+class Throttle:
+    def __init__(self) -> None:
+        self._written: deque[float] = deque(maxlen=LINES_A_MINUTE)
 
-    def has_room(_: logging.LogRecord) -> bool:
+    def admits(self, _: object = None) -> bool:
+        """Whether one more line may be written now."""
         now = time.monotonic()
-        if len(written) == LINES_A_MINUTE and now - written[0] < MINUTE:
+        if len(self._written) == LINES_A_MINUTE and now - self._written[0] < MINUTE:
             return False
-        written.append(now)
+        self._written.append(now)
         return True
 
+
+def throttled_logger(name: str) -> logging.Logger:
+    """A logger that drops what exceeds LINES_A_MINUTE."""
     logger = logging.getLogger(name)
-    logger.addFilter(has_room)
+    logger.addFilter(Throttle().admits)
     return logger

@@ -94,7 +94,8 @@ def _under(key: str, value: object, make: Callable[..., object], *args: object, 
     except BadKey as inner:
         raise BadKey(f"{key}.{inner.key}", inner.problem) from None
     except ValueError as error:
-        shown = "" if isinstance(value, dict) else f"{value!r:.60} will not do; "
+        is_private = isinstance(value, dict) or "://" in str(value)  # a URL may hold a secret
+        shown = "" if is_private else f"{value!r:.60} will not do; "
         raise BadKey(key, f"{shown}{error}") from None
 
 

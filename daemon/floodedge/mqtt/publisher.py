@@ -42,6 +42,8 @@ class Publisher:
             del self._echoes_due[topic]
             fix = f"let this user write and read {topic}, or use a local broker with a bridge"
             self._report(topic, f"the broker takes {topic} but does not pass it on; {fix}")
+            if self.outbox.unconfirm(topic):
+                self._retry_at = min(self._retry_at, now + self._pause)
         return list(self._faults.values())
 
     @property

@@ -21,11 +21,10 @@ from floodedge.service.timestamps import Decision, TimestampCheck
 from floodedge.station.state_machine import Station
 from floodedge.storage.outbox import Message, Outbox
 from floodedge.storage.writer import GARBLED, LogWriter
-from floodedge.throttle import throttled_logger
+from floodedge.throttle import Throttle
 from floodedge.times import CLOCK_TOLERANCE, format_time
 
 log = logging.getLogger(__name__)
-fault_log = throttled_logger(f"{__name__}.faults")
 
 STEPS_A_TICK = 50  # so that catching up after an absence does not hold up the loop
 
@@ -37,7 +36,7 @@ class LiveStation:
         self.log = LogWriter(config.database_path)
         self._status: Json = {}
         self._changed = False
-        self._model_fault, self._logged_faults = "", list[str]()
+        self._model_fault, self._logged_faults, self._throttle = "", list[str](), Throttle()
         self._started = clock.steady()
         state, messages = self.log.load()
         self._model_choice = choose_models(config)
@@ -223,13 +222,15 @@ class LiveStation:
         return status
 
     def _log_faults(self, faults: list[str]) -> None:
-        for fault in faults:
-            if fault not in self._logged_faults:
-                fault_log.warning("Fault: %s", fault)
-        for fault in self._logged_faults:
-            if fault not in faults:
-                fault_log.info("No longer a fault: %s", fault.partition(";")[0])
-        self._logged_faults = faults
+        """Each fault's beginning and end. A line for which there is no room now is written later."""
+        for fault in [*self._logged_faults, *faults]:
+            is_logged = fault in self._logged_faults
+            if is_logged and fault not in faults and self._throttle.admits():
+                log.info("No longer a fault: %s", fault.partition(";")[0])
+                self._logged_faults.remove(fault)
+            elif not is_logged and self._throttle.admits():
+                log.warning("Fault: %s", fault)
+                self._logged_faults.append(fault)
 
     def _forecast_fault(self) -> str:
         fault, model = self.station.forecaster.fault, self.station.forecaster.in_use

@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 
 from floodedge.config import Config, Threshold
 from floodedge.events import Alert, AlertState, Outlook
+from floodedge.times import EARLIEST
 from floodedge.units import metres_in
 
 LEVEL_HYSTERESIS = 0.05  # metres
@@ -78,6 +79,7 @@ class ThresholdMonitor:
         self._outlook: Outlook | None = None
         self._calm_since: int | None = None
         self._reviewed = self._told = 0  # the last step, and the station's time at the last message
+        self._high_at = EARLIEST
         self._late_since: int | None = None
 
     @property
@@ -92,6 +94,8 @@ class ThresholdMonitor:
     def observe(self, time: int, value: float) -> Alert | None:
         """Take the newest reading, which is believed."""
         self.doubt = None
+        if value >= self._safe:
+            self._high_at = time
         if self.alert is None or self.state != "observed":
             return self._reach(time, value) if value >= self.threshold.value else None
         if value >= self._safe:
@@ -130,8 +134,6 @@ class ThresholdMonitor:
         """Take a step's reading and forecast, either of which may be missing."""
         value, outlook = evidence.value, evidence.outlook
         elapsed, self._reviewed, self._outlook = max(time - self._reviewed, 0), time, outlook
-        if self.state != "observed" and value is not None and value >= self.threshold.value:
-            return self._reach(time, value)
         if self.doubt and self.is_waiting and time >= self.doubt.time + self._step:
             return self._reach(time, self.doubt.value, confirmed=False)
         chance = outlook.probability if outlook else 0.0
@@ -153,7 +155,8 @@ class ThresholdMonitor:
         is_refuted = is_forecast and self.alert and not self.alert.confirmed and evidence.jumped_back
         if is_refuted and value is not None and chance < self.raising_chance:
             return True
-        is_high = value is not None and value >= self._safe
+        # A backlog can fill steps that are older than a high reading.
+        is_high = time < self._high_at or (value is not None and value >= self._safe)
         if chance >= WITHDRAWAL * self.raising_chance if is_forecast else is_high:
             self._calm_since = None
             return False
@@ -217,7 +220,7 @@ class ThresholdMonitor:
     def rewind(self, now: int) -> None:
         """Time has been put back. The state stands, but nothing about it lies in the future."""
         self._calm_since = self._outlook = self.doubt = None
-        self._told = min(self._told, now)
+        self._told, self._high_at = min(self._told, now), min(self._high_at, now)
         if self.alert and self.alert.sent > now:
             self.alert = replace(
                 self.alert, time=min(self.alert.time, now), renewed=None, outlook=None, cites=()
@@ -228,7 +231,7 @@ class ThresholdMonitor:
             "alert": self.alert and asdict(self.alert),
             "outlook": self._outlook and asdict(self._outlook),
             "calm_since": self._calm_since,
-            "more": [self._reviewed, self._told, self._late_since, self.doubt],
+            "more": [self._reviewed, self._told, self._high_at, self._late_since, self.doubt],
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -237,5 +240,5 @@ class ThresholdMonitor:
             outlook = alert["outlook"] and Outlook(**alert["outlook"])
             self.adopt(Alert(**alert | {"outlook": outlook, "cites": tuple(map(tuple, alert["cites"]))}))
         if "more" in saved:  # database format 1 lacks it, and its hold begins again
-            self._reviewed, self._told, self._late_since, doubt = saved["more"]
+            self._reviewed, self._told, self._high_at, self._late_since, doubt = saved["more"]
             self._calm_since, self.doubt = saved["calm_since"], doubt and Doubt(*doubt)

@@ -81,8 +81,14 @@ class Station:
         return self._close_until(now, even_silent=True)
 
     def review(self) -> list[Output]:
-        """Close the last step again, for thresholds that are new."""
-        return [] if self.closed is None else self._close(self.closed)
+        """Check the present readings and close the last step again, for thresholds that are new."""
+        outputs: list[Output] = []
+        if self.closed is None or self.newest is None:
+            return outputs
+        for name, gauge in self.gauges.items():
+            if gauge.newest and self.closed - gauge.newest.time <= self.reporting[name].max_age:
+                outputs += self.thresholds.take(gauge.newest, self.newest)
+        return outputs + self._close(self.closed)
 
     def notice(self, reading: Reading) -> None:
         """Take a reading whose time is in doubt. A threshold that it exceeds becomes unknown."""

@@ -39,31 +39,28 @@ class Thresholds:
 
     def take(self, observation: Observation, now: int, ends_dry_spell: bool = False) -> list[Alert]:
         """Check a reading that is already on the grid. `now` is the time of the station's newest reading."""
-        alerts: list[Alert | None] = []
-        gauge, believed = self._gauges[observation.series], observation.usable
-        is_newest = observation is gauge.newest
+        gauge, alerts = self._gauges[observation.series], list[Alert | None]()
         for monitor in self._watching[observation.series]:
-            threshold = monitor.threshold
-            if gauge.series.kind == "rain":
-                if believed is None or not is_newest:
-                    continue
-                total = _depth(self._past(threshold, ceil_to(observation.time, self._grid.step)))
+            if gauge.series.kind != "rain":
+                alerts += self._take_value(monitor, observation, now, is_newest=observation is gauge.newest)
+            elif observation.usable is not None and gauge.newest:
+                total = _depth(self._past(monitor.threshold, ceil_to(gauge.newest.time, self._grid.step)))
                 alerts += [monitor.end_after_dry_spell(now, total)] if ends_dry_spell else []
                 alerts.append(monitor.observe(now, total))
-            elif (value := self._measure(threshold, observation.time, observation.value)) is not None:
-                if believed is not None:
-                    alerts += (
-                        []
-                        if threshold.rise_within
-                        else [monitor.record_late(observation.time, value, not is_newest)]
-                    )
-                if believed is not None and is_newest:
-                    alerts.append(monitor.observe(now, value))
-                else:
-                    monitor.suspect(
-                        Doubt(observation.time, value, observation.check if is_newest else "time")
-                    )
         return [alert for alert in alerts if alert]
+
+    def _take_value(
+        self, monitor: ThresholdMonitor, observation: Observation, now: int, is_newest: bool
+    ) -> Iterator[Alert | None]:
+        time, is_believed = observation.time, observation.usable is not None
+        if (value := self._measure(monitor.threshold, time, observation.value)) is None:
+            return
+        if is_believed and not monitor.threshold.rise_within:
+            yield monitor.record_late(time, value, not is_newest)
+        if is_believed and is_newest:
+            yield monitor.observe(now, value)
+        else:
+            monitor.suspect(Doubt(time, value, observation.check if is_newest else "time"))
 
     def take_untimely(self, series: str, time: int, value: float) -> None:
         """Check a reading that cannot go onto the grid, because its time is in doubt."""
@@ -79,8 +76,10 @@ class Thresholds:
             forecast = None if threshold.rise_within else forecast
             past = self._past(threshold, step)
             if source.kind == "rain":
-                total = _depth(past)
-                value = None if math.isnan(past[-1]) and total < threshold.value else total
+                value = None if math.isnan(past[-1]) else _depth(past)
+                # A gauge's correction of the radar can lift a total with no new reading of it.
+                if value and value >= threshold.value and (reached := monitor.observe(step, value)):
+                    yield reached
             else:
                 value = None if math.isnan(past[-1]) else self._measure(threshold, step, float(past[-1]))
             outlook = self._outlook(monitor, forecast, past) if forecast else None

@@ -113,6 +113,12 @@ class Outbox:
         if message and not self.is_latest(message):
             self._finish(message_id)
 
+    def unconfirm(self, topic: str) -> bool:
+        """The broker confirmed a topic's latest message, and then dropped it."""
+        if message := self._latest.get(topic):
+            self._unconfirmed[message.id] = message
+        return message is not None
+
     def _finish(self, message_id: int) -> None:
         if not self._added.pop(message_id, None):
             self._finished.append(message_id)

@@ -4,8 +4,8 @@ from lxml import etree
 
 from floodedge import replay
 from floodedge.events import Alert, Forecast, Outlook, Reading
-from floodedge.outputs.cap import cap_message
-from floodedge.outputs.messages import alert_message
+from floodedge.outputs.cap import cap_cancel, cap_message
+from floodedge.outputs.messages import alert_message, cancellation
 from floodedge.station.alerting import Evidence, ThresholdMonitor
 from floodedge.station.exceedance import chance_of_reaching, outlook, rain_totals
 from floodedge.station.state_machine import Station
@@ -134,3 +134,32 @@ def test_cap_is_valid(shared, flood_in_cap, creek):
     assert {message.findtext("{*}status") for message in drill} == {"Exercise"}
     for message in flood_in_cap + drill:
         schema.assertValid(message)
+
+
+def test_cap_says_what_to_do_and_where(configure, shared):
+    schema = etree.XMLSchema(file=str(shared / "samples/CAP-v1.2.xsd"))
+    config = configure(
+        warning='instruction = "Leave <now>."\n[alerts]\npolygon = [[24, 121], [24, 122], [25, 122]]'
+    )
+    alert = Alert("warning", T0, "observed", 1, 2.1, None)
+    ending = cancellation(config, alert_message(config, alert), T0 + 60)
+    schema.assertValid(etree.fromstring(cap_cancel(config, alert_message(config, alert), ending)))
+    schema.assertValid(message := etree.fromstring(cap_message(config, alert)))
+    assert message.findtext(".//{*}instruction") == "Leave <now>."
+    assert message.findtext(".//{*}polygon") == "24.0,121.0 24.0,122.0 25.0,122.0 24.0,121.0"
+
+
+@pytest.mark.parametrize(
+    ("alert", "tag", "text"),
+    [
+        (Alert("warning", T0, "forecast", 1, 1, Outlook(0.7, T0 + 3600, 3, T0)), "urgency", "Expected"),
+        (Alert("warning", T0, "forecast", 1, 1, Outlook(0.7, T0 + 4200, 3, T0)), "urgency", "Future"),
+        (Alert("warning", T0, "clear", 2, 1, None, previous="forecast"), "certainty", "Unlikely"),
+        (Alert("warning", T0, "observed", 1, 3, None, confirmed=False), "certainty", "Possible"),
+        (Alert("warning", T0, "observed", 1, 3, None), "language", "zh-TW"),
+        (Alert("warning", T0, "observed", 1, 3, None), "circle", "24.0,121.0 1"),
+    ],
+)
+def test_cap_fields_mean_what_the_standard_says(configure, alert, tag, text):
+    config = configure(station="latitude = 24\nlongitude = 121", warning='[alerts]\nlanguage = "zh_TW"')
+    assert etree.fromstring(cap_message(config, alert)).findtext(f".//{{*}}{tag}") == text

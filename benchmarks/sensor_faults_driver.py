@@ -1,0 +1,91 @@
+"""Runs one job of sensor_faults.py, under this checkout or under release 0203d6d."""
+
+import heapq
+import json
+import logging
+import math
+import pickle
+import sys
+import tempfile
+from collections import defaultdict
+from dataclasses import replace
+from itertools import groupby, repeat
+from pathlib import Path
+
+from paho.mqtt.client import MQTTMessage
+
+from floodedge import load_config
+from floodedge.events import Alert, Observation, Reading
+from floodedge.times import format_time
+
+try:
+    from floodedge.service.clock import Clock
+    from floodedge.service.live_station import LiveStation
+    from floodedge.station.state_machine import Station
+except ImportError:  # the release's names
+    from floodedge.clock import Clock
+    from floodedge.keeper import Keeper as LiveStation
+
+    from floodedge.station import Station
+
+
+def live(config, threshold: str, messages: list, scratch: Path) -> list[tuple[int, str]]:
+    """The threshold's state after each arrival."""
+    now, states = [float(messages[0][0])], []
+    station = LiveStation(
+        config.with_flags(db=scratch / "log.db"), Clock(config, False, *[lambda: now[0]] * 2)
+    )
+    for arrival, group in groupby(messages, key=lambda message: message[0]):
+        while now[0] < arrival:
+            now[0] = min(now[0] + config.station.step / 2, arrival)
+            station.tick()
+        for _, series, stamp, value in group:
+            message = MQTTMessage(topic=config.series[series].topic.encode())
+            message.payload = json.dumps({"time": format_time(stamp), "value": value}).encode()
+            station.receive(message)
+        status = station.status([])
+        about, state = status["thresholds"][threshold], status["alerts"][threshold]
+        is_unknown = about.get("unknown") or status["inputs"][about["series"]]["quality"] in (
+            "missing",
+            "failed",
+        )
+        states.append((arrival, "unknown" if state == "clear" and is_unknown else state))
+    station.close()
+    return states
+
+
+def whole(config, columns: dict) -> tuple[dict, dict]:
+    """The times of each river's rejected readings, and the spans of each threshold's alerts."""
+    rejected = {name: [] for name, series in config.series.items() if series.is_river}
+    station, spans = Station(config), defaultdict(list)
+    streams = (
+        zip(times.tolist(), repeat(name), values.tolist()) for name, (times, values) in columns.items()
+    )
+    for time, name, value in heapq.merge(*streams):
+        for output in station.receive(Reading(name, time, value)):
+            if isinstance(output, Observation) and output.usable is None and name in rejected:
+                rejected[name].append(time)
+            elif isinstance(output, Alert) and output.renewed is None:
+                if getattr(output, "late", False):
+                    continue
+                if output.state == "observed":
+                    spans[output.threshold].append([output.time, math.inf])
+                else:
+                    spans[output.threshold][-1][1] = output.time
+    return rejected, dict(spans)
+
+
+def main() -> None:
+    logging.disable()
+    job, results = pickle.load(sys.stdin.buffer), []
+    config = load_config(job["config"])
+    if hasattr(config.station, "built_in"):
+        config = replace(config, station=replace(config.station, built_in=False))
+    for messages in job.get("trials", ()):
+        with tempfile.TemporaryDirectory() as scratch:
+            results.append(live(config, job["threshold"], messages, Path(scratch)))
+    pickle.dump(whole(config, job["columns"]) if "columns" in job else results, sys.stdout.buffer)
+
+
+if __name__ == "__main__":
+    main()

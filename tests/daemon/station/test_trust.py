@@ -1,0 +1,266 @@
+"""Sensors that lie. An alert ends only on believable evidence, and no high reading is met with silence."""
+
+import json
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from floodedge.events import Alert, Forecast, Observation, Reading
+from floodedge.outputs.messages import alert_message
+from floodedge.outputs.status import online_status
+from floodedge.station.state_machine import Station
+
+T0, STEP = 1_720_000_800, 600
+CALM = [1.0, 1.01] * 4
+RISE = [1.1, 1.3, 1.6, 1.9, 2.2, 2.5, 2.7]
+FALL = [2.6, 2.4, 2.2, 2.0, 1.8, 1.6, 1.45, 1.3, 1.2, 1.1, 1.05]
+RAISED = len(CALM) + 4  # the step at which RISE passes the threshold
+UPSTREAM = '[series.upstream]\nkind = "level"\nunit = "m"'
+
+
+def play(config, stage, rain=0.0, restart=False, prepare=None, **others):
+    """A reading of each series at each step, or None for silence. A restart is made at every step."""
+    columns = {"rain": rain if isinstance(rain, list) else [rain] * len(stage), **others, "stage": stage}
+    station, seen = Station(config), SimpleNamespace(alerts=[], readings=[], statuses=[])
+    if prepare:
+        prepare(station)
+    for number in range(len(stage)):
+        now, outputs = T0 + STEP * number, []
+        for name, values in columns.items():
+            if number < len(values) and values[number] is not None:
+                outputs += station.receive(Reading(name, now, values[number]))
+        outputs += station.tick(now)
+        seen.alerts += [one for one in outputs if isinstance(one, Alert)]
+        seen.readings += [one for one in outputs if isinstance(one, Observation)]
+        if restart:
+            saved, station = json.loads(json.dumps(station.checkpoint())), Station(config)
+            station.restore(saved, [one for one in seen.readings if one.time >= now - station.memory])
+        seen.statuses.append(online_status(station, now, False, {}, [], STEP * number))
+    seen.changes = [((one.time - T0) // STEP, one.state) for one in seen.alerts if one.renewed is None]
+    seen.states = [state for _, state in seen.changes]
+    seen.checks = [one.check for one in seen.readings if one.series == "stage"]
+    seen.unknown = [status["thresholds"]["warning"]["unknown"] for status in seen.statuses]
+    return seen
+
+
+def jitter(level, count, size=0.003):
+    return (level + np.random.default_rng(0).normal(0, size, count)).round(3).tolist()
+
+
+@pytest.mark.parametrize(
+    "failure",
+    [
+        [-3.3] * 200,
+        jitter(-3.3, 200),
+        jitter(0.0, 200, 0.05),
+        jitter(1.0, 200),
+        [1.7] * 200,
+        [-3.3, 2.7] * 30,
+    ],
+    ids=["drowned", "drowned, noisy", "torn away", "reads low water", "steps to one value", "flickers"],
+)
+def test_a_sensor_that_fails_in_a_flood_does_not_end_the_alert(configure, failure):
+    seen = play(configure(), CALM + RISE + failure + failure[:1])
+    assert seen.changes == [(RAISED, "observed")]
+    assert seen.statuses[-1]["inputs"]["stage"]["quality"] == "failed"
+    assert seen.statuses[-1]["faults"] == [seen.unknown[-1]]
+
+
+@pytest.mark.parametrize("back_at", [FALL, FALL[-3:] + CALM, [1.0] * 8], ids=["in flood", "after it", "dry"])
+def test_a_sensor_that_comes_back_can_end_the_alert(configure, back_at):
+    seen = play(configure(), CALM + RISE + [0.0] * 30 + back_at)
+    assert seen.states == ["observed", "clear"]
+    assert seen.statuses[-1]["faults"] == []
+
+
+def test_a_flood_is_seen_through_lost_echoes_and_two_doubted_readings_agree(configure):
+    seen = play(configure(), [*CALM, 3.0, -3.3, 3.2, -3.3, 3.3], rain=4.0)
+    assert seen.checks[-5:] == ["spike", "fall", "", "fall", ""]
+    assert [(one.state, one.confirmed) for one in seen.alerts] == [("observed", False), ("observed", True)]
+
+
+def test_a_jump_is_unknown_at_once_and_an_unconfirmed_alert_a_step_later(configure):
+    seen = play(configure(), [*CALM, 3.6, None, None], rain=3.0)
+    assert "3.6 m" in seen.unknown[len(CALM)]
+    assert seen.changes == [(len(CALM) + 1, "observed")]
+    message = alert_message(configure(), seen.alerts[0])
+    assert (message["confirmed"], message["probability"]) == (False, None)
+    assert "not yet confirmed" in message["text"]
+
+
+def test_an_unconfirmed_alert_that_proves_false_says_so(configure):
+    seen = play(configure(), [*CALM, 3.6, None, *CALM])
+    assert "was not confirmed" in alert_message(configure(), seen.alerts[-1])["text"]
+
+
+def test_nonsense_confirms_nothing(configure):
+    assert play(configure(), [*CALM, 1.5, 65.535, 65.535, 65.535, *CALM]).changes == []
+    ultrasonic = configure(stage="scale = 0.001\nsensor_height = 4.2")
+    seen = play(ultrasonic, [3200, 3201, 0, 0, 3200])
+    assert (seen.changes, seen.checks[2:4]) == ([], ["range", "range"])
+    assert "impossible values" in seen.unknown[2]
+
+
+@pytest.mark.parametrize(("rain", "check"), [(0.0, "spike"), (0.3, "spike"), (3.0, "")])
+def test_the_allowance_grows_with_the_rain(configure, rain, check):
+    assert play(configure(), [*CALM, 1.7], rain).checks[-1] == check
+
+
+@pytest.mark.parametrize("stuck", [[0.65] * 40, jitter(0.65, 40, 0.001)], ids=["exactly", "with jitter"])
+def test_a_gauge_that_does_not_move_in_a_storm_is_not_believed_until_it_does(configure, stuck):
+    seen = play(configure(), [*stuck, 0.9], rain=[0.0] * 8 + [8.0] * 20 + [0.0] * 13)
+    assert seen.checks[-10:-1] == ["stuck"] * 9 and seen.readings[-1].usable == 0.9
+    assert "does not change" in seen.unknown[-2] and seen.unknown[-1] is None
+
+
+def test_another_gauge_can_show_that_one_is_stuck_but_a_tide_cannot(configure):
+    config, tide = configure(warning=UPSTREAM), (1.5 * np.sin(np.arange(300) * 2 * np.pi / 74.5)).tolist()
+    assert play(config, [0.65] * 30, upstream=CALM + RISE + [2.8] * 15).checks[-1] == "stuck"
+    assert set(play(config, [None] * 80 + [0.65] * 220, upstream=tide).checks) == {""}
+
+
+@pytest.mark.parametrize(("level", "rain"), [(0.0, 6.0), (1.2, 2.0)], ids=["dry gauge", "weir"])
+def test_a_steady_level_is_believed_through_ordinary_rain(configure, level, rain):
+    assert set(play(configure(), [level] * 400, rain=[0.0] * 200 + [rain] * 20 + [0.0] * 180).checks) == {""}
+
+
+def test_readings_that_fail_flat_after_end_no_alert(configure):
+    config = configure(stage='flat_after = "20min"', warning='hold = "1h"')
+    assert play(config, CALM + RISE + FALL[:5] + [1.8] * 20).states == ["observed"]
+
+
+def test_a_change_of_datum_is_believed_after_an_hour(configure):
+    seen = play(configure(), CALM + [level - 3 for level in CALM * 2 + RISE + FALL])
+    assert seen.checks[len(CALM) :] == ["fall"] * 6 + [""] * (2 * len(CALM) + len(RISE + FALL) - 6)
+
+
+def test_a_change_of_datum_in_a_flood_is_believed_after_a_day(configure):
+    seen = play(configure(), CALM + RISE + np.linspace(0.5, -1, 160).tolist())
+    assert seen.changes[1] == (len(CALM + RISE) + 144 + 2, "clear")
+
+
+def test_max_fall_allows_a_river_that_does_fall_so_fast(configure):
+    assert play(configure(stage="max_fall = 20"), CALM + RISE + CALM).states == ["observed", "clear"]
+
+
+@pytest.mark.parametrize("every", [2, 3, 6])
+def test_a_slow_gauge_ends_its_alerts_and_is_not_missing_between_readings(configure, every):
+    levels = (CALM + RISE + FALL) * 2
+    seen = play(configure(), [value for level in levels for value in [level] + [None] * (every - 1)])
+    assert seen.states == ["observed", "clear"] * 2
+    assert set(seen.unknown[3 * every :]) == {None}
+
+
+def test_a_gauge_that_reports_on_change_is_given_its_heartbeat_but_an_outage_teaches_nothing(configure):
+    hourly = [1.0, *[None] * 5] * 12
+    seen = play(configure(), hourly + RISE + FALL + hourly + [None] * 12)
+    assert set(seen.unknown[18:-12]) == {None}
+    assert "no reading of stage" in seen.unknown[-1]
+    assert play(configure(), CALM + [None] * 18 + CALM + [None] * 4).unknown[-1]
+
+
+@pytest.mark.parametrize("keys", ["dry_when_absent = true", ""])
+def test_a_rain_gauge_that_sends_only_its_tips_ends_its_alerts(configure, keys):
+    config = configure(rain=keys, warning='[thresholds.downpour]\nseries = "rain"\nvalue = 30\nover = "1h"')
+    seen = play(config, (CALM * 2 + [1.2, 1.21] * 2) * 8, rain=([8.0] * 6 + [None] * 74) * 2)
+    assert seen.states == ["observed", "clear"] * 2
+    assert seen.statuses[-1]["inputs"]["rain"]["quality"] == "good"
+
+
+def test_silence_is_not_dry_weather_when_nothing_else_is_heard_either(configure):
+    downpour = '[thresholds.downpour]\nseries = "rain"\nvalue = 30\nover = "1h"'
+    seen = play(configure(rain="dry_when_absent = true", warning=downpour), CALM + [None] * 40, [8.0] * 8)
+    assert seen.states == ["observed"]
+
+
+def test_late_readings_are_judged_by_their_neighbours_and_their_flood_is_logged(configure):
+    levels = CALM + RISE + FALL
+    order = [*range(len(CALM)), len(levels) - 1, *range(len(CALM), len(levels) - 1)]
+    station = Station(configure())
+    outputs = [one for n in order for one in station.receive(Reading("stage", T0 + STEP * n, levels[n]))]
+    assert all(one.usable for one in outputs if isinstance(one, Observation))
+    alerts = [(one.state, one.late) for one in outputs if isinstance(one, Alert)]
+    assert alerts == [("observed", True), ("clear", True)]
+
+
+def test_a_calm_backlog_does_not_end_an_alert_of_a_newer_reading(configure):
+    levels, station = CALM * 3 + RISE, Station(configure())
+    for number in [0, 1, len(levels) - 2, len(levels) - 1, *range(2, len(levels) - 2)]:
+        station.receive(Reading("stage", T0 + STEP * number, levels[number]))
+        assert station.monitors["warning"].state == "observed" or number in (0, 1, len(levels) - 2)
+
+
+def test_a_forecast_that_rests_on_one_jump_is_not_certain_and_ends_when_the_jump_is_refuted(configure):
+    def forecast_from_upstream(station):
+        def issue(now):
+            level = 3 * station.gauges["upstream"].newest.value
+            leads = level + np.tile([0, -0.1, -0.05, 0.05, 0.1], (6, 1))
+            return [Forecast("stage", now, STEP, leads, "m", "test", "normal")]
+
+        station.forecaster.issue = issue
+
+    upstream = [0.42] * 8 + [1.15] + [0.42] * 7
+    seen = play(configure(warning=UPSTREAM), CALM * 2, 3.0, prepare=forecast_from_upstream, upstream=upstream)
+    assert seen.changes == [(8, "forecast"), (9, "clear")]
+    assert (seen.alerts[0].confirmed, seen.alerts[0].outlook.probability) == (False, 0.75)
+
+
+@pytest.mark.parametrize("every", [1, 4])
+def test_a_threshold_on_the_rate_of_rise(configure, every):
+    config = configure(warning='[thresholds.fast]\nseries = "stage"\nvalue = 0.5\nrise_within = "30min"')
+    levels = [1.0] * 9 + [1.2, 1.4, 1.6, 1.8] + [1.8, 1.81] * 8
+    seen = play(config, [level if n % every == 0 else None for n, level in enumerate(levels)])
+    assert seen.changes[0] == (11 if every == 1 else 12, "observed")
+    texts = [alert_message(config, one)["text"] for one in seen.alerts]
+    assert "rising fast, by 0.6 m in 30min" in texts[0] and "no longer rising" in texts[-1]
+
+
+def test_a_restart_at_any_step_changes_nothing(configure):
+    stage = CALM + RISE + [-3.3] * 150 + FALL + [1.05] * 30 + [1.1, 3.6, None] + CALM
+    rain = [0.0] * 176 + [8.0] * 20
+    undisturbed, restarted = (play(configure(), stage, rain, restart) for restart in (False, True))
+    assert {"fall", "stuck", "spike"} <= set(undisturbed.checks)
+    assert (restarted.readings, restarted.alerts) == (undisturbed.readings, undisturbed.alerts)
+
+
+@given(
+    rise=st.floats(0.03, 0.35),
+    peak=st.floats(2.2, 6),
+    false_level=st.floats(-8, 1.0),
+    noise=st.sampled_from([0, 0.002, 0.03]),
+    share=st.sampled_from([0.5, 0.9, 1]),
+    rain=st.sampled_from([0.0, 0.3, 6.0]),
+    seed=st.integers(0, 999),
+)
+def test_no_alert_ends_after_a_fall_that_no_river_could_make(
+    configure, rise, peak, false_level, noise, share, rain, seed
+):
+    rng, rising = np.random.default_rng(seed), np.arange(1, peak + rise, rise).tolist()
+    failed = np.where(rng.random(170) < share, false_level + rng.normal(0, noise, 170), rising[-1])
+    assert play(configure(), CALM + rising + failed.round(3).tolist(), rain).states == ["observed"]
+
+
+@given(
+    st.lists(
+        st.tuples(
+            st.sampled_from([1, 1, 1, 2, 7, 0, -1, -6, -500]),
+            st.one_of(st.floats(0.5, 4), st.sampled_from([-3.3, 0, 1, 2.5, 65.535, 1e7])),
+            st.sampled_from([None, 0, 9]),
+        ),
+        max_size=30,
+    )
+)
+def test_no_reading_over_a_threshold_is_met_with_silence(configure, readings):
+    station, now = Station(configure()), T0
+    for number, (steps, level, rain) in enumerate(readings):
+        now += STEP * max(steps, 0)
+        if rain is not None:
+            station.receive(Reading("rain", now, rain))
+        if not station.receive(reading := Reading("stage", now + STEP * min(steps, 0) - number, level)):
+            station.notice(reading)  # as the daemon does with another value for a time that it has
+        status = online_status(station, now, False, {}, [], now - T0)
+        is_told = status["alerts"]["warning"] == "observed" or status["thresholds"]["warning"]["unknown"]
+        assert level < 2 or is_told
