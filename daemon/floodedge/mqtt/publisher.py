@@ -127,7 +127,7 @@ class Publisher:
         return properties(PacketTypes.PUBLISH, MessageExpiryInterval=max(math.ceil(left), 1))
 
     def _confirm(self, message: Message, refusal: str) -> None:
-        if refusal:
+        if refusal and not _is_optional(message.topic):
             fault = f"the broker refuses {message.topic} ({refusal}); check its access rules"
             self._report(message.topic, fault)
             self._retry_at = min(self._retry_at, time.monotonic() + self._pause)
@@ -144,3 +144,9 @@ class Publisher:
         if fault != self._faults.get(key):
             log.warning("%s", fault)
         self._faults[key] = fault
+
+
+def _is_optional(topic: str) -> bool:
+    """Access rules that were written before these topics existed may refuse them, and no alert is lost."""
+    _, _, kind, *name = topic.split("/") if topic.startswith("floodedge/") else ("", "", "")
+    return kind == "last_seen" or (kind == "cap" and bool(name))

@@ -29,9 +29,11 @@ class ConfigFile:
 
     def keep(self, running: Config) -> None:
         """Keep a copy of the file, if it still says what the daemon is running with."""
+        if self.is_drill or not self.path.is_file():
+            return
         with suppress(OSError, ConfigError):
             content = self.path.read_bytes()
-            if not self.is_drill and self._with_flags(load_config(self.path)) == running:
+            if self._with_flags(load_config(self.path)) == running:
                 keep_as_last_good(self.path, self.db, content)
 
     def _with_flags(self, config: Config) -> Config:

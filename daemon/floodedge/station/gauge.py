@@ -108,8 +108,11 @@ class Gauges(dict[str, Gauge]):
         if gauge.has_seen(reading.time):
             return None
         observation = gauge.assess(reading)
-        gauge.remember(observation)
+        self.remember(observation)
         return observation
+
+    def remember(self, observation: Observation) -> None:
+        self[observation.series].remember(observation)
 
     def checkpoint(self) -> dict[str, Any]:
         rivers = (gauge for gauge in self.values() if gauge.series.is_river)

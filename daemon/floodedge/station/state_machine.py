@@ -181,7 +181,7 @@ class Station:
             if isinstance(item, RainForecast):
                 self._rain.add(item)
             elif item.series in self.gauges:
-                self.gauges[item.series].remember(item)
+                self.gauges.remember(item)
                 self._place(item)
         if self.newest is None and saved.get("closed") is not None:  # the inputs were lost
             self.newest = saved["newest"]

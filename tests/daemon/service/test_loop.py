@@ -80,7 +80,8 @@ def test_reloads_swap_the_model_and_the_configuration_without_missing_a_step(
     forecasts = {
         forecast["issued"]: forecast["model"].split("-")[0] for forecast in client.heard("/forecast/")
     }
-    assert list(forecasts.values()) == ["trend0.5"] * 4 + ["trend0.6"] * 8 + ["trend0.5"] * 12
+    # The new threshold has the last step's forecast issued again.
+    assert list(forecasts.values()) == ["trend0.5"] * 4 + ["trend0.6"] * 7 + ["trend0.5"] * 13
     assert client.heard("/alert/watch") and "the old one stays" in drill.log
     assert drill.log.count("Connected") == 2  # only for the change to [mqtt]
 

@@ -18,7 +18,7 @@ from floodedge.storage.schema import MIGRATIONS, open_for_writing
 from floodedge.times import DAY, HOUR
 from rig import ROOT, wait_for
 
-VERSION_1 = ROOT / "tests/release/version_1.sql"
+RELEASED = ROOT / "tests/release"
 
 
 def has_fault(words):
@@ -211,7 +211,7 @@ def test_the_daemon_prunes(brook, bench, drill):
 @pytest.fixture
 def version_1(brook):
     with closing(sqlite3.connect(brook.db)) as connection:
-        connection.executescript(VERSION_1.read_text())
+        connection.executescript((RELEASED / "version_1.sql").read_text())
     return brook.db
 
 
