@@ -9,6 +9,10 @@ from floodedge.config.schema import BadKey, Duration, NotNegative, Period, withi
 from floodedge.errors import suggest
 from floodedge.times import DAY
 
+# The chance that raises an alert unless one is set. Chances from a forecast of the peak are calibrated. Those
+# read from each lead's band run high, so they need more.
+RAISING_CHANCE, RAISING_CHANCE_FROM_BANDS = 0.4, 0.6
+
 PLACEHOLDERS = (
     *("station", "threshold", "series", "value", "unit", "observed"),
     *("probability", "crossing", "peak", "peak_time", "time", "label", "span"),
@@ -59,7 +63,7 @@ class Threshold:
 
 @dataclass(frozen=True, kw_only=True)
 class Alerts:
-    probability: Chance = 0.6
+    probability: Chance | None = None
     hold: Duration | None = None
     language: Annotated[str, _language] = "en"
     sender: str | None = None

@@ -19,6 +19,7 @@ from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 from floodedge.config import Config, Threshold
+from floodedge.config.alerts import RAISING_CHANCE, RAISING_CHANCE_FROM_BANDS
 from floodedge.events import Alert, AlertState, Outlook
 from floodedge.times import EARLIEST
 from floodedge.units import metres_in
@@ -35,6 +36,7 @@ class Evidence(NamedTuple):
     value: float | None  # None without a believed reading
     outlook: Outlook | None = None
     degraded: bool = False  # an input of the forecast is missing
+    has_peaks: bool = False  # the forecast is of the highest value, and not only of each lead
     convincing: bool = True  # the reading is one that may end an alert
     jumped: bool = False  # an input's newest reading is an abrupt rise
     jumped_back: bool = False  # and the next one showed that it was a spike
@@ -66,7 +68,7 @@ def expiry(sent: int, horizon: int) -> int:
 class ThresholdMonitor:
     def __init__(self, config: Config, threshold: Threshold) -> None:
         self.threshold = threshold
-        self.raising_chance = threshold.probability or config.alerts.probability
+        self._probability = threshold.probability or config.alerts.probability
         self.alert: Alert | None = None
         self.doubt: Doubt | None = None
         self._step, self._horizon = config.station.step, config.station.horizon
@@ -90,6 +92,9 @@ class ThresholdMonitor:
     def is_waiting(self) -> bool:
         """Whether a doubted reading will raise an alert, unless a believed one comes first."""
         return self.doubt is not None and self.doubt.reason in ("spike", "rate", "stuck", "flat")
+
+    def raising_chance(self, has_peaks: bool) -> float:
+        return self._probability or (RAISING_CHANCE if has_peaks else RAISING_CHANCE_FROM_BANDS)
 
     def observe(self, time: int, value: float) -> Alert | None:
         """Take the newest reading, which is believed."""
@@ -136,14 +141,14 @@ class ThresholdMonitor:
         elapsed, self._reviewed, self._outlook = max(time - self._reviewed, 0), time, outlook
         if self.doubt and self.is_waiting and time >= self.doubt.time + self._step:
             return self._reach(time, self.doubt.value, confirmed=False)
-        chance = outlook.probability if outlook else 0.0
+        chance, raising = outlook.probability if outlook else 0.0, self.raising_chance(evidence.has_peaks)
         if self.alert is None or self.state == "clear":
-            enough = self.raising_chance if value is not None else (1 + self.raising_chance) / 2
+            enough = raising if value is not None else (1 + raising) / 2
             return self._expect(time, evidence) if chance >= enough else None
         if self._has_ended(time, elapsed, chance, evidence):
-            state: AlertState = "forecast" if chance >= self.raising_chance else "clear"
+            state: AlertState = "forecast" if chance >= raising else "clear"
             return self._change(state, time, value, outlook, self.alert.confirmed or state == "forecast")
-        is_borne_out = time > self.alert.time and chance >= self.raising_chance and not evidence.jumped
+        is_borne_out = time > self.alert.time and chance >= raising and not evidence.jumped
         if self.state == "forecast" and not self.alert.confirmed and is_borne_out:
             return self._renew(time, value, outlook, confirmed=True)
         if time - self._told >= self._horizon:
@@ -152,12 +157,13 @@ class ThresholdMonitor:
 
     def _has_ended(self, time: int, elapsed: int, chance: float, evidence: Evidence) -> bool:
         value, is_forecast = evidence.value, self.state == "forecast"
+        raising = self.raising_chance(evidence.has_peaks)
         is_refuted = is_forecast and self.alert and not self.alert.confirmed and evidence.jumped_back
-        if is_refuted and value is not None and chance < self.raising_chance:
+        if is_refuted and value is not None and chance < raising:
             return True
         # A backlog can fill steps that are older than a high reading.
         is_high = time < self._high_at or (value is not None and value >= self._safe)
-        if chance >= WITHDRAWAL * self.raising_chance if is_forecast else is_high:
+        if chance >= WITHDRAWAL * raising if is_forecast else is_high:
             self._calm_since = None
             return False
         if value is None or not evidence.convincing or self.doubt:

@@ -83,8 +83,9 @@ class Thresholds:
             else:
                 value = None if math.isnan(past[-1]) else self._measure(threshold, step, float(past[-1]))
             outlook = self._outlook(monitor, forecast, past) if forecast else None
-            evidence = Evidence(value, outlook, degraded=bool(forecast and forecast.mode != "normal"))
-            if monitor.state != "clear" or (outlook and outlook.probability >= monitor.raising_chance):
+            has_peaks = bool(forecast and forecast.peaks is not None and source.is_river)
+            evidence = Evidence(value, outlook, bool(forecast and forecast.mode != "normal"), has_peaks)
+            if monitor.state != "clear" or (outlook and outlook.crossing is not None):
                 evidence = self._with_trust(evidence, source.name, step)
             if alert := monitor.review(step, evidence):
                 yield alert
@@ -110,7 +111,9 @@ class Thresholds:
         if self._sources[threshold.name].kind == "rain":
             leads, peaks = rain_totals(forecast, past, self._grid.step), None
         chances = forecast.chances[threshold.name] = chances_by_lead(threshold.value, leads, peaks)
-        outlook = outlook_from(chances, forecast.times, leads, peaks, monitor.raising_chance)
+        outlook = outlook_from(
+            chances, forecast.times, leads, peaks, monitor.raising_chance(peaks is not None)
+        )
         forecast.probabilities[threshold.name] = outlook.probability
         return replace(outlook, model=forecast.model)
 
