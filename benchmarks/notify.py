@@ -23,7 +23,7 @@ from mock_services import Webhook
 from rig import FLOODEDGE, Client, wait_for
 from station_messages import alert, forecast, status
 
-SINGLE, IDLE = 100, 20  # alerts; seconds
+SINGLE, IDLE = 50, 10  # alerts; seconds
 PEER = """
 import json, sys, urllib.request, paho.mqtt.subscribe
 def post(client, data, message):

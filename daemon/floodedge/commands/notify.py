@@ -20,10 +20,11 @@ def notify(config: Path, broker: str | None, test: bool) -> None:
     floodedge notify -c config.toml --test
     floodedge notify -c centre.toml --broker mqtts://central.example.org
     """
+    from floodedge.display.source import watcher_or_last_good
     from floodedge.notify.loop import Notifier
     from floodedge.notify.trial import send_tests
 
-    settings = load_watcher(config).on_broker(broker)
+    settings = (load_watcher if test else watcher_or_last_good)(config).on_broker(broker)
     try:
         notifier = Notifier(settings)
     except ConfigError as error:

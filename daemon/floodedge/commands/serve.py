@@ -8,7 +8,7 @@ import click
 
 from floodedge.commands import database_option
 from floodedge.commands.status import fleet_option, optional_config
-from floodedge.config import Config, Watcher, load_watcher
+from floodedge.config import Watcher, load_watcher
 
 log = logging.getLogger(__name__)
 
@@ -30,7 +30,7 @@ def serve(
     \b
     floodedge serve -c config.toml --port 8080
     """
-    from floodedge.display.from_database import look_up
+    from floodedge.display.listener import Listener
     from floodedge.display.server import Server
     from floodedge.display.source import choose
 
@@ -38,10 +38,8 @@ def serve(
         click.echo((load_watcher(config) if config else Watcher()).words.as_toml())
         return
     source = choose(config, db, broker)
-    if isinstance(source, Config):
-        server = Server(host, port, lambda: [look_up(source)], is_fleet=False, words=source.words)
-    else:
-        server = Server(host, port, source.snapshots, is_fleet=True, words=source.words)
+    server = Server(host, port, source.snapshots, isinstance(source, Listener), source.words)
+    if isinstance(source, Listener):
         threading.Thread(target=source.keep_listening, daemon=True).start()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with server, suppress(KeyboardInterrupt):

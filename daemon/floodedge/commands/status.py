@@ -4,7 +4,6 @@ from pathlib import Path
 import click
 
 from floodedge.commands import FILE, database_option
-from floodedge.config import Config
 from floodedge.errors import DataError, FloodedgeError, suggest
 
 optional_config = click.option(
@@ -30,12 +29,13 @@ def status(
     floodedge status -c config.toml
     floodedge status --broker mqtt://127.0.0.1:1883
     """
-    from floodedge.display import from_database, text, verdict
+    from floodedge.display import text, verdict
+    from floodedge.display.listener import Listener
     from floodedge.display.source import choose
 
     try:
         source = choose(config, db, broker)
-        stations = [from_database.look_up(source)] if isinstance(source, Config) else source.listen_once()
+        stations = source.listen_once() if isinstance(source, Listener) else source.snapshots()
         if station and station not in (names := [one.id for one in stations]):
             raise DataError(f"--station {station} is unknown; {suggest(station, names)}")
     except (FloodedgeError, OSError) as error:

@@ -1,7 +1,7 @@
 """The sentences that say how the river stands. They are built from present values, never from old alerts."""
 
 from floodedge.display.snapshot import Issued, Latest, Snapshot, Standing
-from floodedge.display.wording import figure, percent
+from floodedge.display.wording import figure, percent, sentence
 from floodedge.units import metres_in
 
 STEADY_METRES, STEADY_SHARE = 0.02, 0.02  # an hour: of a level, and of anything else
@@ -50,6 +50,12 @@ def alert_sentence(station: Snapshot, alert: Standing, chance: float | None, cro
             threshold=threshold, chance=percent(chance), time=station.clock(crossing)
         )
     return text if alert.confirmed else f"{text} {words.unconfirmed}"
+
+
+def meaning(station: Snapshot, alert: Standing) -> str:
+    """What is only forecast must not read as a fact."""
+    text = sentence(alert.meaning)
+    return station.words.if_so.format(meaning=text) if text and alert.state == "forecast" else text
 
 
 def present_alert(station: Snapshot, alert: Standing) -> str:

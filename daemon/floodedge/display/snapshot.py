@@ -165,9 +165,9 @@ class Snapshot:
         on_it = (one for one in self.thresholds if one.series == series and one.is_plain)
         return {one.name: one.value for one in on_it if one.value is not None}
 
-    def clock(self, time: int) -> str:
+    def clock(self, time: int, with_day: bool = False) -> str:
         """A local time, with its day where that is not obvious."""
-        day = f"{self.words.date_format} " * (abs(time - self.now) > 18 * HOUR)
+        day = f"{self.words.date_format} " * (with_day or abs(time - self.now) > 18 * HOUR)
         return datetime.fromtimestamp(time, self.zone).strftime(day + self.words.time_format)
 
     def span(self, seconds: float) -> str:

@@ -100,7 +100,11 @@ def _thresholds(station: Snapshot) -> Section:
         state, chance = verdict.state_of(station, one), percent(headline.chance_of(station, one))
         cells = (one.name, headline.amount(station, one), _state_word(station, one, state), chance)
         rows.append(Row(cells, _GRADES.get(state), one.severity * (one.state != "clear")))
-    meanings = (f"{one.name}: {sentence(one.meaning)}" for one in station.thresholds if one.meaning)
+    meanings = (
+        station.words.if_reached.format(threshold=one.name, meaning=sentence(one.meaning))
+        for one in station.thresholds
+        if one.meaning
+    )
     return _table(station.words.thresholds_table, rows, *meanings)
 
 
@@ -125,7 +129,7 @@ def _forecast(station: Snapshot, forecast: Issued) -> Section:
 
 def _recent_alerts(station: Snapshot) -> Section:
     rows = [
-        Row((moment(one.time, station.zone), one.name, _state_word(station, one, one.state)))
+        Row((station.clock(one.time, with_day=True), one.name, _state_word(station, one, one.state)))
         for one in reversed(station.recent_alerts)
         if one.time is not None
     ]

@@ -81,9 +81,11 @@ def summarise(station: Snapshot) -> Headline:
             lines.append(
                 station.words.possible.format(threshold=headline.named(station, one), chance=percent(chance))
             )
-    gauges = dict.fromkeys(station.input(one.series) for one in alerts) or station.gauges[:1]
+    gauges = list(dict.fromkeys(station.input(one.series) for one in alerts))
+    # A calm forecast from a failed gauge must not reassure.
+    gauges = gauges or [one for one in station.gauges[:1] if one.quality != "failed"]
     lines += filter(None, (headline.river(station, gauge) for gauge in gauges))
-    advice = next((one.instruction for one in alerts if one.instruction), "")
+    advice = " ".join(dict.fromkeys(sentence(one.instruction) for one in alerts if one.instruction))
     return Headline(grade, alerts[0].severity if alerts else "", lines, advice, others)
 
 
@@ -125,7 +127,7 @@ def _absence(station: Snapshot) -> Iterator[str]:
 
 def _alerts(station: Snapshot) -> Iterator[Finding]:
     for one in headline.standing_alerts(station):
-        text = " ".join(filter(None, (headline.present_alert(station, one), sentence(one.meaning))))
+        text = " ".join(filter(None, (headline.present_alert(station, one), headline.meaning(station, one))))
         yield Finding(Grade.FLOOD if one.state == "observed" else Grade.FLOOD_FORECAST, text)
 
 
@@ -177,5 +179,5 @@ def _forecasts(station: Snapshot) -> Iterator[Finding]:
                 words.expired.format(series=series, age=station.span(station.now - one.issued)),
             )
         elif one.mode != "normal" or one.notes:
-            reason = "; ".join([one.mode] * (one.mode != "normal") + list(one.notes))
+            reason = "; ".join([one.mode] * (one.mode == "blind") + list(one.notes)) or one.mode
             yield Finding(Grade.DEGRADED, sentence(words.less_sure.format(series=series, reason=reason)))

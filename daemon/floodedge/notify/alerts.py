@@ -1,5 +1,7 @@
 """What a group is to be told of alerts: each change once, a much worse outlook, and reminders."""
 
+import math
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 
@@ -9,11 +11,11 @@ from floodedge.display.from_broker import STATUS_LAG
 from floodedge.display.snapshot import Snapshot, Standing
 from floodedge.notify import scope, wording
 from floodedge.notify.notice import Notice, Part
-from floodedge.times import CLOCK_TOLERANCE, MINUTE
+from floodedge.times import CLOCK_TOLERANCE
 from floodedge.units import metres_in
 
 EARLIER_IDS = 20
-DRILL_MEMORY = 10 * MINUTE  # a drill that is played again has the same ids
+RESENT_FOR = 3  # seconds within which an old message that is sent again is followed by the latest
 WORSE_METRES, WORSE_SHARE = 0.5, 0.5
 
 
@@ -34,6 +36,7 @@ class AlertNews:
         """`told` is by station and subject, and is kept up to date."""
         self._group, self.told = group, told
         self.is_unsaved = False
+        self._resent: dict[str, tuple[str, float]] = {}  # by subject: an old id, and since when it is current
 
     def review(
         self, station: Snapshot, heard: Standing | None, now: float
@@ -67,12 +70,14 @@ class AlertNews:
     def _compare(
         self, station: Snapshot, alert: Standing, before: Told | None, now: float
     ) -> Iterator[tuple[Notice, Told]]:
-        if not _is_evidence(station, alert, before, now):
+        if not _is_evidence(station, alert, before, now) or self._is_resent(station, alert, before):
             return
         if before and not _is_message(alert) and alert.state == "clear" and alert.value != before.alert.value:
             alert = replace(alert, cancelled=True)  # its threshold was moved, and the river may not have
         is_news = _is_news(alert, before)
         if before and not is_news and alert.id in ("", before.alert.id):
+            if alert.id and alert.confirmed and not before.alert.confirmed:
+                before.alert, self.is_unsaved = replace(before.alert, confirmed=True), True
             return
         after = Told(alert, station.title, now, station.now, _crest(station, alert))
         if before:
@@ -84,6 +89,18 @@ class AlertNews:
                 wording.ended(station, alert) if alert.state == "clear" else wording.standing(station, alert)
             )
             yield _notice(station, alert, parts, now), after
+
+    def _is_resent(self, station: Snapshot, alert: Standing, before: Told | None) -> bool:
+        """An old message counts only if it stays the station's last word. A drill may be played again."""
+        subject = _subject(station, alert)
+        known, since = self._resent.pop(subject, ("", 0.0))
+        if before is None or alert.exercise or alert.id in ("", before.alert.id):
+            return False
+        if alert.id not in before.earlier_ids and (alert.time or math.inf) >= (before.alert.time or 0):
+            return False
+        since = since if known == alert.id else time.monotonic()
+        self._resent[subject] = alert.id, since
+        return time.monotonic() - since < RESENT_FOR
 
     def _removed(self, station: Snapshot, listed: list[Standing]) -> Iterator[Standing]:
         """The standing alerts of thresholds that a running station no longer has."""
@@ -102,35 +119,40 @@ class AlertNews:
                 self.is_unsaved = True
 
     def _follow_up(self, station: Snapshot, now: float) -> Iterator[Notice]:
-        """Only for the gravest alert on each series, so that one river gives one message."""
-        by_series: dict[str | None, list[tuple[Standing, Told]]] = {}
-        for alert in headline.standing_alerts(station):
-            told = self.told[station.id].get(_subject(station, alert))
-            if told and told.alert.state == alert.state:
-                by_series.setdefault(alert.series, []).append((alert, told))
-        for pairs in by_series.values():
-            (alert, told), every = pairs[0], self._group.repeat_every
-            crest = _crest(station, alert)
-            known = max((one.crest for _, one in pairs if one.crest is not None), default=alert.value)
+        """Only for the gravest alert on each series, and against the last message on that series."""
+        told, every = self.told[station.id], self._group.repeat_every
+        standing = [
+            (alert, record)
+            for alert in headline.standing_alerts(station)
+            if (record := told.get(_subject(station, alert))) and record.alert.state == alert.state
+        ]
+        for alert, record in {pair[0].series: pair for pair in reversed(standing)}.values():
+            alike = (one for one in told.values() if _river(one.alert) == _river(record.alert))
+            last, crest = max(alike, key=lambda one: (one.at, one.crest or 0)), _crest(station, alert)
+            known = alert.value if last.crest is None else last.crest
             if crest is not None and known is not None and crest - known >= self._much(alert, known):
-                told.crest, mark = crest, station.words.worse
-            elif every and abs(now - max(one.at for _, one in pairs)) >= every:
+                mark = station.words.worse
+            elif every and abs(now - last.at) >= every:
                 mark = station.words.reminder
             else:
                 continue
-            told.at, self.is_unsaved = now, True
+            last.at, last.crest, self.is_unsaved = now, crest, True
             yield _notice(station, alert, wording.standing(station, alert, mark), now)
 
     def _much(self, alert: Standing, crest: float) -> float:
         """Half a metre of level, but less at a street gauge; and half as much again of anything else."""
         metres = metres_in(alert.unit)
-        share = WORSE_SHARE * max(abs(crest), abs(alert.value or 0)) or float("inf")
+        share = WORSE_SHARE * max(abs(crest), abs(alert.value or 0)) or math.inf
         return self._group.worse_by or (min(WORSE_METRES / metres, share) if metres else share)
 
 
 def _subject(station: Snapshot, alert: Standing) -> str:
     """A drill has subjects of its own, so that it can never end a real alert."""
     return f"{station.id}/{'exercise' if alert.exercise else 'alert'}/{alert.name}"
+
+
+def _river(alert: Standing) -> tuple[str | None, bool, bool]:
+    return alert.series, alert.is_plain, alert.exercise
 
 
 def _is_message(alert: Standing) -> bool:
@@ -145,10 +167,8 @@ def _is_evidence(station: Snapshot, alert: Standing, before: Told | None, now: f
             before is not None and not alert.cancelled and verdict.state_of(station, alert) == "unknown"
         )
         return not (station.down or is_lagging or is_doubtful)
-    if before is None:  # what a long-dead station left is no news
-        return not (station.down and alert.expires and alert.expires < station.now)
-    is_replayed = alert.exercise and now - before.at > DRILL_MEMORY
-    return is_replayed or not alert.id or alert.id not in before.earlier_ids
+    is_left_over = before is None and bool(station.down) and (alert.expires or math.inf) < station.now
+    return not is_left_over  # by a station that is long dead
 
 
 def _is_news(alert: Standing, before: Told | None) -> bool:
@@ -160,7 +180,8 @@ def _is_news(alert: Standing, before: Told | None) -> bool:
     if alert.state == "clear":  # a whole flood came and went while nobody listened
         is_recent = (alert.time or 0) > before.station_time - CLOCK_TOLERANCE
         return bool(alert.id) and alert.id != old.id and is_recent and not (old.cancelled or alert.cancelled)
-    is_confirmed = _is_message(alert) and alert.confirmed and not old.confirmed
+    # A forecast that is borne out changes nothing that people do. A flood that is confirmed does.
+    is_confirmed = alert.state == "observed" and _is_message(alert) and alert.confirmed and not old.confirmed
     return is_confirmed or (bool(alert.id and old.id) and alert.id != old.id)
 
 

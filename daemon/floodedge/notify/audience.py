@@ -17,6 +17,8 @@ from floodedge.notify.outages import BROKER, OutageNews
 from floodedge.notify.services import services_of
 from floodedge.outputs.messages import Json
 
+_DEFAULTS = asdict(Standing(""))
+
 
 class Audience:
     def __init__(self, config: Watcher, group: Group, patience: int, on_change: Callable[[], None]) -> None:
@@ -31,9 +33,7 @@ class Audience:
         self._command_group = (
             group if group.stations or not self._own_id else replace(group, stations=(self._own_id,))
         )
-        self._commanded: tuple[str, ...] | None = (
-            None  # what the command was last given; None before its first run
-        )
+        self._commanded: tuple[str, ...] | None = None  # what it was last given, once it has run
 
     @property
     def deliveries(self) -> list[Delivery]:
@@ -145,9 +145,6 @@ class Audience:
 def _urgency(alert: Standing) -> tuple[bool, tuple[int, int, float]]:
     """A siren for a flood must not stop because a higher threshold is forecast."""
     return alert.state == "observed", alert.gravity
-
-
-_DEFAULTS = asdict(Standing(""))
 
 
 def _set_fields(alert: Standing) -> Json:

@@ -53,8 +53,12 @@ class OutageNews:
             kind = "lost" if station.down else "back"
             lead = getattr(words, kind).format(station=name, time=station.clock(station.last_heard or since))
             parts = _with_river(station, lead, next(iter(station.gauges), None), "")
-            already = self._patience * (station.down == words.silent)
-            self._await(Notice(subject, kind, 0, lead, parts, name, station.exercise), wait - already)
+            # A silence has already lasted. But a retained status may only look old, so await the next one.
+            left = max(wait - self._patience, min(group.lost_after, self._patience / 2))
+            self._await(
+                Notice(subject, kind, 0, lead, parts, name, station.exercise),
+                left if station.down == words.silent else wait,
+            )
         watched = {station.input(one.series) for one in covered}
         for gauge in station.inputs:
             subject = f"{station.id}/gauge/{gauge.name}"
@@ -108,7 +112,7 @@ class OutageNews:
 
     def _await(self, notice: Notice, wait: float) -> None:
         since = self._waiting[notice.subject].since if notice.subject in self._waiting else time.monotonic()
-        wait = max(wait, 0) if notice.kind in _FAILURES else min(self._group.lost_after, RECOVERED_AFTER)
+        wait = wait if notice.kind in _FAILURES else min(self._group.lost_after, RECOVERED_AFTER)
         self._waiting[notice.subject] = _Waiting(since, wait, notice)
 
 

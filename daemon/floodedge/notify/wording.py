@@ -7,10 +7,10 @@ from floodedge.config.alerts import Alerts
 from floodedge.display import headline
 from floodedge.display.snapshot import Latest, Snapshot, Standing
 from floodedge.display.wording import figure, sentence
-from floodedge.notify.notice import Need, Part, shorten
+from floodedge.notify.notice import LATE_AFTER, Need, Part, shorten
 from floodedge.times import HOUR
 
-LONGEST_NAME = 40
+LONGEST_NAME, LONGEST_QUOTE = 40, 110
 
 
 def place(station: Snapshot) -> str:
@@ -22,7 +22,7 @@ def title(station: Snapshot, alert: Standing) -> str:
     if alert.state == "clear":  # never ALL CLEAR, since one threshold does not speak for the station
         return f"{place(station)}: {alert.name}"
     label = words.flood if alert.state == "observed" else words.flood_forecast
-    return f"{label}: {place(station)}, {alert.name}. {sentence(alert.meaning)}".rstrip()
+    return f"{label}: {place(station)}, {alert.name}. {headline.meaning(station, alert)}".rstrip()
 
 
 def standing(station: Snapshot, alert: Standing, mark: str = "") -> list[Part]:
@@ -41,7 +41,7 @@ def standing(station: Snapshot, alert: Standing, mark: str = "") -> list[Part]:
         (Need.ESSENTIAL, lead),
         (Need.USEFUL if is_quoted else Need.ESSENTIAL, headline.level_sentence(station, reading)),
         (Need.ESSENTIAL if mark == station.words.worse else Need.USEFUL, _crest(station, alert, reading)),
-        (Need.EXTRA, sentence(alert.meaning) * (alert.meaning not in lead)),
+        (Need.EXTRA, headline.meaning(station, alert) * (alert.meaning not in lead)),
         (Need.ADVICE, sentence(alert.instruction) * (alert.instruction not in lead)),
     ]
 
@@ -53,7 +53,8 @@ def ended(station: Snapshot, alert: Standing) -> list[Part]:
     own = f"{place(station)}: {template.format(threshold=headline.named(station, alert))}"
     others = still_standing(station, besides=alert.name)
     text = alert.text.removeprefix(Alerts.exercise).strip()
-    is_quoted = 0 < len(text) <= 110 and not alert.cancelled
+    is_recent = station.now - (alert.updated or station.now) <= LATE_AFTER  # its text says "now"
+    is_quoted = 0 < len(text) <= LONGEST_QUOTE and is_recent and not alert.cancelled
     level = "" if is_quoted else headline.level_sentence(station, latest_reading(station, alert)[0])
     return [(Need.ESSENTIAL, text if is_quoted else own), (Need.ESSENTIAL, others), (Need.USEFUL, level)]
 
@@ -64,17 +65,27 @@ def still_standing(station: Snapshot, besides: str = "") -> str:
 
 
 def latest_reading(station: Snapshot, alert: Standing) -> tuple[Latest | None, bool]:
-    """The alert's gauge, and whether the alert is the newest word on it. The status follows an alert."""
+    """The alert's gauge, and whether the alert is the newest word on it. The status follows an alert.
+
+    `updated` is when the message was sent, which may be long after its reading, so `time` is compared.
+    """
     known = station.input(alert.series)
-    if known and known.time is not None and known.time > (alert.updated or 0):
+    time = (alert.time if known else alert.updated) or alert.updated
+    if known and known.time is not None and known.time > (time or 0):
         return known, False
-    if alert.observed is None or alert.updated is None or not alert.is_plain:
+    is_known = known is not None and known.time == time and known.quality == "good"
+    if is_known or alert.observed is None or time is None or not alert.is_plain:
         return known, True
     reading = known or Latest(alert.series or "", None, None, alert.unit, "good")
     trend = reading.trend
-    if reading.time and reading.time < alert.updated and isinstance(reading.value, float):
-        trend = (alert.observed - reading.value) * HOUR / (alert.updated - reading.time)
-    return replace(reading, time=alert.updated, value=alert.observed, quality="good", trend=trend), True
+    if (
+        reading.time
+        and reading.time < time
+        and isinstance(reading.value, float)
+        and reading.quality != "failed"
+    ):
+        trend = (alert.observed - reading.value) * HOUR / (time - reading.time)
+    return replace(reading, time=time, value=alert.observed, quality="good", trend=trend), True
 
 
 def _crest(station: Snapshot, alert: Standing, reading: Latest | None) -> str:

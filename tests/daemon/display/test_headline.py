@@ -39,9 +39,13 @@ def timeless(lines):
 def test_the_headline_has_present_values_and_the_gravest_threshold_first():
     station = shown(flood())
     head = verdict.summarise(station)
-    assert (head.grade, head.severity, head.advice) == (Grade.FLOOD, "Severe", "Evacuate Mill Lane.")
+    assert (head.grade, head.severity, head.advice) == (
+        Grade.FLOOD,
+        "Severe",
+        "Evacuate Mill Lane. Close the ford.",
+    )
     assert timeless(head.lines) == [
-        "warning (3.20 m) may be reached at HH:MM (74 %). Homes flood.",
+        "warning (3.20 m) may be reached at HH:MM (74 %). If so: Homes flood.",
         "watch (2.20 m) has been reached. The ford floods.",
         "Bridge: 2.54 m and rising at HH:MM. Crest about 3.60 m at HH:MM.",
     ]
@@ -79,9 +83,11 @@ def test_a_station_with_no_thresholds_is_not_green():
 
 
 def test_a_threshold_that_the_station_does_not_trust_is_unknown_with_the_reason():
-    station = shown(calm(unknown="a reading of 3.4 m has a wrong time", last_rejection="stage: no number"))
+    reason = "a reading of 3.4 m has a wrong time"
+    station = shown(calm(unknown=reason, faults=[reason], last_rejection="stage: no number"))
     said = text.station_text(station)
-    assert "watch, warning is UNKNOWN: a reading of 3.4 m has a wrong time." in said
+    assert "UNKNOWN (watch, warning): a reading of 3.4 m has a wrong time." in said
+    assert said.count("a wrong time") == 1
     assert "rejected: stage: no number" in said and "ALL CLEAR" not in said
     assert verdict.exit_code(station) == 2
     assert {verdict.state_of(station, one) for one in station.thresholds} == {"unknown"}

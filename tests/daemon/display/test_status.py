@@ -11,6 +11,10 @@ from click.testing import CliRunner
 from floodedge import load_config
 from floodedge.commands.status import status as command
 from floodedge.display.from_database import look_up
+from floodedge.display.source import choose, watcher_or_last_good
+from floodedge.errors import ConfigError
+from floodedge.storage.last_good import keep_as_last_good
+from floodedge.storage.schema import open_for_writing
 from floodedge.times import parse_time
 from floodedge_trainer.demo.local_broker import free_port
 from rig import floodedge, wait_for
@@ -173,6 +177,19 @@ def test_what_cannot_be_read_is_one_line_and_exit_code_3(creek, mosquitto, tmp_p
         done = status(*flags)
         assert (done.exit_code, done.stdout, done.stderr.count("\n")) == (3, "", 1)
         assert cause in done.stderr
+
+
+def test_a_mistake_in_the_configuration_is_a_fault_and_hides_nothing(creek, tmp_path, monkeypatch):
+    path, db = tmp_path / "config.toml", tmp_path / "station.db"
+    open_for_writing(db).close()
+    keep_as_last_good(path, db, creek.config_path.read_bytes())
+    path.write_text("[notify")
+    (station,) = choose(path, db, None).snapshots()
+    assert station.id == "simulated" and "the last good one is in use" in station.faults[-1]
+    with pytest.raises(ConfigError, match="not valid TOML"):
+        watcher_or_last_good(path)
+    monkeypatch.setenv("STATE_DIRECTORY", str(tmp_path))
+    assert watcher_or_last_good(path).station.id == "simulated"
 
 
 def test_another_stations_database_is_refused(live, tmp_path):

@@ -4,6 +4,7 @@ import json
 import logging
 import sys
 import time
+from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
@@ -137,6 +138,16 @@ def test_a_damaged_state_is_set_aside(tmp_path, content):
     assert (tmp_path / "state.damaged").read_text() == content
 
 
+def test_a_state_of_format_1_is_still_read():
+    audience = Audience(Watcher(), Group(name="duty", urls=("json://127.0.0.1:9",)), 180, lambda: None)
+    audience.restore(
+        json.loads(Path(__file__).with_name("state_format_1.json").read_text())["groups"]["duty"]
+    )
+    assert audience.alerts.told["mill"]["mill/alert/watch"].alert.state == "observed"
+    assert list(audience.outages.told) == ["mill/station"]
+    assert [one.kind for one in audience.services[0].waiting] == ["observed"]
+
+
 def test_a_newer_state_is_refused_and_an_unwritable_one_is_a_fault(tmp_path):
     (tmp_path / "state").write_text('{"floodedge_notify": 2}')
     with pytest.raises(DataError, match="newer floodedge"):
@@ -176,6 +187,7 @@ def test_the_test_reports_each_result_and_runs_no_command(tmp_path, webhook, mai
         ("", "add a [notify.NAME] table"),
         ("[notify.duty]", "notify.duty: it has nobody to tell"),
         ('[notify.duty]\nurls = ["nonsense://s3cret"]', "Apprise cannot use URL 1"),
+        ('[notify.duty]\nurls = ["json://s3cret", 5]', "notify.duty.urls"),
         ('[notify.duty]\nurl = "json://s3cret"', "did you mean 'urls'?"),
         ('[notify.duty]\nurls_file = "absent"', "notify.duty.urls_file"),
         ('[notify.duty]\ncommand = ["/absent"]', "'/absent' cannot be run"),

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from floodedge.config.notify import Group
 from floodedge.notify import scope
 from floodedge.notify.notice import Need, fit
-from station_messages import alert, forecast, shown, status
+from station_messages import alert, at, forecast, shown, status
 
 OFFLINE = {"status": {"state": "offline", "name": "Mill Creek", "exercise": False}}
 
@@ -46,6 +46,32 @@ def test_each_change_is_told_once_through_renewals_resends_and_restarts(desk):
     assert desk.relay == ["clear", "observed", "observed", "clear"]  # two of them at start-up
 
 
+def test_an_old_ending_that_is_sent_again_does_not_stop_the_siren(desk):
+    desk = flooded(desk)
+    assert desk.hear({"alert/watch": alert("watch", "clear", 0, age=600)}) == []
+    assert desk.hear({"alert/watch": alert("watch", "observed")}) + desk.wait(20, standing) == []
+    assert desk.relay == ["clear", "observed"]
+
+
+def test_an_alert_from_a_clock_that_went_back_is_still_told(desk):
+    desk = flooded(desk)
+    desk.hear({"alert/watch": alert("watch", "clear", 2)})
+    (said,) = desk.hear({"alert/watch": alert("watch", "observed", 3, age=7200)}) + desk.wait(10)
+    assert "has been reached" in said and desk.relay[-1] == "observed"
+
+
+def test_a_falling_river_is_not_worse_when_its_higher_alert_ends(desk):
+    desk = flooded(desk)
+    for levels, change in (
+        ((4.5,), alert("warning", "observed", observed=3.3)),
+        ((3.5,), None),
+        ((3.45,), alert("warning", "clear", 2)),
+    ):
+        desk.clock.now += 30
+        said = desk.hear(({"alert/warning": change} if change else {}) | {"forecast/stage": forecast(levels)})
+    assert len(said) == 1 and "is over" in said[0]
+
+
 def test_old_news_is_not_told_on_the_first_start_but_a_standing_alert_is(desk):
     old = {"alert/warning": alert("warning", "clear", age=86400)}
     assert desk().hear(old | {"status": status()}, retained=True) == []
@@ -53,6 +79,12 @@ def test_old_news_is_not_told_on_the_first_start_but_a_standing_alert_is(desk):
     published = old | {"alert/watch": alert("watch", "observed", observed=2.21, age=9000)} | standing(2.54)
     (said,) = desk().hear(published, retained=True)
     assert "has been reached. 2.54 m" in said and "2.21" not in said
+
+
+def test_an_alert_that_was_sent_late_does_not_pass_for_the_newest_reading(desk):
+    late = alert("watch", "observed", observed=2.28, time=at(-1200))
+    (said,) = desk().hear({"alert/watch": late} | standing(2.49, trend=0.6), retained=True)
+    assert "2.49 m and rising" in said
 
 
 def test_a_flood_that_came_and_went_unheard_is_told_as_over(desk):
@@ -66,7 +98,7 @@ def test_a_flood_that_came_and_went_unheard_is_told_as_over(desk):
     (said,) = desk.hear(
         {"alert/watch": alert("watch", "clear", 2, age=3600), "status": status()}, retained=True
     )
-    assert "is over" in said
+    assert said.startswith("Mill Creek: watch (2.20 m) is over. 1.00 m and steady")
 
 
 def test_an_alert_that_only_the_status_has_is_told_once(desk):
@@ -105,6 +137,8 @@ def test_an_unconfirmed_alert_says_so_and_its_confirmation_is_told(desk):
     (doubtful,) = desk.hear({"alert/watch": alert("watch", "observed", confirmed=False)})
     (sure,) = desk.hear({"alert/watch": alert("watch", "observed")})
     assert "Not yet confirmed" in doubtful and "confirmed" not in sure
+    assert len(desk.hear({"alert/warning": alert("warning", "forecast", confirmed=False)})) == 1
+    assert desk.hear({"alert/warning": alert("warning", "forecast")}) == []
 
 
 def test_a_translated_alert_is_quoted(desk):
@@ -218,9 +252,9 @@ def test_a_watched_gauge_that_fails_and_recovers(desk, failure):
     desk = desk(lost_after=60)
     assert desk.wait(50, lambda: {"status": status(**failure)}) + desk.hear({"status": status()}) == []
     (failed,) = desk.wait(200, lambda: {"status": status(**failure)})
-    assert failed.startswith("Mill Creek: the gauge Bridge has failed. A flood may be missed.")
+    assert failed.startswith("Mill Creek: a gauge (Bridge) has failed. A flood may be missed.")
     (mended,) = desk.wait(200, lambda: {"status": status()})
-    assert mended.startswith("Mill Creek: the gauge Bridge works again.")
+    assert mended.startswith("Mill Creek: the gauge (Bridge) works again.")
 
 
 def test_a_group_can_do_without_outages(desk):

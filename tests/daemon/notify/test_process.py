@@ -6,6 +6,7 @@ import subprocess
 
 import pytest
 
+from floodedge.display.messages import NO_NOTIFIER
 from rig import FLOODEDGE, wait_for
 from station_messages import alert, status
 
@@ -52,7 +53,7 @@ def test_one_delivery_for_each_change_through_kills(
 ):
     relay, webhook.failures = tmp_path / "relay", 1e9
     siren = json.dumps(["sh", "-c", f"echo $FLOODEDGE_EVENT $FLOODEDGE_STATE >> {relay}"])
-    group = f'[notify.duty]\nurls = ["{webhook.url}", "{mail.url}"]\ncommand = {siren}\nlost_after = "1h"\n'
+    group = f'[notify.duty]\nurls = ["{webhook.url}", "{mail.url}"]\ncommand = {siren}\nworse_by = 9\n'
     brook.configure(more=group)
     client = connect(mosquitto.port)
     live.start()
@@ -63,10 +64,10 @@ def test_one_delivery_for_each_change_through_kills(
         return len(webhook.taken) >= count and len(mail.taken) >= count and running.has_saved(f'.{count}"')
 
     brook.send(client, [1.4, 1.8], first=16)
-    client.wait("/notify", lambda report: any("HTTP 503" in fault for fault in report["faults"]))
+    client.wait("brook/status", lambda told: any("HTTP 503" in fault for fault in told["faults"]))
     wait_for(lambda: mail.taken and (tmp_path / "brook.notify.json").read_text().count('"parts"') == 1)
     running.stop(signal.SIGKILL)
-    client.wait("/notify", lambda last_will: last_will["state"] == "offline")
+    client.wait("brook/status", lambda told: NO_NOTIFIER in told["faults"])
     webhook.failures = 0
     running.start()
     wait_for(lambda: has_delivered(1))
