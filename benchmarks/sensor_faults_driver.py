@@ -29,6 +29,13 @@ except ImportError:  # the release's names
     from floodedge.station import Station
 
 
+def state_of(station, threshold: str) -> str:
+    status = station.status([])
+    about, state = status["thresholds"][threshold], status["alerts"][threshold]
+    is_unknown = about.get("unknown") or status["inputs"][about["series"]]["quality"] in ("missing", "failed")
+    return "unknown" if state == "clear" and is_unknown else state
+
+
 def live(config, threshold: str, messages: list, scratch: Path) -> list[tuple[int, str]]:
     """The threshold's state after each arrival."""
     now, states = [float(messages[0][0])], []
@@ -39,17 +46,13 @@ def live(config, threshold: str, messages: list, scratch: Path) -> list[tuple[in
         while now[0] < arrival:
             now[0] = min(now[0] + config.station.step / 2, arrival)
             station.tick()
+            if arrival - now[0] >= config.station.step:
+                states.append((int(now[0]), state_of(station, threshold)))
         for _, series, stamp, value in group:
             message = MQTTMessage(topic=config.series[series].topic.encode())
             message.payload = json.dumps({"time": format_time(stamp), "value": value}).encode()
             station.receive(message)
-        status = station.status([])
-        about, state = status["thresholds"][threshold], status["alerts"][threshold]
-        is_unknown = about.get("unknown") or status["inputs"][about["series"]]["quality"] in (
-            "missing",
-            "failed",
-        )
-        states.append((arrival, "unknown" if state == "clear" and is_unknown else state))
+        states.append((arrival, state_of(station, threshold)))
     station.close()
     return states
 

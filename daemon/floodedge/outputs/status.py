@@ -46,7 +46,9 @@ def online_status(
     inputs = {
         name: _input(config, gauge, station.reporting[name], now) for name, gauge in station.gauges.items()
     }
-    unknown = {name: _why_unknown(config, monitor, inputs) for name, monitor in station.monitors.items()}
+    unknown = {
+        name: _why_unknown(station, monitor, inputs, now) for name, monitor in station.monitors.items()
+    }
     faults = list(dict.fromkeys([*faults, *_sensor_faults(config, inputs, unknown, uptime)]))
     expected = [inputs[name] for name, series in config.series.items() if not series.kind.startswith("storm")]
     if all(entry["quality"] == "missing" for entry in expected):
@@ -137,9 +139,9 @@ def _input(config: Config, gauge: Gauge, reporting: Reporting, now: int) -> Json
     }
 
 
-def _why_unknown(config: Config, monitor: ThresholdMonitor, inputs: Json) -> str | None:
+def _why_unknown(station: Station, monitor: ThresholdMonitor, inputs: Json, now: int) -> str | None:
     """Why a threshold's `clear` cannot be trusted."""
-    source, doubt = config.source_of(monitor.threshold.series), monitor.doubt
+    source, doubt = station.config.source_of(monitor.threshold.series), monitor.doubt
     name, entry = source.name, inputs[source.name]
     if source.stand_in and inputs[source.stand_in]["quality"] == "good":
         return None
@@ -152,6 +154,8 @@ def _why_unknown(config: Config, monitor: ThresholdMonitor, inputs: Json) -> str
         return f"{reading}, after a sudden jump; its next reading will show whether that is real"
     if entry["quality"] == "missing":
         return f"no reading of {name} is arriving, so no flood there can be seen; check the sensor"
+    if monitor.state != "observed" and station.gauges[name].checks.may_be_stuck(now):
+        return f"{name} stopped changing during a steep rise, so its sensor may be stuck; check the river"
     return None
 
 

@@ -116,6 +116,17 @@ def test_a_gauge_that_does_not_move_in_a_storm_is_not_believed_until_it_does(con
     assert "does not change" in seen.unknown[-2] and seen.unknown[-1] is None
 
 
+def test_a_gauge_that_freezes_on_a_steep_rise_makes_its_threshold_unknown(configure):
+    *_, before, after = play(configure(), [*CALM, 1.2, 1.5, 1.5, 1.5], rain=4.0).unknown
+    assert before is None and "may be stuck" in after
+
+
+def test_a_lost_echo_is_seen_at_a_shallow_river_that_is_falling_fast(configure):
+    config = configure(warning='[thresholds.low]\nseries = "stage"\nvalue = 0.35')
+    seen = play(config, [0.15, 0.16, 0.3, 0.6, 1.0, 0.83, 0.42, -0.09], rain=4.0)
+    assert seen.checks[-2:] == ["", "fall"]
+
+
 def test_another_gauge_can_show_that_one_is_stuck_but_a_tide_cannot(configure):
     config, tide = configure(warning=UPSTREAM), (1.5 * np.sin(np.arange(300) * 2 * np.pi / 74.5)).tolist()
     assert play(config, [0.65] * 30, upstream=CALM + RISE + [2.8] * 15).checks[-1] == "stuck"

@@ -92,6 +92,9 @@ class Checks:
         """Whether the newest believed reading is evidence that the river is down."""
         return not (self._fell_steeply or self._stuck.is_in_doubt(time))
 
+    def may_be_stuck(self, time: int) -> bool:
+        return self._stuck.froze_while_rising(time)
+
     def lowest_before(self, time: int, span: int) -> float | None:
         """The lowest level in a span, with the level at its start interpolated for a slow gauge."""
         times, values = self._recent.times, self._recent.values
@@ -183,9 +186,9 @@ class Checks:
         last = self._recent.values[-1] if self._recent.values else math.inf
         if self._distrust and self._distrust.covers(value, last):
             return self._distrust.after(value, self._noise())
-        is_at_risk = self._jumps.is_high(last, self._low) or self._surroundings.wetness(time) >= SOAKING
-        wait = WAIT_IN_FLOOD if is_at_risk and self._jumps.marks else WAIT_IN_CALM
-        return Distrust(check, time, wait, value, value)
+        is_high = self._jumps.is_high(last, self._low)
+        is_strict = is_high or (bool(self._jumps.marks) and self._surroundings.wetness(time) >= SOAKING)
+        return Distrust(check, time, WAIT_IN_FLOOD if is_high else WAIT_IN_CALM, is_strict, value, value)
 
     def _believe(self, time: int, value: float) -> None:
         recent = self._recent

@@ -18,6 +18,7 @@ class Distrust:
     check: str
     since: int
     wait: int
+    is_strict: bool  # whether noise is not enough movement
     first: float  # the readings at the doubtful level
     latest: float
     count: int = 1
@@ -31,7 +32,7 @@ class Distrust:
 
     def after(self, value: float, noise: float) -> "Distrust":
         if self.count >= 4 and abs(value - self.latest) > self._clear_move(noise):
-            return Distrust(self.check, self.since, self.wait, value, value, has_jumped=True)
+            return Distrust(self.check, self.since, self.wait, self.is_strict, value, value, has_jumped=True)
         changes, path = self.changes + (value != self.latest), self.path + abs(value - self.latest)
         return replace(self, latest=value, count=self.count + 1, changes=changes, path=path)
 
@@ -42,7 +43,7 @@ class Distrust:
             return self.check == "fall"
         if time - self.since < self.wait or self.changes < 2:
             return False
-        return self.wait < WAIT_IN_FLOOD or abs(self.latest - self.first) > self._clear_move(noise)
+        return not self.is_strict or abs(self.latest - self.first) > self._clear_move(noise)
 
     def _clear_move(self, noise: float) -> float:
         return max(noise, CLEARLY * self.path / max(self.count - 1, 1))

@@ -99,25 +99,35 @@ class Jumps:
             return change.size > series.spike + 4 * movement
         if self.metre and change.size > self._allowance(change) + 3 * movement:
             return True
+        if self.metre and value == low:
+            return False  # a shallow flood can drain to a dry bed at once
         if series.kind == "flow":
             low = min(low, 0.0)  # low water may not have been seen yet, and it is near 0 beside a flood
-        if not (self.is_high(last, low) and self.knows_low_water(low)) or elapsed > DAY:
+        if not self.marks or low >= self.marks[0] or elapsed > DAY:
             return False
+        height, is_sudden = last - low, self.is_high(last, low) and change.size > 2.5 * last_fall
+        if not self._knows_low_water(low):
+            return is_sudden and change.size > 2 * height and self.is_abrupt(change)
+        if value < low - (self.marks[0] - low) / 2:
+            return True
         kept = KEPT_HEIGHT ** max(elapsed / self._step, 1) - 0.1
-        return value < low + kept * (last - low) - self.noise(last) and change.size > 2.5 * last_fall
+        return is_sudden and value < low + kept * height - self._margin(change, low)
 
     def is_steep_fall(self, change: Change, low: float, last_fall: float) -> bool:
         """Whether a flood fell in a way that is possible, but is also how a sensor fails."""
         fall = change.last - change.value
         if not (self._has_default_limits and self._series.is_river):
             return False
-        steep = 0.4 * (change.last - low) if self.knows_low_water(low) else math.inf
+        steep = 0.4 * (change.last - low) if self._knows_low_water(low) else math.inf
         return fall > max(min(steep, self._allowance(change)), 2 * last_fall, self.noise(change.last))
 
-    def knows_low_water(self, low: float) -> bool:
-        """A station that began during a flood has not seen its low water."""
-        clearly_below = 0.5 * self.metre if self.metre else 0.5 * abs(self.marks[0])
-        return low <= self.marks[0] - min(clearly_below, 0.5 * abs(self.marks[0]))
+    def _margin(self, change: Change, low: float) -> float:
+        """The noise, but a street's whole flood may be little deeper than a river's waves."""
+        return min(self.noise(change.last), 0.05 * (change.last - low))
+
+    def _knows_low_water(self, low: float) -> bool:
+        """A station that began in wet weather has not seen its low water."""
+        return low <= self.marks[0] - 0.5 * min(self.metre or math.inf, abs(self.marks[0]))
 
     def _allowance(self, change: Change) -> float:
         if self.metre:

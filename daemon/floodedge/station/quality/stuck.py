@@ -62,6 +62,15 @@ class Stuck:
             return False
         return around.forcing(name, self._near_since, end) >= max(needed, JITTER_FORCING)
 
+    def froze_while_rising(self, time: int) -> bool:
+        """A river slows before its peak. That is too little proof to reject a reading."""
+        value, recent = self._value, self._surroundings.recent[self._series.name]
+        if value is None or self._repeats < LEAST_REPEATS - 1 or self._series.flat_after is not None:
+            return False
+        rise = [*recent.between(self._same_since - self._horizon, self._same_since)[-2:], value]
+        is_steep = len(rise) == 3 and min(rise[1] - rise[0], rise[2] - rise[1]) > self._jumps.noise(value)
+        return is_steep and self.is_in_doubt(time)
+
     def _is_flat(self, value: float, unchanged: int) -> bool:
         if self._series.flat_after is not None:
             return unchanged >= self._series.flat_after
