@@ -1,11 +1,16 @@
-"""How fast data files are read, beside pandas.read_csv, and whether time and memory grow linearly.
+"""How fast data files are read, beside pandas.read_csv and release 0203d6d, and how time and memory grow.
 
-    python benchmarks/reading.py
+    python benchmarks/reading.py [command] [parsing] [growth]
 
-The files are simulated: ten series at 10-minute steps, with one cell in a hundred empty. Times are the
-least CPU time of three runs. Memory is the peak that tracemalloc sees, which includes numpy's arrays.
+The files are simulated: ten series at 10-minute steps, with one cell in a hundred empty. Times are CPU
+time, the least of three runs but for the whole command.
+Memory is the peak that tracemalloc sees, which includes numpy's arrays.
 """
 
+import filecmp
+import os
+import subprocess
+import sys
 import tempfile
 import time
 import tracemalloc
@@ -15,8 +20,9 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from release import RELEASE, environment_of_release
 
-from floodedge.config import Config, parse_config
+from floodedge.config import Config, load_config
 from floodedge.records import read_record
 
 NAMES = [f"level_{number}" for number in range(10)]
@@ -64,7 +70,8 @@ def write(frame: pd.DataFrame, style: Style, path: Path) -> Config:
         table = table.rename_axis(columns="series").stack().rename("value")
     table.to_csv(path, quotechar="'", **style.options)
     series = "".join(f'[series.{name}]\nkind = "level"\n' for name in NAMES)
-    return parse_config(f'[station]\nid = "simulated"\ntimezone = "{style.zone}"\n{series}')
+    path.with_suffix(".toml").write_text(f'[station]\nid = "simulated"\ntimezone = "{style.zone}"\n{series}')
+    return load_config(path.with_suffix(".toml"))
 
 
 def check(frame: pd.DataFrame, config: Config, path: Path) -> None:
@@ -107,15 +114,44 @@ def growth_row(years: float, path: Path) -> str:
     return f"| {years:g} | {taken:.2f} | {1000 * taken / years:.0f} | {peak:.0f} | {peak / years:.1f} |"
 
 
+def command_seconds(path: Path, output: Path, environment: dict[str, str]) -> float:
+    command = [sys.executable, "-m", "floodedge", "read", "-c", path.with_suffix(".toml"), path]
+    before = os.times()
+    with output.open("wb") as file:
+        subprocess.run(command, stdout=file, stderr=subprocess.DEVNULL, env=environment, check=True)
+    return (
+        os.times().children_user + os.times().children_system - before.children_user - before.children_system
+    )
+
+
+def command(path: Path) -> None:
+    write(simulate(10).round(PLAIN.decimals), PLAIN, path)
+    now, then = path.with_name("now.csv"), path.with_name("then.csv")
+    ours = command_seconds(path, now, dict(os.environ))
+    theirs = command_seconds(path, then, environment_of_release(path.parent))
+    assert filecmp.cmp(now, then, shallow=False)
+    print(
+        f"floodedge read: {ours:.1f} s; release {RELEASE}: {theirs:.1f} s; {theirs / ours:.1f} times as fast"
+    )
+
+
+def parsing(path: Path) -> None:
+    print("| Ten years, ten series | MB | floodedge, s | pandas, s | Ratio |\n|---|---|---|---|---|")
+    for style in STYLES:
+        print(speed_row(simulate(10).round(style.decimals), style, path), flush=True)
+
+
+def growth(path: Path) -> None:
+    print("| Years | Seconds | ms a year | Peak MB | MB a year |\n|---|---|---|---|---|")
+    for years in (2.5, 5, 10, 20):
+        print(growth_row(years, path), flush=True)
+
+
 def main() -> None:
+    parts = {part.__name__: part for part in (command, parsing, growth)}
     with tempfile.TemporaryDirectory() as folder:
-        path, frame = Path(folder, "simulated.csv"), simulate(10)
-        print("| Ten years, ten series | MB | floodedge, s | pandas, s | Ratio |\n|---|---|---|---|---|")
-        for style in STYLES:
-            print(speed_row(frame.round(style.decimals), style, path), flush=True)
-        print("\n| Years | Seconds | ms a year | Peak MB | MB a year |\n|---|---|---|---|---|")
-        for years in (2.5, 5, 10, 20):
-            print(growth_row(years, path), flush=True)
+        for name in sys.argv[1:] or parts:
+            parts[name](Path(folder, "simulated.csv"))
 
 
 if __name__ == "__main__":

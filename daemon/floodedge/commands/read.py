@@ -22,15 +22,14 @@ def read(config: Config, data: tuple[Path, ...]) -> None:
     Example:
         floodedge read -c config.toml 2023.csv 2024.xlsx > readings.csv
     """
-    from floodedge.outputs.csv_tables import writer
-    from floodedge.records import read_record
-    from floodedge.records.tidy import tidy_rows
+    from floodedge.records.reader import read_files
+    from floodedge.records.tidy import tidy_text
 
-    record = read_record(config, data)
+    record = read_files(config, data, nowcasts="none")
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     try:
-        writer(sys.stdout).writerows(tidy_rows(record, config))
+        sys.stdout.writelines(tidy_text(record, config))
         sys.stdout.flush()
     finally:  # last, where it is seen, and also when `head` has closed the pipe
         click.echo("\n".join(record.account), err=True)

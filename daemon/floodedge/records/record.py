@@ -33,12 +33,12 @@ class Record:
     logged: list[Input] = field(default_factory=list)  # from a station's database, as they arrived
     account: list[str] = field(default_factory=list)  # what was read, dropped and assumed
 
+    def names(self, config: Config) -> list[str]:
+        """Of its columns. What a forecast does not wait for comes first."""
+        names = (name for name in config.series if name in self.columns)
+        return sorted(names, key=lambda name: config.series[name].is_awaited)
+
     def inputs(self, config: Config) -> Iterator[Input]:
-        """Everything in time order. At one time, what a forecast does not wait for comes first."""
-        names = sorted(
-            (name for name in config.series if name in self.columns),
-            key=lambda name: config.series[name].is_awaited,
-        )
-        by_time = attrgetter("time")
-        streams = [self.columns[name].readings(name) for name in names]
+        """Everything in time order."""
+        streams, by_time = [self.columns[n].readings(n) for n in self.names(config)], attrgetter("time")
         return heapq.merge(sorted(self.rain_forecasts, key=by_time), *streams, self.logged, key=by_time)

@@ -1,33 +1,65 @@
-"""A record as tidy rows, which read back as the same record."""
+"""A record as tidy CSV, which reads back as the same record."""
 
+import io
 from collections.abc import Iterator
 from functools import lru_cache
 
+import numpy as np
+
 from floodedge.config import Config, Series
 from floodedge.events import Reading
+from floodedge.outputs.csv_tables import writer
 from floodedge.records.record import Record
+from floodedge.records.tables.cells import distinct
 from floodedge.station.gauge import convert
-from floodedge.times import format_time
+
+_ROWS_AT_ONCE = 100_000
 
 
-def tidy_rows(record: Record, config: Config) -> Iterator[tuple[object, ...]]:
-    """The header, then `time,series,value` in time order.
+def tidy_text(record: Record, config: Config) -> Iterator[str]:
+    """The header, then `time,series,value` in time order. Each different time and value is written once.
 
     Where some series is converted, `raw` follows with the sensor's own number, or empty if the reading came
     converted. Reading back goes by it, and so never converts twice.
     """
-    converting = {name for name, series in config.series.items() if _converts(series)}
-    width = 4 if converting else 3
-    written = lru_cache(maxsize=1)(format_time)
-    yield ("time", "series", "value", "raw")[:width]
-    for each in record.inputs(config):
-        if not isinstance(each, Reading):
-            continue
-        value, raw = each.value, None if each.converted and each.series in converting else each.value
-        if each.series in converting and isinstance(raw, float):
-            value = convert(config.series[each.series], raw)
-        yield (written(each.time), each.series, value, raw)[:width]
+    width = 4 if any(map(_converts, config.series.values())) else 3
+    yield _line(*("time", "series", "value", "raw")[:width])
+    times, ends = [], []
+    for name in record.names(config):
+        series, column = config.series[name], record.columns[name]
+        moves = [(0, 0.0), *series.moves(config.station.zone)]
+        stretches = np.split(column.values, np.searchsorted(column.times, [time for time, _ in moves[1:]]))
+        for values, (_, offset) in zip(stretches, moves, strict=True):
+            firsts, places = distinct(values.view(f"S{values.itemsize}"))
+            raws = values[firsts]
+            texts = [_end(series, raw, None if column.converted else offset, width) for raw in raws.tolist()]
+            ends.append(np.array(texts, dtype=object)[places])
+        times.append(column.times)
+    logged = [each for each in record.logged if isinstance(each, Reading)]
+    times.append(np.array([each.time for each in logged], dtype=np.int64))
+    ends.append(np.array([_end(config.series[x.series], x.value, None, width) for x in logged], dtype=object))
+    all_times, all_ends = np.concatenate(times), np.concatenate(ends)
+    for rows in np.array_split(np.argsort(all_times, kind="stable"), len(all_times) // _ROWS_AT_ONCE + 1):
+        moments, places = np.unique(all_times[rows], return_inverse=True)
+        stamps = np.datetime_as_string(moments.astype("datetime64[s]"), timezone="UTC").astype(object)
+        yield "".join(np.stack([stamps[places], all_ends[rows]], axis=1).ravel().tolist())
+
+
+def _end(series: Series, raw: float | str, offset: float | None, width: int) -> str:
+    """A line without its time. `offset` is of the sensor's last move, or None if the value is converted."""
+    if isinstance(raw, str):
+        return _line(*("", series.name, raw, raw)[:width])
+    value = raw if offset is None else convert(series, raw)
+    last = "" if width == 3 else "," if offset is None and _converts(series) else f",{raw}"
+    return f"{_line('', series.name)[:-1]},{round(value + offset, 9) if offset else value}{last}\n"
+
+
+@lru_cache(maxsize=256)
+def _line(*cells: str) -> str:
+    writer(text := io.StringIO()).writerow(cells)
+    return text.getvalue()
 
 
 def _converts(series: Series) -> bool:
-    return (series.scale, series.offset, series.sensor_height, series.measure) != (1, 0, None, "depth")
+    is_plain = (series.scale, series.offset, series.sensor_height, series.measure) == (1, 0, None, "depth")
+    return not is_plain or bool(series.moved or series.stamp_delay)

@@ -6,7 +6,7 @@ from click.testing import CliRunner
 
 from floodedge.cli import floodedge
 from floodedge.config import load_config, parse_config
-from floodedge.errors import ConfigError
+from floodedge.errors import ConfigError, DataError
 from floodedge.events import Observation
 from floodedge.storage.outbox import Outbox
 from floodedge.storage.writer import LogWriter
@@ -39,7 +39,7 @@ def test_files_and_a_database_read_back_together(desk):
     config, database = desk.write(CONFIG, "config.toml"), desk.folder / "station.db"
     log, time = LogWriter(database), 1723510800
     log.load()
-    log.note(load_config(config), Observation("level", time, 4000.0, 1.0, time), exercise=False)
+    log.note(Observation("level", time, 4000.0, 1.0, time))
     log.close(Outbox(), {})
     first = run("read", "-c", config, desk.write(DATA), database).stdout
     assert first.endswith("level,-0.25,5250.0\n2024-08-13T01:00:00Z,level,1.0,\n")
@@ -53,6 +53,52 @@ def test_read_takes_a_pipe_and_needs_no_pandas(desk):
         b",level,-0.25,"
         in subprocess.run(command, input=DATA.encode(), capture_output=True, check=True).stdout
     )
+
+
+def test_read_moves_a_sensor_and_a_start_stamp_only_once(desk):
+    config = desk.write(
+        """station = {id = "test", timezone = "+08:00"}
+        series.level = {kind = "level", moved = [{time = "2024-08-13 09:00", offset = -0.25}]}
+        series.rain = {kind = "rain", period = "1h", stamped_at = "start"}""",
+        "config.toml",
+    )
+    first = run(
+        "read", "-c", config, desk.write("time,level,rain\n2024-08-13 08:00,1,6\n2024-08-13 09:00,1.5,")
+    )
+    assert first.stdout.splitlines()[1:] == [
+        "2024-08-13T00:00:00Z,level,1.0,1.0",
+        "2024-08-13T01:00:00Z,level,1.25,1.5",
+        "2024-08-13T01:00:00Z,rain,6.0,6.0",
+    ]
+    assert run("read", "-c", config, desk.write(first.stdout, "tidy.csv")).stdout == first.stdout
+
+
+def test_init_for_a_new_sensor():
+    config = parse_config(run("init", "--timezone", "Asia/Taipei").stdout)
+    assert [(each.kind, each.unit, each.target) for each in config.series.values()] == [
+        ("level", "m", True),
+        ("rain", "mm", False),
+    ]
+    assert config.station.timezone == "Asia/Taipei" and all(each.topic for each in config.series.values())
+
+
+@pytest.mark.parametrize(
+    ("offsets", "zone"), [(("+09:00", "+09:00"), "+09:00"), (("-06:00", "-05:00"), "America/Chicago")]
+)
+def test_init_takes_the_zone_from_the_offsets_and_the_name_from_the_folder(desk, offsets, zone):
+    (desk.folder / "Mill Ford").mkdir()
+    content = "time,level\n2024-01-13T00:00{},1\n2024-07-13T00:00{},2".format(*offsets)
+    station = parse_config(run("init", desk.write(content, "Mill Ford/train.csv")).stdout).station
+    assert (station.id, station.timezone) == ("mill_ford", zone)
+
+
+def test_init_writes_a_draft_even_when_the_time_is_unclear(desk):
+    data = desk.write("Read,Sent,Value\n2024-01-13 06:10,2024-01-13 06:11,1.5")
+    assert "Still to settle" in run("init", data).stdout
+    assert "1 reading from 'Value', 2024-01-13T06:10" in run("init", data, "--time-column", "Read").stderr
+    with pytest.raises(DataError, match=r"files\.time_format"):
+        run("init", desk.write("when,level\nd13,1"), "-o", desk.folder / "config.toml")
+    assert load_config(desk.folder / "config.toml").targets
 
 
 def test_init_then_read(desk):

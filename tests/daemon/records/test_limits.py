@@ -5,7 +5,7 @@ import pytest
 
 from floodedge.errors import DataError
 from floodedge.records import read_record
-from floodedge.records.formats import delimited, workbook
+from floodedge.records.formats import delimited, sources
 from floodedge.records.tables import limits
 
 ROW = "2024-08-13,1\n"
@@ -16,7 +16,7 @@ ROW = "2024-08-13,1\n"
     [
         ("", "the file is empty"),
         ("time,level\n", "no rows of data"),
-        ("title\n" * limits.MAX_HEAD_LINES + "time,level\n" + ROW, "first 1,000 lines"),
+        ("title\n" * limits.HEAD_LINES + "time,level\n" + ROW, "first 1,000 lines"),
         ("time" + ",x" * 2000 + "\n2024-08-13" + ",1" * 2000, "over 2,000 columns"),
         ("time,level\n2024-08-13," + "1" * 200, "is not a number"),
         ("<TimeSeries>" + "<a>" * 100_000, "nested over 20 deep"),
@@ -24,7 +24,10 @@ ROW = "2024-08-13,1\n"
         ('<!DOCTYPE a [<!ENTITY b "c">]><TimeSeries>&b;</TimeSeries>', "no DOCTYPE"),
         ("<TimeSeries>\n<series>", "line 2: broken XML"),
         ("<html></html>", "not Delft-FEWS"),
-        (gzip.compress(ROW.encode(), mtime=0), "unpack it"),
+        (gzip.compress(ROW.encode(), mtime=0)[:-9], "no sound xlsx, zip or gzip"),
+        ('{"a": [1, 2', "broken JSON"),
+        ("[" * 100_000, "broken JSON"),
+        ('{"a": 1}', "no list of records"),
         (b"PK\x03\x04 cut short", "no sound xlsx"),
         (b"\xd0\xcf\x11\xe0", "save it as xlsx"),
     ],
@@ -42,11 +45,12 @@ def test_large_file_is_refused_unread(desk):
         read_record(desk.config(), [path])
 
 
-def test_workbook_is_measured_before_it_is_unpacked(desk, monkeypatch):
-    monkeypatch.setattr(workbook, "MAX_BYTES", 10**6)
+def test_an_archive_is_measured_before_it_is_unpacked(desk, monkeypatch):
+    monkeypatch.setattr(sources, "MAX_BYTES", 10**6)
     with zipfile.ZipFile(desk.folder / "a.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
         archive.writestr("sheet.xml", bytes(10**6 + 1))
     assert "over 1 MB when unpacked" in desk.refusal((desk.folder / "a.xlsx").read_bytes())
+    assert "over 1 MB when unpacked" in desk.refusal(gzip.compress(bytes(10**6 + 1)))
 
 
 def test_too_many_cells(desk, monkeypatch):

@@ -62,6 +62,75 @@ def test_the_right_reading_or_the_key_that_gives_it(
     assert list(zip(column.times.tolist(), column.values.tolist(), strict=True)) == truth
 
 
+TITLES = [
+    *("Mill Ford, 2024", "Exported,2024-03-01 10:00", "From,2024-01-13,to,2024-01-20", "# logger 7, 12 V"),
+    *("2024-03-01 10:00,by hand", "Gauge zero:,250.10", "", "Time step,15 min", "Values:", "[Data]"),
+    "valid from,height\n1960-01-01,250.10\n2001-03-22,249.60\n",
+    "date,level\n1990-05-01,3.5\n2003-02-11,4.5\n2011-09-30,4.1\n",
+    "gauging,time,flow\n1,2023-05-01 10:00,3.5\n2,2023-06-01 11:00,4.5\n",
+]
+FEET = [
+    "",
+    "Total,12.5",
+    "End of file",
+    "\nhighest,when\n9.5,2024-01-13 05:00",
+    "\ndate,level\n1990-05-01,3.5",
+]
+TIMES = {
+    "time": [
+        "%Y-%m-%d %H:%M",
+        "%H:%M:%S %d/%m/%Y",
+        "%Y%m%d/%H%M",
+        "%d %b %Y %I:%M %p",
+        "%Y%m%d%H%M",
+        "%j %Y %H",
+    ],
+    "date,time": ["%Y-%m-%d,%H:%M", "%d.%m.%Y,%H%M UTC", "%m/%d/%y,%I:%M %p", "%Y%m%d,%H"],
+    "date,mark,when": ["%d/%m/%Y,@,%H:%M:%S", "%Y-%m-%d,x,%H"],
+    "year,month,day,hour": ["%Y,%m,%d,%H"],
+}
+
+
+@settings(max_examples=150)
+@given(
+    titles=st.lists(st.sampled_from(TITLES), max_size=3),
+    foot=st.sampled_from(FEET),
+    form=st.sampled_from([(names, form) for names, forms in TIMES.items() for form in forms]),
+    hundredths=st.lists(st.integers(-900, 90_000), min_size=6, max_size=30),
+    other=st.sampled_from([None, "after", "between", "block"]),
+    label=st.sampled_from(["station", "estacion", "device_id", "x"]),
+    lag=st.sampled_from([0, 3600]),
+    separator=st.sampled_from(",;\t"),
+)
+def test_a_wrapped_record_is_read_or_refused_but_never_misread(
+    lasting_desk, titles, foot, form, hundredths, other, label, lag, separator
+):
+    truth = [(1705104000 + 7200 * n, value / 100) for n, value in enumerate(hundredths)]
+    header = f"{label},{form[0]},level"
+    ours, theirs = (
+        [
+            f"{name},{datetime.fromtimestamp(time + late, UTC):{form[1]}},{value + more:.2f}"
+            for time, value in truth
+        ]
+        for name, late, more in (("Kew", 0, 0), ("Ham", lag, 7))
+    )
+    rows = {
+        None: ours,
+        "after": ours + theirs,
+        "between": [row for pair in zip(ours, theirs, strict=True) for row in pair],
+        "block": [*ours, "Second gauge", header, *theirs],
+    }[other]
+    content = "\n".join([*titles, header, *rows, foot]).replace(",", separator)
+    for column in ("level", "Kew:level"):
+        try:
+            found = lasting_desk.record(content, level=f'column = "{column}"').columns["level"]
+        except DataError:
+            is_ambiguous = (other and column == "level") or form[1] in ("%j %Y %H", "%Y-%m-%d,x,%H")
+            assert is_ambiguous or "%y" in form[1]
+        else:
+            assert list(zip(found.times.tolist(), found.values.tolist(), strict=True)) == truth
+
+
 @given(
     st.lists(st.floats(-90, 900), min_size=1, max_size=30),
     st.sampled_from(["{!r}", "{:.4f}", "{:.12f}", "{:e}"]),

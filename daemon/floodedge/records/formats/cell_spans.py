@@ -8,23 +8,22 @@ from itertools import chain, pairwise
 import numpy as np
 from numpy.typing import NDArray
 
-from floodedge.records.tables.cells import Cells, Integers, Mask, letters_of, text_of
+from floodedge.records.tables.cells import Cells, Integers, letters_of, text_of
 from floodedge.records.tables.limits import MAX_CELL_BYTES
 
 _NEWLINE, _QUOTE = b'\n"'
 _PADDING = b'" \t'
-_MOST_LINES_IN_A_CELL = 100
 # A quoted cell may span lines, but a stray quote must not swallow the rows of data after it.
 _QUOTED = rb'"(?<![^%b\n ]")(?:[^"\n]++|""|\n(?![^"\n]{0,200}?\d[-/.:]\d\d?[-/.:,;])){0,200}+" *+(?=[%b\n])'
 
 
 class Grid:
     def __init__(self, content: bytes, separator: str) -> None:
+        if separator == " ":  # columns lined up with spaces
+            content = re.sub(rb"(?m)^ | $", b"", re.sub(rb"[ \t]+", b" ", content))
         self._content = b"".join((b"\n", content, b"\n", bytes(MAX_CELL_BYTES)))
         self._data = np.frombuffer(self._content, dtype=np.uint8)
-        is_edge = (self._data == _NEWLINE) | (self._data == ord(separator))
-        self._is_padded = self._has_padding(is_edge, separator)
-        edges = np.flatnonzero(is_edge)
+        edges = np.flatnonzero((self._data == _NEWLINE) | (self._data == ord(separator)))
         self._edges = self._outside_quotes(edges, separator)
         breaks = np.flatnonzero(self._data.take(self._edges) == _NEWLINE)
         self._firsts = breaks[:-1]  # for each row, the edge before its first cell
@@ -34,12 +33,6 @@ class Grid:
         self.lines: Integers = np.arange(len(starts))  # from 0
         if len(self._edges) < len(edges):
             self.lines = np.searchsorted(np.flatnonzero(self._data == _NEWLINE), starts)
-        self.line_count = int(self.lines[-1]) + self._content.count(b"\n", starts[-1] + 1)
-
-    def _has_padding(self, is_edge: Mask, separator: str) -> bool:
-        present = [byte for byte in _PADDING if byte != ord(separator) and byte in self._content]
-        pads = (self._data == byte for byte in present)
-        return any((pad[1:] & is_edge[:-1]).any() or (pad[:-1] & is_edge[1:]).any() for pad in pads)
 
     def _outside_quotes(self, edges: Integers, separator: str) -> Integers:
         if _QUOTE not in self._content:
@@ -61,12 +54,13 @@ class Grid:
         """The columns of these rows. A row that stops short of one has an empty cell there."""
         firsts, widths = self._firsts[rows], self.widths[rows]
         ends, shortest = self._edges.take(firsts), widths.min(initial=most)
-        for column in range(most):
+        for column in range(filled := min(most, self.widths.max())):
             starts, ends = ends + 1, self._edges[column + 1 :].take(firsts, mode="clip")
             lengths = ends - starts
             if column >= shortest:
                 lengths[widths <= column] = 0
             yield self._cells(starts, lengths)
+        yield from [np.zeros(len(rows), dtype="S1")] * (most - filled)
 
     def _cells(self, starts: Integers, lengths: Integers) -> Cells:
         """Copy a window of one width from each start, and blank out what lies beyond the cell's end."""
@@ -78,7 +72,7 @@ class Grid:
         if longest > width:
             letters_of(cells)[lengths > width, -2:] = ord("~")
         # Padding has the lowest codes but for the blanking zeros, which wrap round to the highest.
-        is_padded = self._is_padded and (letters_of(cells) - np.uint8(1)).min(initial=_QUOTE) < _QUOTE
+        is_padded = (letters_of(cells) - np.uint8(1)).min(initial=_QUOTE) < _QUOTE
         return np.strings.strip(cells, _PADDING) if is_padded else cells
 
 
@@ -86,28 +80,3 @@ class Grid:
 def _masks(width: int) -> NDArray[np.uint64]:
     """Row n keeps the first n bytes."""
     return (np.tri(width + 1, width, -1, dtype=np.uint8) * np.uint8(255)).view(np.uint64)
-
-
-def blocks(content: bytes, start: int, stop: int, size: int) -> Iterator[bytes]:
-    """Runs of whole rows, small enough to be worked on within the processor's cache."""
-    while start < stop:
-        end = _line_end(content, start + size, stop)
-        quotes = _count_quotes(content, start, end)
-        for _ in range(_MOST_LINES_IN_A_CELL):
-            if quotes % 2 == 0:
-                break
-            end, last = _line_end(content, end + 1, stop), end
-            quotes += _count_quotes(content, last, end)
-        yield content[start:end]
-        start = end + 1
-
-
-def _count_quotes(content: bytes, start: int, end: int) -> int:
-    if content.find(_QUOTE, start, end) < 0:
-        return 0
-    return int(np.count_nonzero(np.frombuffer(content, dtype=np.uint8)[start:end] == _QUOTE))
-
-
-def _line_end(content: bytes, place: int, stop: int) -> int:
-    end = content.find(_NEWLINE, place, stop)
-    return stop if end < 0 else end

@@ -4,65 +4,41 @@ import codecs
 import re
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 
 from floodedge.errors import DataError
 from floodedge.records.tables import words
-from floodedge.records.tables.limits import MAX_HEAD_BYTES
+from floodedge.records.tables.limits import HEAD_BYTES
+from floodedge.records.tables.table import NoTable
 
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
-_CODE_PAGES = {
-    "cp1252": "Windows-1252",
-    "cp950": "Big5",
-    "cp932": "Shift-JIS",
-    "cp949": "CP949",
-    "gbk": "GBK",
-    "cp1251": "Windows-1251",
-    "cp1250": "Windows-1250",
-}
+_MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_LE, codecs.BOM_BE)}
+_CODE_PAGES = ("cp1252", "cp950", "cp932", "cp949", "gbk", "cp1251", "cp1250")
 _VOCABULARIES = (words.TIME, words.SERIES, words.RAIN, words.LEVEL, words.FLOW, words.TRACE, words.STORM_NAME)
 _TELLING = [word for each in _VOCABULARIES for word in each.words if len(word) > 1]
 _TELLING += ["°c", "m³/s", "上午", "下午", "午前", "午後", "오전", "오후"]
+IN_DOUBT = "not UTF-8, and the encoding is uncertain, so only ASCII text was relied on (files.encoding)"
 
 
-@dataclass(frozen=True)
-class Text:
-    content: bytes
-    note: str = ""
-    in_doubt: bool = False  # its ASCII can be trusted, and nothing else
-
-
-def decode(path: Path, raw: bytes, declared: str | None, expected: Iterable[str]) -> Text:
-    """A legacy code page is known by the words that appear under it, above all the `expected` names."""
+def decode(path: Path, raw: bytes, declared: str | None, expected: Iterable[str]) -> tuple[bytes, list[str]]:
+    """The text, and notes. A code page is known by the words under it, above all the `expected` names."""
     if wide := _wide_encoding(raw):
-        return Text(_tidy(_strictly(path, raw, wide, "the file is damaged; export it again")))
+        return _tidy(_strictly(path, raw, wide, "the file is damaged; export it again")), []
     if re.search(rb"[\x01-\x08\x0e-\x19]", raw[:1000]):
-        raise DataError(f"{path}: this is not a table of text; unpack it, or save it as CSV or xlsx")
+        raise NoTable(f"{path}: this is not a table of text; unpack it, or save it as CSV")
     if raw.isascii() or _is_in(raw, "utf-8"):
-        return Text(_tidy(raw))
+        return _tidy(raw), []
     if declared:
-        return Text(_tidy(_strictly(path, raw, declared, "correct files.encoding")))
-    if code_page := _recognise(raw, expected):
-        note = f"assumed {_CODE_PAGES[code_page]} from the words in it (files.encoding)"
-        return Text(_tidy(raw.decode(code_page).encode()), note)
-    note = "not UTF-8, and the encoding is uncertain, so only ASCII text was relied on (files.encoding)"
-    return Text(_tidy(raw.decode(errors="replace").encode()), note, in_doubt=True)
+        return _tidy(_strictly(path, raw, declared, "correct files.encoding")), []
+    page = _recognise(raw, expected)
+    note = f"assumed the encoding {page} from the words in it (files.encoding)" if page else IN_DOUBT
+    return _tidy(raw.decode(page or "utf-8", errors="replace").encode()), [note]
 
 
 def _wide_encoding(raw: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if raw.startswith(mark):
-            return encoding
     even, odd = raw[:2000:2].count(0), raw[1:2000:2].count(0)
-    if max(even, odd) > len(raw[:2000]) / 4 > 5 * min(even, odd):
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
+    is_wide = max(even, odd) > len(raw[:2000]) / 4 > 5 * min(even, odd)
+    unmarked = ("utf-16-be" if even > odd else "utf-16-le") if is_wide else None
+    return next((encoding for encoding, marks in _MARKS.items() if raw.startswith(marks)), unmarked)
 
 
 def _is_in(raw: bytes, encoding: str) -> bool:
@@ -80,7 +56,7 @@ def _strictly(path: Path, raw: bytes, encoding: str, fix: str) -> bytes:
 
 
 def _recognise(raw: bytes, expected: Iterable[str]) -> str | None:
-    head = b"\n".join(line for line in raw[:MAX_HEAD_BYTES].splitlines() if not line.isascii())
+    head = b"\n".join(line for line in raw[:HEAD_BYTES].splitlines() if not line.isascii())
     names = [words.fold(part) for name in expected for part in name.split(":")]
     scores = {}
     for code_page in _CODE_PAGES:

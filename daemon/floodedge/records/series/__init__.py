@@ -1,4 +1,4 @@
 """The configured series, taken out of tables.
 
-`matching` finds a series, `extract` reads it, and `merging` joins its pieces from several files.
+`contents` sorts a table's columns, `matching` finds a series, `extract` reads it, `merging` joins its pieces.
 """

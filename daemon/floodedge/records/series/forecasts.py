@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from floodedge.config import Config, Series
+from floodedge.config import Series
 from floodedge.events import RainForecast
+from floodedge.records.series.contents import Contents
 from floodedge.records.series.extract import read_values
 from floodedge.records.series.matching import Match
 from floodedge.records.tables.cells import Floats, Integers
 from floodedge.records.tables.table import Table, counted
-from floodedge.records.tables.words import fold
 from floodedge.records.timestamps.time_columns import TimeColumns
 from floodedge.records.timestamps.timeline import Timeline
 from floodedge.records.values.numbers import read_numbers
@@ -17,42 +17,30 @@ from floodedge.times import DAY, MINUTE
 _LONGEST_LEAD = 60 * DAY
 
 
-def forecast_columns(table: Table) -> tuple[int, int] | None:
-    """In a table of forecasts, the column of issue times and that of leads or valid times."""
-    columns = {fold(heading.name): column for column, heading in enumerate(table.headings)}
-    ahead = columns.get("leadmin", columns.get("time"))
-    return (columns["issued"], ahead) if "issued" in columns and ahead is not None else None
-
-
-def read_forecasts(
-    table: Table, matches: dict[str, Match], columns: tuple[int, int], config: Config
-) -> list[RainForecast]:
-    issue_times = Timeline(table, TimeColumns(columns[0]), config)
-    forecasts = []
+def read_forecasts(contents: Contents, matches: dict[str, Match], ahead: int) -> list[RainForecast]:
+    """`ahead` is the column of leads or of valid times."""
+    table, forecasts = contents.table, []
     for name, match in matches.items():
-        series = config.series[name]
+        series = table.config.series[name]
+        rows, issued = contents.timeline.times(match.rows, [match.column])
         if series.kind != "rain":
             table.note(f"left out the forecasts of {name}: only those of rain are an input")
-            continue
-        rows = np.arange(len(table.lines)) if match.rows is None else match.rows
-        rows, issued = issue_times.times(rows, [match.column])
-        if len(rows):
-            leads = _leads(table, columns[1], rows, issued, config)
-            depths, _, _, remarks = read_values(table, match, rows, series, config)
-            found = _gather(table, series, rows, issued, leads, depths)
+        elif len(rows):
+            depths, _, remarks = read_values(contents, Match(match.column, rows, match.labels), series)
+            found = _gather(table, name, rows, issued, _leads(table, ahead, rows, issued, series), depths)
             table.note("; ".join((f"{name}: {counted(len(found), 'rain forecast')}", *remarks)))
             forecasts += found
     return forecasts
 
 
-def _leads(table: Table, column: int, rows: Integers, issued: Integers, config: Config) -> Integers:
-    if fold(table.name(column)) == "time":
-        timed, valid = Timeline(table, TimeColumns(column), config).times(rows, [])
+def _leads(table: Table, column: int, rows: Integers, issued: Integers, series: Series) -> Integers:
+    if column == table.find("time"):
+        timed, valid = Timeline(table, TimeColumns((column,))).times(rows, [])
         seconds = np.full(len(rows), np.nan)
         seconds[np.isin(rows, timed)] = valid
         seconds -= issued
     else:
-        seconds = read_numbers(table, column, rows, config.files).values.clip(-1e9, 1e9) * MINUTE
+        seconds = read_numbers(table, column, rows, series)[0].clip(-1e9, 1e9) * MINUTE
     if (wrong := ~(np.abs(seconds) <= _LONGEST_LEAD)).any():
         row = rows[wrong.argmax()]
         raise table.error(row, f"{table.text(column, row)!r} is not a lead of up to 60 days; correct it")
@@ -60,7 +48,7 @@ def _leads(table: Table, column: int, rows: Integers, issued: Integers, config: 
 
 
 def _gather(
-    table: Table, series: Series, rows: Integers, issued: Integers, leads: Integers, depths: Floats
+    table: Table, name: str, rows: Integers, issued: Integers, leads: Integers, depths: Floats
 ) -> list[RainForecast]:
     order = np.lexsort((leads, issued))
     order = order[leads[order] > 0]
@@ -75,12 +63,8 @@ def _gather(
         period = int(np.diff(ahead).min() if len(issue) > 1 else ahead[0])
         is_sound = (ahead == ahead[0] + period * np.arange(len(issue))) & (depths[issue] >= 0)
         if sound := depths[issue][np.logical_and.accumulate(is_sound)].tolist():
-            forecasts.append(
-                RainForecast(series.name, time, time + int(ahead[0]) - period, period, tuple(sound))
-            )
+            forecasts.append(RainForecast(name, time, time + int(ahead[0]) - period, period, tuple(sound)))
             dropped -= len(sound)
     if dropped:
-        table.note(
-            f"{series.name}: dropped {counted(dropped, 'lead')} not ahead of the issue time, or after a gap"
-        )
+        table.note(f"{name}: dropped {counted(dropped, 'lead')} not ahead of the issue time, or after a gap")
     return forecasts

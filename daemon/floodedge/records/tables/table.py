@@ -7,10 +7,16 @@ from pathlib import Path
 
 import numpy as np
 
+from floodedge.config import Config
 from floodedge.errors import DataError
 from floodedge.records.tables.cells import Cells, Integers, text_of
+from floodedge.records.tables.words import fold
 
-SKIP_OR_CORRECT = "correct it, or set files.skip_unreadable = true to leave it out"
+SKIP = "correct it, or set files.skip_unreadable = true to leave it out"
+
+
+class NoTable(DataError):
+    """A file that is no record at all, which in an archive is no fault."""
 
 
 @dataclass(frozen=True)
@@ -23,15 +29,17 @@ class Heading:
 @dataclass(eq=False)
 class Table:
     path: Path
+    config: Config
     headings: list[Heading]
-    lines: Integers  # each row's line in the file
     content: list[Cells]  # column by column
-    part: str = ""  # a sheet's name, or a PI-XML series' location
-    remarks: list[str] = field(default_factory=list)  # titles and comments
-    missing: tuple[float, ...] = ()  # codes that the format has a place for
-    separator: str = ""
+    lines: Integers  # each row's line in the file
     widths: Integers | None = None  # how many cells each row has
+    separator: str = ""
+    part: str = ""  # a sheet's name, a block's number, or a PI-XML series' location
+    remarks: list[str] = field(default_factory=list)  # titles and comments
     encoding_in_doubt: bool = False
+    is_json: bool = False
+    zone_conflict: DataError | None = None  # between its header and files.timezone
     notes: list[str] = field(default_factory=list)  # for the account
 
     @property
@@ -51,9 +59,22 @@ class Table:
         sample = self.samples[column]
         return 2 * sum(bool(test(text)) for text in sample) >= max(len(sample), 1)
 
+    @property
+    def names(self) -> list[str]:
+        return [heading.name for heading in self.headings]
+
+    @property
+    def has_header(self) -> bool:
+        return self.name(0) != place_name(0)
+
     def columns(self, test: Callable[[str], bool]) -> list[int]:
         """The columns whose names pass the test."""
         return [column for column, heading in enumerate(self.headings) if test(heading.name)]
+
+    def find(self, name: str) -> int | None:
+        """The column that a key names, by its heading or as "column 3"."""
+        names = ((place_name(c), h.name, "".join(h.above) + h.name) for c, h in enumerate(self.headings))
+        return next((column for column, each in enumerate(names) if fold(name) in map(fold, each)), None)
 
     def cells(self, column: int, rows: Integers | None = None) -> Cells:
         """A column, or those of its cells that are in `rows`, which are in order."""
@@ -61,11 +82,10 @@ class Table:
         return cells if rows is None or len(rows) == len(cells) else cells.take(rows)
 
     def only(self, rows: Integers, columns: list[int]) -> "Table":
-        """Some rows of some columns, the other columns being left empty. Notes go to this table."""
-        content = [
-            cells.take(rows) if place in columns else cells[:0] for place, cells in enumerate(self.content)
-        ]
-        return replace(self, lines=self.lines[rows], content=content, widths=None)
+        """Some rows of some columns, the other columns being left blank. Notes go to this table."""
+        blank = np.broadcast_to(np.bytes_(b" "), len(rows))
+        content = [self.cells(c, rows) if c in columns else blank for c in range(len(self.headings))]
+        return replace(self, lines=self.lines[rows], content=content)
 
     def name(self, column: int) -> str:
         return self.headings[column].name
@@ -79,6 +99,15 @@ class Table:
 
     def error(self, row: int | np.integer, problem: str) -> DataError:
         return DataError(f"{self.title}, line {self.lines[row]}: {problem}")
+
+
+def place_name(column: int) -> str:
+    return f"column {column + 1}"
+
+
+def are_few(count: int | np.integer, among: int) -> bool:
+    """Whether a message may advise leaving out so many rows."""
+    return bool(count <= max(1, among // 50))
 
 
 def counted(count: int | np.integer, thing: str) -> str:

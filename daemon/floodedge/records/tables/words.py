@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from functools import lru_cache
 
 _BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
 
@@ -12,6 +13,7 @@ def words_in(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", spaced.casefold())
 
 
+@lru_cache(maxsize=4096)
 def fold(name: str) -> str:
     """A name without its letter case, spaces and punctuation."""
     return "".join(words_in(name))
@@ -45,7 +47,7 @@ class Vocabulary:
 
 TIME = Vocabulary(
     "time date datetime timestamp epoch unix unixtime utc ts issued datum zeit zeitpunkt zeitstempel tijd"
-    " fecha hora heure horodatage dato tid czas дата время"
+    " yyyymmdd fecha hora heure horodatage dato tid czas дата время"
     " 日期 時間 时间 時刻 日時 年月日 일시 날짜 시간 시각"
 )
 PLAIN_TIME = Vocabulary("time datetime timestamp")
@@ -70,6 +72,7 @@ VALUE = Vocabulary(
     "value values val reading result wert messwert waarde valeur valor valore 值 値 數值 觀測值 값"
 )
 UNIT = Vocabulary("unit units unitname uom einheit eenheid unité unidad 單位 単位 단위")
+QUALITY = Vocabulary("quality qual qc qa flag flags status grade qualifier cd")
 TRACE = Vocabulary("t tr trace traces spur spuren traza ip 微量 雨跡 미량")
 
 RAIN = Vocabulary(
@@ -84,8 +87,11 @@ FLOW = Vocabulary(
     "flow discharge inflow outflow streamflow q durchfluss abfluss debiet afvoer débit caudal vazão portata"
     " расход 流量 유량 유입량"
 )
+NO_WATER = Vocabulary("hour hours duration time temp temperature battery batt pressure snow wave signal")
 STORM_NAME = Vocabulary("storm stormname typhoon typhoonname cyclone hurricane 颱風 台風 태풍")
 
+_KINDS = {"rain": RAIN, "flow": FLOW, "level": LEVEL}
+_CODES = {"00045": "rain", "00060": "flow", "00065": "level", "p": "rain", "h": "level"}
 _MONTH_NAMES = (
     "january januar jänner januari janvier enero janeiro gennaio",
     "february februar februari février febrero fevereiro febbraio",
@@ -100,6 +106,18 @@ _MONTH_NAMES = (
     "november novembre noviembre novembro",
     "december dezember décembre diciembre dezembro dicembre",
 )
+
+
+def usgs_parameter(name: str) -> str:
+    """The parameter's code in a name such as 01_00060."""
+    match = re.fullmatch(r"\d+_(\d{5})(?:_\d{5})?", name)
+    return match[1] if match else ""
+
+
+def kind_in(name: str) -> str | None:
+    """The kind of series that a name speaks of, in words or by a code of the USGS or of Delft-FEWS."""
+    by_code = _CODES.get(usgs_parameter(name) or bare(name).partition(".")[0].lower())
+    return by_code or next((kind for kind, names in _KINDS.items() if names.is_in(name)), None)
 
 
 def month_number(word: str) -> int | None:

@@ -27,6 +27,8 @@ def misplaced(times: Integers) -> int | None:
         return None
     gaps = np.diff(distinct)
     were_apart = np.diff(np.searchsorted(rows, firsts)) != flow
+    if were_apart.sum() > max(3 * against.sum(), len(steps) / 2):  # two records of one period
+        return int(rows[1 + against.argmax()])
     seams = np.flatnonzero(were_apart & (gaps > max(3 * np.median(gaps), _LEAST_GAP)))
     if not len(seams):
         return None

@@ -15,7 +15,7 @@ _USUAL_CODES = (
 )
 _FILL_VALUES_FROM = 1e30  # as netCDF's 9.97e36
 _DECLARATION = re.compile(
-    r"(?:missing(?:[ _](?:values?|data))?(?: code)?|no[ _]?data(?:[ _]value)?"
+    r"(?:missing(?:[ _](?:values?|data))?( code)?|no[ _]?data(?:[ _]value)?"
     r"|fehlwerte?|fehlkennung|缺測值?|欠測値?|결측값?)"
     r"""[ "]*(?:[:=,;\t\x1f]| is | as )[ "]*(-?\d+(?:\.\d+)?(?:e[-+]?\d+)?)(?![\d.]|\s*%)""",
     re.IGNORECASE,
@@ -26,22 +26,19 @@ def drop_codes(values: Floats, table: Table, series: Series) -> list[str]:
     """Turn missing-value codes into NaN, in place, and say which they were.
 
     A level may truly be -99 cm. So a usual code that nobody declared is a reading where other readings
-    come at least halfway to it.
+    come at least halfway to it. The lowest value below -999 may be a code that was converted to another unit.
     """
-    declared = [*series.missing, *table.missing, *_stated_codes(table)]
     large = np.flatnonzero((values <= -99) | (values >= 999))
-    usual = large[np.isin(values[large], _USUAL_CODES)]
+    is_listed = np.isin(values[large], _USUAL_CODES)
+    lowest = values[large[~is_listed]].min(initial=-999)
+    usual = large[is_listed | ((values[large] == lowest) & (values > lowest).any())]
     codes = values[usual]
-    is_code = np.isin(values, declared)
+    is_code = np.isin(values, [*series.missing, *_stated_codes(table)])
     is_code[large] |= np.abs(values[large]) >= _FILL_VALUES_FROM
-    remarks = []
-    if len(usual):
-        others = np.where(is_code, np.nan, values)
-        others[usual] = 0
-        is_far = (codes < 2 * np.nanmin(others)) | (codes > 2 * np.nanmax(others))
-        is_code[usual[is_far]] = True
-        if (kept := codes[~is_code[usual] & (codes < 0)]).size:
-            remarks.append(f"{_shown(kept)} kept, being near other readings (series.{series.name}.missing)")
+    others, remarks = np.append(np.delete(np.where(is_code, 0, values), usual) if len(usual) else [], 0), []
+    is_code[usual[(codes < 2 * np.nanmin(others)) | (codes > 2 * np.nanmax(others))]] = True
+    if (kept := codes[~is_code[usual] & (codes < 0) & np.isin(codes, _USUAL_CODES)]).size:
+        remarks.append(f"{_shown(kept)} kept, being near other readings (series.{series.name}.missing)")
     if is_code.any():
         remarks.append(f"{is_code.sum():,} missing, written {_shown(values[is_code])}")
         values[is_code] = np.nan
@@ -50,9 +47,9 @@ def drop_codes(values: Floats, table: Table, series: Series) -> list[str]:
 
 def _stated_codes(table: Table) -> list[float]:
     """As in "Missing value: -777" above the table. "Missing values: 12" is a count."""
-    remarks = (*table.remarks, *(heading.name for heading in table.headings))
-    stated = [float(code) for remark in remarks for code in _DECLARATION.findall(remark)]
-    return [code for code in stated if code < 0 or code > 1e5 or re.fullmatch(r"99[9.]*", f"{code:g}")]
+    stated = _DECLARATION.findall("\n".join(table.remarks + table.names))
+    codes = [(float(code), bool(says_code)) for says_code, code in stated]
+    return [code for code, is_sure in codes if is_sure or not 0 <= code <= 1e5 or f"{code:g}"[:2] == "99"]
 
 
 def _shown(codes: Floats) -> str:

@@ -1,39 +1,20 @@
 """Read a column of numbers, whichever mark parts their decimals, and tell the gaps from the faults."""
 
 import re
-from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
 
 from floodedge.config import Series
-from floodedge.config.files import Files
 from floodedge.records.tables import words
-from floodedge.records.tables.cells import (
-    Floats,
-    Integers,
-    Letters,
-    Mask,
-    condense,
-    digits_at,
-    shape_of,
-    shapes,
-    text_of,
-)
-from floodedge.records.tables.table import SKIP_OR_CORRECT, Table, counted, listed
-from floodedge.records.values.quotient import MOST_DIGITS, quotient
-from floodedge.records.values.unit_labels import known_unit
+from floodedge.records.tables.cells import Floats, Integers, Letters, distinct, shape_of, shapes
+from floodedge.records.tables.table import SKIP, Table, are_few, counted, listed
+from floodedge.records.values.unit_labels import known_unit, split_unit
 
 _NUMBER = r"'?[-+]?(?:(?:0{{1,3}}(?:[{0} ']000)+|0+)(?:[{1}]0*)?|[{1}]0+)(?:[eE][-+]?0+)?"
 _WITH_DECIMAL = {".": re.compile(_NUMBER.format(",", ".")), ",": re.compile(_NUMBER.format(".", ","))}
+_EXACT_DIGITS = min(np.finfo(np.longdouble).precision, 18)
 _NO_VALUE = re.compile(r"[^0]*|#.*|Err:0+|-?0\.#.*")  # words, and spreadsheets' errors
-
-
-@dataclass(frozen=True)
-class Numbers:
-    values: Floats  # NaN where there is none
-    blank: Mask
-    remarks: list[str]
 
 
 @lru_cache(maxsize=4096)
@@ -49,58 +30,53 @@ def is_number(text: str) -> bool:
 class _Column:
     """Gauges repeat their values, so each different cell is read only once."""
 
-    def __init__(self, table: Table, column: int, rows: Integers, series: Series | None) -> None:
+    def __init__(self, table: Table, column: int, rows: Integers, series: Series) -> None:
         self.table, self._column, self._rows = table, column, rows
-        self.cells, self.codes = condense(table.cells(column, rows))
-        self.shapes = [
-            (_without_unit(shape, series), places, letters) for shape, places, letters in shapes(self.cells)
-        ]
+        is_unrounded = len(set(table.samples[column])) > 97 and table.cells(column).itemsize > 8
+        every = np.arange(len(rows))
+        self.firsts, self.codes = (every, every) if is_unrounded else distinct(table.cells(column, rows))
+        found = shapes(table.cells(column, rows[self.firsts]))
+        self.shapes = [(_without_unit(shape, series), places, letters) for shape, places, letters in found]
 
     def first(self, places: Integers) -> tuple[int, str]:
         """The first row with one of these cells, and its text."""
-        row = int(self._rows[np.isin(self.codes, places).argmax()])
+        row = int(self._rows[self.firsts[places[0]]])
         return row, self.table.text(self._column, row)
 
     def count(self, places: list[Integers]) -> int:
         return int(np.isin(self.codes, np.concatenate(places)).sum())
 
 
-def read_numbers(
-    table: Table, column: int, rows: Integers, keys: Files, series: Series | None = None
-) -> Numbers:
-    found = _Column(table, column, rows, series)
+def read_numbers(table: Table, column: int, rows: Integers, series: Series) -> tuple[Floats, list[str]]:
+    """The values, with NaN where there is none, and remarks for the account."""
+    found, keys = _Column(table, column, rows, series), table.config.files
     mark = keys.decimal or _decimal_mark(found)
-    values = np.full(len(found.cells), np.nan)
+    values = np.full(len(found.firsts), np.nan)
     traces, gaps = [], []
     for shape, places, letters in found.shapes:
         if mark in _marks(shape):
             values[places] = _values(shape, letters, mark)
-        elif series and series.kind == "rain" and _is_trace(shape, letters):
+        elif series.kind == "rain" and _is_trace(shape, letters):
             values[places] = 0
             traces.append(places)
         elif not (_NO_VALUE.fullmatch(shape) or keys.skip_unreadable):
             row, text = found.first(places)
-            problem = (
-                f"is not a number with the decimal mark {mark!r}" if _marks(shape) else "is not a number"
-            )
-            raise table.error(row, f"{text[:40]!r} under {table.name(column)!r} {problem}; {SKIP_OR_CORRECT}")
+            problem = "is not a number" + f" with the decimal mark {mark!r}" * bool(_marks(shape))
+            fix = SKIP if are_few(found.count([places]), len(rows)) else "check the column, or correct them"
+            raise table.error(row, f"{text[:40]!r} under {table.name(column)!r} {problem}; {fix}")
         elif shape:
             gaps.append(places)
     remarks = [f"{counted(found.count(traces), 'trace')} of rain read as 0"] if traces else []
     if gaps:
-        written = sorted(text_of(found.cells[places[0]]) for places in gaps)
+        written = sorted(found.first(places)[1] for places in gaps[:20])
         remarks.append(f"{found.count(gaps):,} missing, written {listed(written, 4)}")
-    return Numbers(values.take(found.codes), (found.cells == b"").take(found.codes), remarks)
+    return values.take(found.codes), remarks
 
 
-def _without_unit(shape: str, series: Series | None) -> str:
+def _without_unit(shape: str, series: Series) -> str:
     """ "2.38 m" is a number where the series is in metres."""
-    match = re.fullmatch(r"([-+0.,]*0) ?([^0.,].*)", shape)
-    if match and series and series.scale == 1:
-        unit = known_unit(match[2].replace("0", "3"))
-        if unit and unit == known_unit(series.unit):
-            return match[1]
-    return shape
+    number, unit = split_unit(shape)
+    return number if series.scale == 1 and unit == known_unit(series.unit) else shape
 
 
 def _is_trace(shape: str, letters: Letters) -> bool:
@@ -110,14 +86,19 @@ def _is_trace(shape: str, letters: Letters) -> bool:
 
 
 def _values(shape: str, letters: Letters, mark: str) -> Floats:
-    places = [place for place, letter in enumerate(shape) if letter == "0"]
-    if len(places) > MOST_DIGITS or "e" in shape.lower():
-        kept = letters.take([place for place, letter in enumerate(shape) if letter in "0eE+-" + mark], axis=1)
-        kept[kept == ord(",")] = ord(".")
-        with np.errstate(over="ignore"):
-            return kept.view(f"S{kept.shape[1]}").ravel().astype(np.float64)
-    divisor = 10.0 ** len(shape.partition(mark)[2])
-    return quotient(digits_at(letters, places), -divisor if "-" in shape else divisor)
+    """As Python's `float` gives them. A wider float rounds alike, unless it lands just between two floats."""
+    digits, values = [place for place, letter in enumerate(shape) if letter == "0"], np.zeros(len(letters))
+    hard = np.ones(len(letters), dtype=bool)
+    if len(digits) <= _EXACT_DIGITS and "e" not in shape.lower():
+        whole = (letters.take(digits, axis=1) - np.uint8(ord("0"))) @ 10 ** np.arange(len(digits))[::-1]
+        wide = whole / np.longdouble(10 ** len(shape.partition(mark)[2]) * (-1 if "-" in shape else 1))
+        mirrored = 2 * wide - (values := wide.astype(np.float64))
+        hard = (mirrored != values) & (mirrored == mirrored.astype(np.float64))
+    kept = letters[hard].take([place for place, x in enumerate(shape) if x in "0eE+-" + mark], axis=1)
+    kept[kept == ord(",")] = ord(".")
+    with np.errstate(over="ignore"):
+        values[hard] = kept.view(f"S{kept.shape[1]}").ravel()
+    return values
 
 
 def _decimal_mark(column: _Column) -> str:

@@ -5,8 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 
 from floodedge.config import Series
-from floodedge.records.tables.table import Heading
-from floodedge.records.tables.words import words_in
+from floodedge.records.tables import words
 
 
 @dataclass(frozen=True)
@@ -14,6 +13,12 @@ class Unit:
     symbol: str
     measures: str
     size: float  # in SI units
+
+    def __str__(self) -> str:
+        return self.symbol
+
+    def suits(self, kind: str | None) -> bool:
+        return kind is None or self.measures in _MEASURES.get(kind, "")
 
 
 _SPELLINGS = {
@@ -41,6 +46,8 @@ _SPELLINGS = {
     Unit("V", "voltage", 1): "volt volts",
 }
 _UNITS = {spelling: unit for unit, spellings in _SPELLINGS.items() for spelling in spellings.split()}
+_MEASURES = {"level": "length", "rain": "length rate", "flow": "flow"}
+_SAYS_UNIT = re.compile("unit(?!ed)", re.IGNORECASE)
 _USGS_PARAMETERS = {"00060": "ft3/s", "00065": "ft", "00045": "in", "00010": "°c"}
 
 
@@ -52,23 +59,43 @@ def known_unit(label: str) -> Unit | None:
     return _UNITS.get(text.replace(" ", "")) or on_datum
 
 
-def usgs_parameter(name: str) -> str:
-    """The parameter's code in a name such as 01_00060."""
-    match = re.fullmatch(r"\d+_(\d{5})(?:_\d{5})?", name)
-    return match[1] if match else ""
+def split_unit(text: str) -> tuple[str, Unit | None]:
+    """The number and the unit of a cell such as "2.38 m", or of its shape."""
+    match = re.fullmatch(r"([-+\d.,]*\d) ?([^\d.,].*)", text)
+    unit = known_unit(match[2].replace("0", "3")) if match else None
+    return (match[1], unit) if match and unit else (text, None)
 
 
-def stated_unit(heading: Heading) -> Unit | None:
-    """From a row of units, or from a name such as "Stage (ft)", "Depth, feet" or "Pegel in cm"."""
-    in_name = re.findall(r"(?:[(\[,]| in )\s*([^()\[\],]+)", unicodedata.normalize("NFKC", heading.name))
-    labels = (*heading.below, *in_name, _USGS_PARAMETERS.get(usgs_parameter(heading.name), ""))
-    return next(filter(None, map(known_unit, labels)), None)
+def unit_in(name: str) -> Unit | None:
+    """From a name such as "Stage (ft)", "Depth, feet" or "Pegel in cm"."""
+    labels = re.findall(r"(?:[(\[,]| in )\s*([^()\[\],]+)", unicodedata.normalize("NFKC", name))
+    code = _USGS_PARAMETERS.get(words.usgs_parameter(name), "")
+    return next(filter(None, map(known_unit, (*labels, code))), None)
 
 
 def suffix_unit(name: str) -> Unit | None:
     """The unit that a name such as level_cm hints at."""
-    parts = words_in(name)
+    parts = words.words_in(name)
     return known_unit(parts[-1]) if len(parts) > 1 else None
+
+
+def title_units(remarks: list[str], name: str, kind: str | None, is_only_column: bool) -> list[Unit]:
+    """The units that the lines above a table give for a column: by its name, or else for all columns."""
+    general, titles, subject = list[Unit](), list[Unit](), ""
+    for line in remarks:
+        first, *rest = cells = [cell.strip(' "#') for cell in re.split(r"[,;:=\t\x1f]", line)]
+        units = list(filter(None, map(known_unit, rest)))
+        says_unit = any(_SAYS_UNIT.search(cell) or words.UNIT.is_in(cell) for cell in cells[:-1])
+        if units and words.fold(name) in (words.fold(first), subject if says_unit else None):
+            return units[:1]
+        general += units[:1] if says_unit else []
+        if words.kind_in(first) and not any(rest) and (unit := unit_in(first)):
+            titles.append(unit)
+        subject = words.fold(first)
+    suited = [unit for unit in general or titles if unit.suits(kind)]
+    if is_only_column:
+        return suited
+    return [unit for unit in suited if kind and (kind == "rain") == (unit.symbol in ("mm", "in"))]
 
 
 def contradiction(stated: Unit, series: Series) -> str | None:
@@ -77,7 +104,7 @@ def contradiction(stated: Unit, series: Series) -> str | None:
     if declared is None or stated == declared or (series.scale != 1 and not series.files_converted):
         return None
     key = f"series.{series.name}"
-    problem = f"is in {stated.symbol}, but {key}.unit is {series.unit!r}"
+    problem = f"is in {stated}, but {key}.unit is {series.unit!r}"
     is_rate = series.kind == "rain" and {stated.measures, declared.measures} == {"rate", "length"}
     if is_rate and stated.size == declared.size:
         is_settled = series.measure == "rate" or stated.measures == "length"

@@ -1,0 +1,152 @@
+"""What each column of a table is for: times, labels, units, quality or values."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cached_property
+
+import numpy as np
+
+from floodedge.errors import DataError
+from floodedge.records.tables import words
+from floodedge.records.tables.cells import Integers, distinct, groups
+from floodedge.records.tables.table import Heading, Table
+from floodedge.records.timestamps.hour_columns import unfold_hours
+from floodedge.records.timestamps.time_columns import TimeColumns, find_time_columns
+from floodedge.records.timestamps.time_forms import is_clock, is_date
+from floodedge.records.timestamps.timeline import Timeline
+from floodedge.records.values.numbers import is_number
+from floodedge.records.values.unit_labels import known_unit, split_unit
+from floodedge.times import DAY
+
+_BOOKKEEPING = words.Vocabulary("record index row id no num number code ms")
+Labels = dict[str, Integers]
+
+
+class Contents:
+    def __init__(self, table: Table) -> None:
+        issued, lead, time = map(table.find, ("issued", "lead_min", "time"))
+        self.ahead = None if issued is None else time if lead is None else lead  # in a table of forecasts
+        if issued is not None and self.ahead is not None:
+            self.times = TimeColumns((issued,))
+        else:
+            self.times = find_time_columns(table)
+            if (unfolded := unfold_hours(table, self.times)) is not table:
+                table, self.times = unfolded, find_time_columns(unfolded)
+        self.table, self.rows, self._rows = table, np.arange(len(table.lines)), dict[int, Labels]()
+        self.free = [c for c in range(len(table.headings)) if c not in (*self.times.all, self.ahead, lead)]
+        self.units = [c for c in self.free if words.UNIT.names(table.name(c)) or table.mostly(c, _is_unit)]
+        self.quality = [c for c in self.free if _is_quality(table.headings[c])]
+        self.is_stamped_at_start = any(words.START.is_in(table.name(column)) for column in self.times.all)
+        self.numeric = [c for c in self.free if any(is_number(split_unit(t)[0]) for t in table.samples[c])]
+
+    @cached_property
+    def timeline(self) -> Timeline:
+        return Timeline(self.table, self.times)
+
+    def rows_of(self, column: int) -> Labels:
+        """The rows of each label in a column."""
+        if column not in self._rows:
+            self._rows[column] = {label: rows for label, rows in groups(self.table.cells(column)) if label}
+        return self._rows[column]
+
+    @cached_property
+    def codes(self) -> list[int]:
+        """The columns of words or whole numbers, any of which could say whose reading a row is."""
+        table, others = self.table, (*self.units, *self.quality)
+        free = [c for c in self.free if table.samples[c] and c not in others]
+        texts = [c for c in free if c not in self.numeric and not table.mostly(c, is_date)]
+        whole = [c for c in free if all(map(str.isdigit, table.samples[c])) and self.numeric != [c]]
+        return [c for c in texts if not table.mostly(c, is_clock)] + whole
+
+    @cached_property
+    def _named_labels(self) -> list[int]:
+        """A column called "gauge" may hold the readings themselves, and then has decimals."""
+        declared = [self.table.find(name) for name in self.table.config.files.series_column if name]
+        named = [column for column in self.codes if words.SERIES.names(self.table.name(column))]
+        return [column for column in self.free if column in declared] or named
+
+    @cached_property
+    def labels(self) -> list[int]:
+        """The columns that part the table into series, known by name or by how the times run beside them."""
+        table, found = self.table, list(self._named_labels)
+        if table.config.files.series_column == ("",):
+            return []
+        few = [c for c in self.codes if 2 <= len(set(table.samples[c])) <= (len(table.samples[c]) + 1) // 2]
+        few = [column for column in few if column not in found]
+        with suppress(DataError):  # a fault in the times is reported when they are read
+            if few and self.ahead is None and len(rows := np.flatnonzero(self.timeline.readable)):
+                return list(self._parting(few, rows))
+        return found
+
+    def _parting(self, columns: list[int], rows: Integers) -> Iterator[int]:
+        """The columns that tell the most rows apart go first, and of those the ones that people can read."""
+        times, group = self.timeline.wall[rows], np.zeros(len(rows), dtype=np.int64)
+        codes = {c: distinct(self.table.cells(c, rows))[1] for c in (*self._named_labels, *columns)}
+        turns = [c for c in columns if _takes_turns(codes[c], c in self.numeric, self.table.samples[c][0])]
+        is_one_run = (np.diff(times) > 0).all() or (np.diff(times) < 0).all()
+
+        def merit(column: int) -> tuple[int, bool, bool]:
+            labels, apart = self.rows_of(column), len(np.unique(times * len(rows) + codes[column]))
+            return apart, any(map(words.kind_in, labels)), not any(map(str.isdigit, "".join(labels)))
+
+        for column in self._named_labels + sorted(turns if is_one_run else columns, key=merit, reverse=True):
+            is_hour = column in self.numeric and codes[column].max() == 23 and not (times % DAY).any()
+            if column in columns and (is_hour or not _parts(codes[column], group, times, column in turns)):
+                continue
+            group = np.unique(group * len(rows) + codes[column], return_inverse=True)[1]
+            yield column
+
+    @cached_property
+    def values(self) -> list[int]:
+        """The columns of numbers that are neither labels nor bookkeeping."""
+        names = {c: words.words_in(words.bare(self.table.name(c))) for c in self.numeric}
+        found = [c for c, name in names.items() if name and name[-1] not in _BOOKKEEPING.words]
+        others = (*self.labels, *self.quality, *self.table.columns(words.DAY.names))
+        return [column for column in found if column not in others]
+
+    @cached_property
+    def value_column(self) -> int | None:
+        """The one column of values, as a long table has."""
+        named = [c for c in self.free if words.VALUE.names(self.table.name(c)) and self.table.samples[c]]
+        varying = [column for column in self.values if len(set(self.table.samples[column])) > 1]
+        choices = (named, [c for c in named if c in self.numeric], self.values, varying * bool(self.labels))
+        return next((columns[0] for columns in choices if len(columns) == 1), None)
+
+    @property
+    def names(self) -> list[str]:
+        """All that a series' `column` could name."""
+        labels = [label for column in self.labels for label in self.rows_of(column)]
+        return [name for name in (*labels, *map(self.table.name, self.free)) if name]
+
+
+def _is_unit(text: str) -> bool:
+    """M is a flag, and IN a place."""
+    return not text.isupper() and known_unit(text) is not None
+
+
+def _is_quality(heading: Heading) -> bool:
+    """As in "Level flag" or "Quality code", or by a word in the line below."""
+    ending = " ".join([*words.words_in(words.bare(heading.name))[-2:], *heading.below])
+    return words.QUALITY.is_in(ending) and not words.SERIES.is_in(heading.name)
+
+
+def _takes_turns(codes: Integers, is_numeric: bool, label: str) -> bool:
+    """Whether a few labels come round in a ring. Seven may be weekdays, and a small reading may flicker."""
+    count = codes.max() + 1
+    returns = codes[count:] == codes[:-count]
+    return 1 < count < 7 and returns.sum() >= max(0.8 * len(returns), count) and len(label) > 2 * is_numeric
+
+
+def _parts(codes: Integers, group: Integers, times: Integers, takes_turns: bool) -> bool:
+    """Whether a column's labels are of series that run side by side, within each group of rows.
+
+    In order of time such labels keep changing. A remark may do so too, but it does not give one time
+    several rows, stand in long runs in the file, or take turns.
+    """
+    by_time, by_line = np.lexsort((times, group)), np.argsort(group, kind="stable")
+    is_one_group = np.diff(group[by_line]) == 0
+    in_time, in_file = ((np.diff(codes[rows]) != 0) & is_one_group for rows in (by_time, by_line))
+    at_once = in_time & (np.diff(times[by_time]) == 0)
+    enough = len(np.unique(times[codes != np.bincount(codes).argmax()])) / 2
+    is_regular = at_once.sum() > enough or in_time.sum() >= 2 * in_file.sum() or takes_turns
+    return bool(in_time.sum() > enough and is_regular)
