@@ -20,10 +20,10 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from release import RELEASE, environment_of_release
 
 from floodedge.config import Config, load_config
 from floodedge.records import read_record
+from release import RELEASE, environment_of_release
 
 NAMES = [f"level_{number}" for number in range(10)]
 STEPS_IN_A_YEAR = 52_596

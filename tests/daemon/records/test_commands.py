@@ -40,7 +40,7 @@ def test_files_and_a_database_read_back_together(desk):
     log, time = LogWriter(database), 1723510800
     log.load()
     log.note(Observation("level", time, 4000.0, 1.0, time))
-    log.close(Outbox(), {})
+    log.close(Outbox(), {}, {})
     first = run("read", "-c", config, desk.write(DATA), database).stdout
     assert first.endswith("level,-0.25,5250.0\n2024-08-13T01:00:00Z,level,1.0,\n")
     assert run("read", "-c", config, desk.write(first, "tidy.csv")).stdout == first
