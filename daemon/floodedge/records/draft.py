@@ -100,7 +100,8 @@ def _choose_target(series: Found) -> str:
     values, unit = series[name].readings.values, series[name].unit
     is_often_dry = 3 * np.count_nonzero(values == 0) >= len(values) > 0
     is_rain = str(unit) in ("mm", "in") and (values < 1).any() if unit else is_often_dry
-    series[name].kind = "rain" if is_rain else "level"
+    for each in (each for each in series.values() if each.parts[-1] == series[name].parts[-1]):
+        each.kind = "rain" if is_rain else "level"
     return name
 
 

@@ -83,6 +83,8 @@ def test_a_column_for_each_hour(desk, name, first):
 def test_two_dozen_like_columns_may_be_hours_or_gauges(desk):
     content = "date" + "".join(f",v{n}" for n in range(24)) + "\n2024-07-13" + ",1.5" * 24
     assert "a column for each hour" in desk.refusal(content, level='column = "v1"')
+    months = "date" + "".join(f",v{n}" for n in range(31)) + "\n2024-07-01" + ",1.5" * 31
+    assert "or day" in desk.refusal(months, level='column = "v1"')
     assert desk.values(content, level='column = "v1"', files='time_column = "date"') == [1.5]
 
 
@@ -103,6 +105,9 @@ def test_whatever_is_guessed_can_be_stated(desk):
         ("2024-07-13T06:00", 1.5),
         ("2024-07-13T23:00", 2.5),
     ]
+    array = "101,2024,195,130,1.5\n101,2024,195,2400,2.5"
+    times = desk.times(array, files='time_format = "%Y %j %H%M"', level='column = "column 5"')
+    assert times == ["2024-07-13T01:30", "2024-07-14T00:00"]
     bare = "Title\n13 07 2024 24:00,1.5"
     keys = 'header_line = 0\ntime_format = "%d %m %Y %H:%M"'
     assert desk.readings(bare, files=keys, level='column = "column 2"') == [("2024-07-14T00:00", 1.5)]
@@ -129,7 +134,8 @@ def test_zones_that_disagree(desk):
     assert desk.times(content, files=key + "override_timezone = false") == ["2024-07-13T00:00"]
     both = {"a.csv": content, "b.csv": table("time,level", "05:00,2")}
     assert desk.times(both, files=key) == ["2024-07-13T00:00", "2024-07-13T03:00"]
-    assert "speaks of UTC" in desk.refusal(table("All data in GMT\ntime,level", "00:00,1"), zone=BERLIN)
+    assert "another zone" in desk.refusal(table("Time Zone: Central Standard Time\ntime,level", "00:00,1"))
+    assert "another zone" in desk.refusal(table("All data in GMT\ntime,level", "00:00,1"), zone=BERLIN)
 
 
 def test_a_fixed_clock_may_have_been_set_in_summer(desk):

@@ -65,7 +65,7 @@ EXPORTS = {
         ("flow", "m3/s", DAYS),
     ),
     "keys and values above bare rows": (
-        "file,timestamp,2024-05-01T10:00:00\nstation,id,39999\ndataType,name,Daily Flow\ndataType,units,m3/s\n"
+        "file,at,2024-05-01T10:00:00\nstation,id,39999\ndataType,name,Daily Flow\ndataType,units,m3/s\n"
         "data,first,2024-01-13\ndata,last,2024-01-15\n" + rows("2024-01-{d},{v}"),
         ("flow", "m3/s", DAYS),
     ),
@@ -136,6 +136,10 @@ EXPORTS = {
     "statistics at the foot": (
         PLAIN + "\n\nStatistic,Value,When\nMax,1.75,2024-01-13 03:00\nMin,1.25,2024-01-13 01:00",
         ("level", "cm", HOURS),
+    ),
+    "units lined up with spaces": (
+        "  Date  Time  Stage\n              (ft)\n------ ----- -----\n" + rows("01/13/2024 0{h}:00  {v}"),
+        ("level", "ft", HOURS),
     ),
     "a remark among the rows": (
         PLAIN.replace("\n2024-01-13 03", "\nRestart,new battery\n2024-01-13 03"),

@@ -87,7 +87,9 @@ FLOW = Vocabulary(
     "flow discharge inflow outflow streamflow q durchfluss abfluss debiet afvoer débit caudal vazão portata"
     " расход 流量 유량 유입량"
 )
-NO_WATER = Vocabulary("hour hours duration time temp temperature battery batt pressure snow wave signal")
+NO_WATER = Vocabulary(
+    "hours period duration time temp temperature battery batt pressure snow wave signal hour"
+)
 STORM_NAME = Vocabulary("storm stormname typhoon typhoonname cyclone hurricane 颱風 台風 태풍")
 
 _KINDS = {"rain": RAIN, "flow": FLOW, "level": LEVEL}

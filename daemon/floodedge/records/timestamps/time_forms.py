@@ -90,6 +90,8 @@ def has_time_of_day(text: str) -> bool:
 
 def parsed(text: str, time_format: str | None) -> str:
     """A time in a stated format as ISO 8601, or nothing."""
+    if time_format and time_format.endswith(" %H%M"):  # 130 is 01:30, and not 13:00
+        text = re.sub(r"\d+$", lambda clock: clock[0].zfill(4), text)
     try:
         return datetime.strptime(text, time_format).isoformat() if time_format else ""
     except ValueError:

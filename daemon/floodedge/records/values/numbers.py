@@ -35,8 +35,11 @@ class _Column:
         is_unrounded = len(set(table.samples[column])) > 97 and table.cells(column).itemsize > 8
         every = np.arange(len(rows))
         self.firsts, self.codes = (every, every) if is_unrounded else distinct(table.cells(column, rows))
-        found = shapes(table.cells(column, rows[self.firsts]))
-        self.shapes = [(_without_unit(shape, series), places, letters) for shape, places, letters in found]
+        self.shapes = []
+        for shape, places, letters in shapes(table.cells(column, rows[self.firsts])):
+            number, unit = split_unit(shape)  # "2.38 m" is a number where the series is in metres
+            is_own = series.scale == 1 and unit == known_unit(series.unit)
+            self.shapes.append((number if is_own else shape, places, letters))
 
     def first(self, places: Integers) -> tuple[int, str]:
         """The first row with one of these cells, and its text."""
@@ -71,12 +74,6 @@ def read_numbers(table: Table, column: int, rows: Integers, series: Series) -> t
         written = sorted(found.first(places)[1] for places in gaps[:20])
         remarks.append(f"{found.count(gaps):,} missing, written {listed(written, 4)}")
     return values.take(found.codes), remarks
-
-
-def _without_unit(shape: str, series: Series) -> str:
-    """ "2.38 m" is a number where the series is in metres."""
-    number, unit = split_unit(shape)
-    return number if series.scale == 1 and unit == known_unit(series.unit) else shape
 
 
 def _is_trace(shape: str, letters: Letters) -> bool:
