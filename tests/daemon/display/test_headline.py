@@ -93,6 +93,12 @@ def test_a_threshold_that_the_station_does_not_trust_is_unknown_with_the_reason(
     assert {verdict.state_of(station, one) for one in station.thresholds} == {"unknown"}
 
 
+def test_the_built_in_model_and_what_it_has_learnt_are_shown():
+    station = shown(calm(model="built-in", learning={"text": "It has seen 3 days."}))
+    for view in (text.station_text(station), page.station_page(station, False)):
+        assert "model built-in. It has seen 3 days." in view
+
+
 def test_an_unconfirmed_alert_says_so():
     station = shown(calm(watch="observed") | {"alert/watch": alert("watch", "observed", confirmed=False)})
     assert "has been reached. Not yet confirmed." in verdict.summarise(station).lines[0]
