@@ -24,15 +24,15 @@ config_option = click.option(
 config_path_option = click.option(
     "-c", "--config", type=FILE, required=True, help="The station's configuration."
 )
-data_argument = click.argument("data", type=FILE, nargs=-1, required=True)
+data_argument = click.argument("data", type=click.Path(path_type=Path), nargs=-1, required=True)
 database_option = click.option("--db", type=FILE, help="The station's database; overrides storage.database.")
 model_option = click.option("--model", type=FILE, help="The model file; overrides storage.model.")
 broker_option = click.option("--broker", metavar="URL", help="mqtt://HOST:PORT; overrides mqtt.broker.")
 
 
-def parse_start(config: Config, text: str | None) -> int | None:
-    """The value of a --from option."""
+def parse_start(config: Config, text: str | None, flag: str = "--from") -> int | None:
+    """The value of an option that gives a time."""
     try:
         return None if text is None else parse_time(text, config.station.zone)
     except ValueError as error:
-        raise click.ClickException(f"--from: {error}") from None
+        raise click.ClickException(f"{flag}: {error}") from None

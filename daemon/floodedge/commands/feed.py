@@ -4,9 +4,10 @@ from pathlib import Path
 
 import click
 
-from floodedge.commands import broker_option, config_option, data_argument
+from floodedge.commands import broker_option, config_option, data_argument, parse_start
 from floodedge.config import Config
-from floodedge.errors import ConfigError
+from floodedge.errors import ConfigError, DataError
+from floodedge.times import EARLIEST, LATEST, format_roughly
 
 log = logging.getLogger(__name__)
 
@@ -28,25 +29,44 @@ log = logging.getLogger(__name__)
     show_default=True,
     help="The most messages a second. A broker drops what a slower daemon leaves beyond its queue.",
 )
-def feed(config: Config, data: tuple[Path, ...], broker: str | None, speed: float, rate: float) -> None:
+@click.option("--from", "start", metavar="TIME", help="Leave out what is earlier.")
+@click.option("--to", "end", metavar="TIME", help="Leave out what is later.")
+def feed(
+    config: Config,
+    data: tuple[Path, ...],
+    broker: str | None,
+    speed: float,
+    rate: float,
+    start: str | None,
+    end: str | None,
+) -> None:
     """Play a record to a broker. Start the daemon first, with --clock data.
 
     \b
     floodedge feed -c config.toml typhoon.csv --broker mqtt://127.0.0.1:1883 --speed 3600
+    floodedge feed -c config.toml 2024.csv --from 2024-08-07 --to 2024-08-09
     """
     from floodedge.mqtt.client import V311, temporary_client
-    from floodedge.mqtt.feed import play
+    from floodedge.mqtt.feed import duration, play
     from floodedge.payloads import encode
     from floodedge.records import read_and_report
 
     config = config.with_flags(broker=broker)
+    first, last = parse_start(config, start), parse_start(config, end, "--to")
+    first, last = EARLIEST if first is None else first, LATEST if last is None else last
     record = read_and_report(config, data)
     needed = {(name, "topic") for name in record.columns}
     needed |= {(forecast.series, "forecast_topic") for forecast in record.rain_forecasts}
     for name, key in sorted(needed):
         if not getattr(config.series[name], key):
             raise ConfigError(f'series.{name}.{key}: feeding needs it; add {key} = "..."')
-    messages = ((item.time, *encode(config, item)) for item in record.inputs(config))
+    times = [item.time for item in record.inputs(config) if first <= item.time <= last]
+    if not times and (start or end):
+        raise DataError("the record has nothing between --from and --to; see its times with `floodedge read`")
+    seconds = math.ceil(duration(times, speed or math.inf, rate))
+    log.info("Playing %d messages, which will take about %s.", len(times), format_roughly(seconds))
+    chosen = (item for item in record.inputs(config) if first <= item.time <= last)
+    messages = ((item.time, *encode(config, item)) for item in chosen)
     with temporary_client(config.mqtt) as client:
         sent = play(client, messages, speed or math.inf, rate)
         if client.protocol is V311:

@@ -3,7 +3,8 @@
 import math
 import time
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import pairwise
 from typing import Any
 
 from paho.mqtt.client import Client, MQTTMessageInfo
@@ -12,6 +13,15 @@ from paho.mqtt.reasoncodes import ReasonCode
 from floodedge.mqtt.client import TIMEOUT, BrokerError
 
 AHEAD = 20  # messages sent and not yet confirmed
+
+
+def duration(times: Sequence[int], speed: float, most_a_second: float) -> float:
+    """The seconds that `play` takes for messages of these times."""
+    return sum(_pause(later - earlier, speed, most_a_second) for earlier, later in pairwise(times))
+
+
+def _pause(gap: float, speed: float, most_a_second: float) -> float:
+    return max(max(gap, 0) / speed, 1 / most_a_second)
 
 
 def play(
@@ -36,7 +46,7 @@ def play(
     client.on_publish = answered
     due, last, sent = time.monotonic(), math.inf, 0
     for at, topic, payload in messages:
-        due = max(due + max(max(at - last, 0) / speed, 1 / most_a_second), time.monotonic() - 0.1)
+        due = max(due + _pause(at - last, speed, most_a_second), time.monotonic() - 0.1)
         if (early := due - time.monotonic()) > 0:
             time.sleep(early)
         last, sent = at, sent + 1

@@ -153,7 +153,7 @@ def _why_unknown(station: Station, monitor: ThresholdMonitor, inputs: Json, now:
             return f"{reading}, but dated {format_time(doubt.time)}; check the river, and the sensor's clock"
         return f"{reading}, after a sudden jump; its next reading will show whether that is real"
     if entry["quality"] == "missing":
-        return f"no reading of {name} is arriving, so no flood there can be seen; check the sensor"
+        return f"no reading of {name} is arriving, so its thresholds cannot be checked; check the sensor"
     if monitor.state != "observed" and station.gauges[name].checks.may_be_stuck(now):
         return f"{name} stopped changing during a steep rise, so its sensor may be stuck; check the river"
     return None

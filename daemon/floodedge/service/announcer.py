@@ -22,7 +22,7 @@ from floodedge.station.alerting import expiry
 from floodedge.station.state_machine import Station
 from floodedge.storage.outbox import Outbox
 from floodedge.storage.writer import GARBLED, LogWriter
-from floodedge.times import CLOCK_TOLERANCE, parse_time
+from floodedge.times import CLOCK_TOLERANCE, format_time, parse_time
 
 log = logging.getLogger(__name__)
 
@@ -124,13 +124,14 @@ class Announcer:
             log.warning("The retained message on %s is no alert of this station, and is left alone", topic)
 
     def _post(self, alert: Alert) -> None:
-        config, name, now = self._config, alert.threshold, self._clock.now()
+        config, name, now = self._config, alert.threshold, max(self._clock.now(), alert.sent)
         published = self._published(name)
         self._delayed.pop(name, None)
         if alert.state == "clear" and published.get("state", "clear") == "clear":
             return  # nobody was told of this flood
         is_old = now - alert.sent > min(config.station.step + CLOCK_TOLERANCE, config.station.horizon)
-        if not self._exercise and is_old:  # `sent` is when the message was made
+        follows = published.get("updated", "") <= format_time(alert.sent)  # an earlier message may be redated
+        if not self._exercise and (is_old or not follows):  # `sent` is when the message was made
             if (monitor := self._station.monitors[name]).alert is alert:
                 monitor.redate(now)
             alert = replace(alert, renewed=now)

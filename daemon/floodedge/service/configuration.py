@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from floodedge.config import Config, load_config
+from floodedge.config import Config, load_config, parse_config, read_config
 from floodedge.errors import ConfigError
 from floodedge.mqtt.client import Connector
 from floodedge.payloads import Decoder
@@ -31,10 +31,10 @@ class ConfigFile:
         """Keep a copy of the file, if it still says what the daemon is running with."""
         if self.is_drill or not self.path.is_file():
             return
-        with suppress(OSError, ConfigError):
-            content = self.path.read_bytes()
-            if self._with_flags(load_config(self.path)) == running:
-                keep_as_last_good(self.path, self.db, content)
+        with suppress(ConfigError):
+            text = read_config(self.path)
+            if self._with_flags(parse_config(text, self.path)) == running:
+                keep_as_last_good(self.path, self.db, text)
 
     def _with_flags(self, config: Config) -> Config:
         return config.with_flags(broker=self.broker, db=self.db, model=self.model)

@@ -162,7 +162,9 @@ class Service:
             return
         self._looked_at, publishing = now, self._publisher.faults
         bug = f"the daemon skipped {self._bug}" if now - self._bug_at < HOUR else ""
-        status = self._live.status([self._config_fault, bug, *publishing, *self._helpers.faults])
+        status = self._live.status(
+            [self._config_fault, bug, *publishing, *self._helpers.faults(self._live.config)]
+        )
         self._live.commit()
         must_retry = self._live.log.is_behind or publishing or status["held"]
         self._longest_sleep = RETRY_SLEEP if must_retry else LONGEST_SLEEP

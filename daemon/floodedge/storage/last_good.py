@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 
-from floodedge.config import Config, load_config, parse_config
+from floodedge.config import Config, load_config, parse_config, read_config
 from floodedge.errors import FloodedgeError
 from floodedge.files import write_atomically
 
@@ -24,14 +24,14 @@ def load_or_last_good(
         return check(load_config(path)), ""
     except FloodedgeError as error:
         for copy in (_copy_of(path, db), Path(STATE_FOLDER, _copy_of(path, db).name)):
-            with suppress(OSError, ValueError, FloodedgeError):
-                config = check(parse_config(_decode(copy.read_bytes()), path))
+            with suppress(FloodedgeError):
+                config = check(parse_config(read_config(copy), path))
                 return config, f"the configuration is wrong, so the last good one is in use: {error}"
         raise
 
 
-def keep_as_last_good(path: Path, db: Path | None, content: bytes) -> None:
-    copy = _copy_of(path, db)
+def keep_as_last_good(path: Path, db: Path | None, text: str) -> None:
+    copy, content = _copy_of(path, db), text.encode()
     try:
         if not copy.exists() or copy.read_bytes() != content:
             write_atomically(copy, content, mode=0o600)  # the addresses of [notify] may hold secrets
@@ -43,7 +43,3 @@ def _copy_of(path: Path, db: Path | None) -> Path:
     """Only flags can name the folder, since a wrong configuration names nothing."""
     folder = db.parent if db else Path(os.environ.get("STATE_DIRECTORY", ".").partition(":")[0])
     return folder / f"last-good-{zlib.crc32(os.fsencode(path.absolute())):08x}.toml"
-
-
-def _decode(content: bytes) -> str:
-    return content.decode("utf-16" if content[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")

@@ -141,3 +141,18 @@ def test_the_credential_stands_in_for_a_password_file_that_only_root_may_read(tm
     assert read_password(settings) == b"from the file"
     monkeypatch.setattr(os, "access", lambda path, _: path == credential)
     assert read_password(settings) == b"from systemd"
+
+
+def test_feed_plays_the_chosen_part_and_says_how_long_it_takes(brook, mosquitto, connect, tmp_path):
+    rows = "".join(f"2024-08-08T0{hour}:00:00Z,0,1.{hour}\n" for hour in range(6))
+    (tmp_path / "day.csv").write_text("time,rain,level\n" + rows)
+    client, part = (
+        connect(mosquitto.port, brook.LEVEL),
+        ("--from", "2024-08-08 02:00", "--to", "2024-08-08 04:00"),
+    )
+    done = floodedge(
+        "feed", "-c", brook.config, tmp_path / "day.csv", "--broker", mosquitto.url, "--speed", 9000, *part
+    )
+    assert "6 messages, which will take about 1s" in done.stderr
+    client.wait("level", lambda reading: reading["value"] == 1.4)
+    assert [reading["value"] for reading in client.heard("level")] == [1.2, 1.3, 1.4]

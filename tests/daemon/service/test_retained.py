@@ -8,6 +8,7 @@ import pytest
 from lxml import etree
 
 from floodedge import load_config
+from floodedge.service.helper_faults import HelperFaults
 from floodedge.times import HOUR, format_time
 from rig import floodedge, wait_for
 
@@ -174,3 +175,22 @@ def test_home_assistant_is_told_to_remove_the_entities_of_a_renamed_threshold(
     wait_for(lambda: client.heard("alarm_danger"))
     removed = {one.topic.split("/")[-2] for one in client.messages if not one.payload}
     assert removed == {"state_warning", "alarm_warning"}
+
+
+def test_the_end_of_a_redated_alert_is_not_dated_before_it(brook, bench):
+    broker = Broker(station := bench())
+    station.now = brook.at(12) + 120
+    brook.send(station, brook.FLOOD[:13])
+    dates = [one["updated"] for one in broker.collect().alerts()]
+    assert broker.alerts()[-1]["state"] == "clear" and dates == sorted(dates)
+
+
+def test_a_helper_process_is_missed_only_while_the_configuration_needs_it(brook, monkeypatch):
+    without = load_config(brook.config)
+    brook.configure(more='[notify.siren]\ncommand = ["true"]')
+    config, helpers = load_config(brook.config), HelperFaults(without)
+    assert helpers.faults(config) == []
+    monkeypatch.setattr("floodedge.service.helper_faults.TIME_TO_START", -1)
+    assert "floodedge notify" in helpers.faults(config)[0]
+    helpers.receive(config.topic("notify"), b'{"state": "offline", "faults": ["it has stopped"]}')
+    assert (helpers.faults(config), helpers.faults(without)) == (["it has stopped"], [])
