@@ -11,6 +11,7 @@ from distributed import LocalCluster
 from floodedge import FloodedgeError, load_config, read_record
 from floodedge_deploy.fleet import Workers, cluster_workers, train_fleet
 from floodedge_deploy.jobs import Job, Result, do_job
+from floodedge_deploy.stations import find_stations
 from floodedge_trainer import train
 from floodedge_trainer.simulator import simulate
 from rig import FLOODEDGE, floodedge, wait_for
@@ -29,6 +30,14 @@ def make_stations(folder, count):
 
 def states(done):
     return dict(line.split()[:2] for line in done.stdout.splitlines()[:-1])
+
+
+def test_two_stations_with_one_id_are_refused(tmp_path):
+    for name in ("upper", "lower"):
+        (tmp_path / name).mkdir()
+        (tmp_path / name / "config.toml").write_text('[station]\nid = "mill"\n[series.stage]\nkind = "level"')
+    with pytest.raises(FloodedgeError, match=r"both have the station.id 'mill'"):
+        find_stations(tmp_path)
 
 
 def test_twenty_stations_on_dask_give_the_same_models_though_a_worker_is_killed(tmp_path):

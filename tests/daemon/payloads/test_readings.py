@@ -307,3 +307,24 @@ def test_retained_forecast_needs_its_issue_time(decoder):
 def test_bad_key_stops_the_start(configure, keys):
     with pytest.raises(ConfigError, match=f"series.x.{keys.split()[0]}"):
         configure(x=keys)
+
+
+def uplink(decoded, **more):
+    body = {"end_device_ids": {}, "received_at": "2024-08-08T06:00:00Z", **more}
+    return json.dumps(body | {"uplink_message": {"decoded_payload": decoded}}).encode()
+
+
+def test_a_simulated_uplink_is_passed_over(decoder):
+    account = decoder(stage="").explain("t", uplink({"level": 9}, simulated=True), 1723096800)
+    assert (account.inputs, account.faults) == ([], []) and "simulated" in account.notes[0]
+
+
+@pytest.mark.parametrize("keys", ["", 'value_path = "level"', 'time_path = "received_at"'])
+def test_an_uplink_gives_its_stored_readings_too(decoder, keys):
+    stored = [{"timestamp": 1723095600, "level": 1.1}, {"timestamp": 1723096200, "level": 1.2}]
+    inputs = decoder(stage=keys).decode("t", uplink({"level": 1.3, "history": stored}), 1723096800)
+    assert [(one.time, one.value) for one in inputs] == [
+        (1723095600, 1.1),
+        (1723096200, 1.2),
+        (1723096800, 1.3),
+    ]

@@ -82,6 +82,11 @@ def test_a_flood_is_seen_through_lost_echoes_and_two_doubted_readings_agree(conf
     assert [(one.state, one.confirmed) for one in seen.alerts] == [("observed", False), ("observed", True)]
 
 
+def test_a_fall_to_the_old_level_undoes_one_reading_but_not_two(configure):
+    assert play(configure(), [*CALM, 1.75, 1.0], rain=4.0).checks[-2:] == ["", ""]
+    assert play(configure(), [*CALM, 3.0, 3.1, 1.0], rain=4.0).checks[-3:] == ["spike", "", "fall"]
+
+
 def test_a_jump_is_unknown_at_once_and_an_unconfirmed_alert_a_step_later(configure):
     seen = play(configure(), [*CALM, 3.6, None, None], rain=3.0)
     assert "3.6 m" in seen.unknown[len(CALM)]

@@ -49,6 +49,7 @@ class Checks:
         self._doubted: tuple[int, float] | None = None  # a sudden reading that waits for a second
         self._doubted_late: tuple[int, float] | None = None
         self._distrust: Distrust | None = None
+        self._was_confirmed = False  # the newest believed reading follows a doubted one
         self._fell_steeply = False  # to the present value
         self._low_period, self._lows = 0, [math.inf, math.inf]
 
@@ -132,9 +133,9 @@ class Checks:
         if self._jumps.is_small(last, value):
             return ""
         change = self._change(time, value)
-        if self._jumps.is_impossible_fall(change, self._low, self._last_fall()) and not self._undoes_spike(
-            value
-        ):
+        if self._jumps.is_impossible_fall(
+            change, self._low, self._last_fall(time)
+        ) and not self._undoes_spike(value):
             return "fall"
         if self._jumps.is_impossible_rise(change):
             return "jump"
@@ -178,8 +179,10 @@ class Checks:
     def _undoes_spike(self, value: float) -> bool:
         """One believed reading may have been false, and the fall only a return to the level before it."""
         values = self._recent.values
-        return len(values) > 1 and abs(value - values[-2]) <= max(
-            self._noise(), (values[-1] - values[-2]) / 4
+        return (
+            len(values) > 1
+            and not self._was_confirmed
+            and abs(value - values[-2]) <= max(self._noise(), (values[-1] - values[-2]) / 4)
         )
 
     def _distrust_after(self, time: int, value: float, check: str) -> Distrust:
@@ -199,8 +202,9 @@ class Checks:
             and value < recent.values[-1]
             and self._jumps.is_high(recent.values[-1], self._low)
             and abs(value - self._low) > self._noise()
-            and self._jumps.is_steep_fall(self._change(time, value), self._low, self._last_fall())
+            and self._jumps.is_steep_fall(self._change(time, value), self._low, self._last_fall(time))
         )
+        self._was_confirmed = self._doubted is not None
         self._distrust = self._doubted = None
         recent.add(time, value)
         if (period := time // LOW_WATER_SPAN) != self._low_period:
@@ -221,13 +225,13 @@ class Checks:
         """For a flow, noise is a share of the flow; but near 0 it is a share of the last believed one."""
         return self._jumps.noise(self._recent.values[-1] if self._recent.values else 0.0)
 
-    def _last_fall(self) -> float:
-        values = self._recent.values
-        return values[-2] - values[-1] if len(values) > 1 else 0.0
+    def _last_fall(self, time: int) -> float:
+        """What the river would lose by `time`, at the rate of its last change."""
+        return -self._last_rate() * min(time - self._recent.times[-1], self._jumps.gap) / HOUR
 
     def _last_rate(self) -> float:
-        times = self._recent.times
-        return -self._last_fall() * HOUR / max(times[-1] - times[-2], 1) if len(times) > 1 else 0.0
+        times, values = self._recent.times, self._recent.values
+        return (values[-1] - values[-2]) * HOUR / max(times[-1] - times[-2], 1) if len(times) > 1 else 0.0
 
     def forget(self) -> None:
         """Judge the next reading as a new sensor's."""

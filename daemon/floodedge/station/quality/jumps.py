@@ -89,7 +89,7 @@ class Jumps:
         return change.value - change.last > FASTEST_RISE * self.metre * max(change.elapsed / HOUR, 0.5)
 
     def is_impossible_fall(self, change: Change, low: float, last_fall: float) -> bool:
-        """`low` is the river's low water, and `last_fall` the fall that led to the last reading."""
+        """`low` is the river's low water, and `last_fall` the fall before this one, in the same time."""
         series, (last, value, elapsed, movement) = self._series, change
         if value >= last or not series.is_river:
             return False
@@ -99,7 +99,7 @@ class Jumps:
             return change.size > series.spike + 4 * movement
         if self.metre and change.size > self._allowance(change) + 3 * movement:
             return True
-        if self.metre and value == low:
+        if self.metre and value == low and change.size <= self._allowance(change):
             return False  # a shallow flood can drain to a dry bed at once
         if series.kind == "flow":
             low = min(low, 0.0)  # low water may not have been seen yet, and it is near 0 beside a flood
