@@ -1,6 +1,7 @@
 """Write a first configuration, for some data files or for a new sensor that has none."""
 
 import json
+import re
 import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ from floodedge.times import DAY, HOUR, MINUTE, format_duration
 
 _STEPS = [each * MINUTE for each in (10, 15, 20, 30)] + [each * HOUR for each in (1, 2, 3, 4, 6, 8, 12, 24)]
 _USUAL_UNITS = {"level": "m", "flow": "m3/s", "rain": "mm"}
+_CONTROLS = r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]"  # which no comment may hold
 _NO_PLACE = words.Vocabulary("train training test data history export record readings values new old all")
 _ZONES = [f"America/{city}" for city in ("New_York", "Chicago", "Denver", "Los_Angeles", "Halifax")]
 _ZONES += ["Europe/London", "Europe/Berlin", "Europe/Athens", "Australia/Sydney", "Pacific/Auckland"]
@@ -65,7 +67,7 @@ def draft_config(paths: Sequence[Path], timezone: str | None, file_keys: Mapping
     source = f"from {paths[0].name}" if paths else "for a new sensor"
     doubts = [f"Still to settle: {doubt}"] if doubt else []
     title = [f"Drafted by floodedge init {source}. Check each line marked GUESS.", *doubts]
-    comments = [f"# {line}" for text in title for line in textwrap.wrap(_printable(text), 108)]
+    comments = [f"# {line}" for text in title for line in textwrap.wrap(re.sub(_CONTROLS, " ", text), 108)]
     threshold = [f"# {line}" for line in _threshold(record.columns.get(target) if record else None, target)]
     return Draft(_joined([comments, *blocks, threshold]), record.account if record else doubts, failure)
 
@@ -97,10 +99,10 @@ def _choose_target(series: Found) -> str:
             return names[-1]
     lengths = [name for name, each in series.items() if each.unit and each.unit.suits("level")]
     name = max(lengths or series, key=lambda name: len(np.unique(series[name].readings.values)))
-    values, unit = series[name].readings.values, series[name].unit
-    is_often_dry = 3 * np.count_nonzero(values == 0) >= len(values) > 0
-    is_rain = str(unit) in ("mm", "in") and (values < 1).any() if unit else is_often_dry
     for each in (each for each in series.values() if each.parts[-1] == series[name].parts[-1]):
+        values = each.readings.values
+        is_often_dry = 3 * np.count_nonzero(values == 0) >= len(values) > 0
+        is_rain = str(each.unit) in ("mm", "in") and (values < 1).any() if each.unit else is_often_dry
         each.kind = "rain" if is_rain else "level"
     return name
 
@@ -175,10 +177,6 @@ def _line(key: str, value: object, comment: str = "") -> str:
 def _quoted(text: str) -> str:
     plain = (each if each.isprintable() and each not in '"\\' else f"\\U{ord(each):08x}" for each in text)
     return f'"{"".join(plain)}"'
-
-
-def _printable(text: str) -> str:
-    return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
 def _joined(blocks: list[list[str]]) -> str:

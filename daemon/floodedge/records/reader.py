@@ -90,7 +90,10 @@ class _Reader:
         if not (matches := find_all(contents)):
             return False
         if contents.ahead is not None:
-            self._add_forecasts(table, read_forecasts(contents, matches, contents.ahead))
+            for each in read_forecasts(contents, matches, contents.ahead):
+                if self._forecasts.setdefault((each.series, each.time), each) != each:
+                    problem = f"a second forecast of {each.series} issued at {format_time(each.time)}"
+                    raise DataError(f"{table.title}: {problem}; keep one forecast for each issue time")
         else:
             for name, piece in extract(contents, matches).items():
                 check_blocks(wanted[name], piece, self._pieces[name], table)
@@ -109,12 +112,6 @@ class _Reader:
         """Take inputs that are converted already, and in time order."""
         self._record.account.extend(account)
         self._record.logged[:] = list(heapq.merge(self._record.logged, inputs, key=attrgetter("time")))
-
-    def _add_forecasts(self, table: Table, forecasts: list[RainForecast]) -> None:
-        for forecast in forecasts:
-            if self._forecasts.setdefault((forecast.series, forecast.time), forecast) != forecast:
-                problem = f"a second forecast of {forecast.series} issued at {format_time(forecast.time)}"
-                raise DataError(f"{table.title}: {problem}; keep one forecast for each issue time")
 
     def finish(self, files: str) -> Record:
         if all(self._zone_conflicts) and (conflict := next(iter(self._zone_conflicts), None)):

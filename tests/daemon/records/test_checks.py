@@ -41,6 +41,11 @@ def test_times_that_start_again_without_a_label(desk):
     assert "line 5: the times jump" in desk.refusal(content)
 
 
+def test_daily_reports_joined_end_to_end_are_one_table(desk):
+    reports = "".join(f"Report of {day}/1/2024\ntime,level\n{day}/1/2024 06:00,1.5\n" for day in (11, 12, 13))
+    assert desk.times(reports)[0] == "2024-01-11T06:00"
+
+
 def test_a_flag_or_a_place_is_no_unit(desk):
     assert desk.values(table("time,level,x", "00:00,1,M", "01:00,2,M"), series=RAIN) == [1, 2]
     assert desk.values(table("time,level,state", "00:00,1,IN")) == [1]

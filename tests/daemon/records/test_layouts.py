@@ -46,6 +46,9 @@ LAYOUTS = {
     "repeated rows": CLEAN + f"{A},1.50",
     "long": f"time,parameter,value\n{A},Level,1.5\n{A},rain,3\n{B},Level,-0.25",
     "start and end": f"start,end,level\n2024-08-13 05:00,{A},1.5\n{A},{B},-0.25",
+    "a note among the rows": f"time,level\n{A},1.5\nNote:\n{B},-0.25",
+    "a title that names a time": f"Start time,12:00\nwhen,x,level\n{A},a,1.5\n{B},b,-0.25",
+    "a date above counted times": "Exported,2024-09-01\nts,level\n1723528800,1.5\n1723532400,-0.25",
     "power cut": CLEAN + "\0\0\0\0\n2024-08-1",
     "spreadsheet error first": f"x,time,level\n#N/A,{A},1.5\n#DIV/0!,{B},-0.25",
 }

@@ -14,7 +14,7 @@ from floodedge.records.tables.table import NoTable
 _MARKS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_LE, codecs.BOM_BE)}
 _CODE_PAGES = ("cp1252", "cp950", "cp932", "cp949", "gbk", "cp1251", "cp1250")
 _VOCABULARIES = (words.TIME, words.SERIES, words.RAIN, words.LEVEL, words.FLOW, words.TRACE, words.STORM_NAME)
-_TELLING = [word for each in _VOCABULARIES for word in each.words if len(word) > 1]
+_TELLING = [word for each in _VOCABULARIES for word in each.words if len(word) > 1 and not word.isascii()]
 _TELLING += ["°c", "m³/s", "上午", "下午", "午前", "午後", "오전", "오후"]
 IN_DOUBT = "not UTF-8, and the encoding is uncertain, so only ASCII text was relied on (files.encoding)"
 
@@ -57,18 +57,14 @@ def _strictly(path: Path, raw: bytes, encoding: str, fix: str) -> bytes:
 
 def _recognise(raw: bytes, expected: Iterable[str]) -> str | None:
     head = b"\n".join(line for line in raw[:HEAD_BYTES].splitlines() if not line.isascii())
-    names = [words.fold(part) for name in expected for part in name.split(":")]
+    names = [words.fold(part) for name in expected for part in name.split(":") if not part.isascii()]
     scores = {}
     for code_page in _CODE_PAGES:
         if _is_in(raw, code_page):
             text = head[:20_000].decode(code_page, errors="replace").casefold()
-            scores[code_page] = (_count(names, words.fold(text)), _count(_TELLING, text))
+            scores[code_page] = sum(x in words.fold(text) for x in names), sum(x in text for x in _TELLING)
     best = max(scores, key=scores.__getitem__, default=None)
     return best if best and any(scores[best]) else None
-
-
-def _count(wanted: Iterable[str], text: str) -> int:
-    return sum(not word.isascii() and word in text for word in wanted)
 
 
 def _tidy(content: bytes) -> bytes:

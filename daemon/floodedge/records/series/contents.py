@@ -134,7 +134,7 @@ def _takes_turns(codes: Integers, is_numeric: bool, label: str) -> bool:
     """Whether a few labels come round in a ring. Seven may be weekdays, and a small reading may flicker."""
     count = codes.max() + 1
     returns = codes[count:] == codes[:-count]
-    return 1 < count < 7 and returns.sum() >= max(0.8 * len(returns), count) and len(label) > 2 * is_numeric
+    return 1 < count < 7 and returns.sum() >= max(0.8 * len(returns), 4) and len(label) > 2 * is_numeric
 
 
 def _parts(codes: Integers, group: Integers, times: Integers, takes_turns: bool) -> bool:
@@ -148,5 +148,5 @@ def _parts(codes: Integers, group: Integers, times: Integers, takes_turns: bool)
     in_time, in_file = ((np.diff(codes[rows]) != 0) & is_one_group for rows in (by_time, by_line))
     at_once = in_time & (np.diff(times[by_time]) == 0)
     enough = len(np.unique(times[codes != np.bincount(codes).argmax()])) / 2
-    is_regular = at_once.sum() > enough or in_time.sum() >= 2 * in_file.sum() or takes_turns
+    is_regular = at_once.sum() > enough or in_time.sum() > 2 * in_file.sum() or takes_turns
     return bool(in_time.sum() > enough and is_regular)

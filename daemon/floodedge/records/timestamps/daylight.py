@@ -14,6 +14,8 @@ def to_utc(table: Table, zone: tzinfo, rows: Integers, wall: Integers) -> tuple[
     """The times of the rows, which of them never happened, and which could not be told."""
     before, after = _offsets(zone, wall)
     times, unclear = wall - before, np.zeros(len(wall), dtype=bool)
+    # A fixed clock would have shown where the record runs through a change to summer time.
+    passes_spring = ((np.diff(before) * np.diff(wall) > 0) & (np.abs(np.diff(wall)) <= 2 * HOUR)).any()
     repeated = np.flatnonzero(before > after)
     for day in np.unique(wall[repeated] // DAY):
         hour = repeated[wall[repeated] // DAY == day]
@@ -21,7 +23,7 @@ def to_utc(table: Table, zone: tzinfo, rows: Integers, wall: Integers) -> tuple[
             unclear[hour] = True
         elif is_second.any():
             times[hour[is_second]] = (wall[hour] - after[hour])[is_second]
-        elif table.config.files.timezone or _passes_spring_change(wall, before):
+        elif table.config.files.timezone or passes_spring:
             table.note("assumed summer time where the hour that is repeated in autumn comes once")
         else:
             problem = f"this hour happened twice in {zone}, but comes once"
@@ -53,12 +55,6 @@ def _offsets(zone: tzinfo, wall: Integers) -> tuple[Integers, Integers]:
     for fold, result in enumerate((before, after)):
         result[rows] = np.array([_offset(zone, time, fold) for time in times.tolist()], dtype=int)[places]
     return before, after
-
-
-def _passes_spring_change(wall: Integers, before: Integers) -> bool:
-    """Whether the record runs through a change to summer time, where a fixed clock would have shown."""
-    ahead, apart = np.diff(before), np.diff(wall)
-    return bool(((ahead * apart > 0) & (np.abs(apart) <= 2 * HOUR)).any())
 
 
 def _second_pass(wall: Integers, rows: Integers) -> Mask | None:
