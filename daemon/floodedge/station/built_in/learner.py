@@ -1,0 +1,131 @@
+"""The built-in model of one target, at the station's own step and leads."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import NamedTuple
+
+import numpy as np
+
+from floodedge.config import Config, Series
+from floodedge.events import PEAK_LEVELS, Array
+from floodedge.station.built_in.inputs import Inputs, network_inputs
+from floodedge.station.built_in.network import shipped
+from floodedge.station.built_in.packing import pack, unpack
+from floodedge.station.built_in.predictors import LEADS, Site, window_for
+from floodedge.station.built_in.regression import EVERY, LONGEST, LOOK_BACK, Regression, Solution, Sums
+from floodedge.station.window import Signal, coarsen
+
+
+class Prediction(NamedTuple):
+    """In the target's unit. Each has a first axis of issue times, or of rain scenarios."""
+
+    leads: Array  # (rows, leads, COLUMNS)
+    peaks: Array  # (rows, leads, PEAK_LEVELS)
+
+
+def stride_for(leads: int) -> int:
+    """The station's steps in one of the model's, so that its longest lead reaches the horizon."""
+    return -(-leads // LONGEST)
+
+
+def memory_for(step: int, horizon: int) -> int:
+    """The seconds of history that the built-in model reads."""
+    step *= stride_for(horizon // step)
+    return (window_for(step) + LOOK_BACK + EVERY) * step
+
+
+def gauges_for(config: Config, target: str) -> list[Series]:
+    """The series that the built-in model reads, the target first."""
+    unread = {target} | {series.stand_in for series in config.series.values()}
+    others = [one for name, one in config.series.items() if name not in unread]
+    return [config.series[target], *(one for one in others if one.is_river or one.kind == "rain")]
+
+
+class Learner:
+    def __init__(self, series: Sequence[Series], step: int, leads: int) -> None:
+        """`series` are the gauges to read, the target first."""
+        self.stride = stride_for(leads)
+        self.step = step * self.stride
+        self.signals = [Signal(one.name, one.kind, one.unit, 0, -np.inf, np.inf) for one in series]
+        self.site = Site(self.step, [one.kind for one in series], [one.unit for one in series])
+        self.regression = Regression(self.site)
+        wanted = np.arange(1, leads + 1) / self.stride
+        self._curved, self._straight = _cubic(wanted), _linear(wanted)
+        self._meaning = self.step, [(one.name, one.kind, one.unit) for one in series]
+        self._updated = np.array([-1], np.float32)  # the number of the last update
+        self._packed: bytes | None = None
+
+    def has_learned(self, end: int) -> bool:
+        return bool(self._updated[0] == self._number(end))
+
+    def _number(self, end: int) -> int:
+        return end // (EVERY * self.step) % 2**24
+
+    def update(self, end: int, raw: Array) -> None:
+        """Learn from `site.window + LOOK_BACK` of the model's steps up to the time `end`."""
+        values, regression = coarsen(raw, self.signals, self.stride), self.regression
+        before = regression.sums, regression.solution
+        with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
+            regression.update(self.site.read(values), np.array([len(values) - 1]))
+        if not all(np.isfinite(one).all() for one in (*regression.sums, *regression.solution)):
+            regression.sums, regression.solution = before  # an absurd reading must not spoil it for good
+        self._updated[0], self._packed = self._number(end), None
+
+    def learned(self) -> bytes:
+        self._packed = self._packed or pack(self._meaning, self._arrays())
+        return self._packed
+
+    def resume(self, learned: bytes | None) -> None:
+        """Take up what `learned` gave, if that is of these gauges and has seen no less."""
+        if arrays := unpack(self._meaning, learned, self._arrays()):
+            updated, half, peaks, scores, counts, *solution = arrays
+            if counts[0] >= self.regression.steps_seen:
+                products = np.empty_like(self.regression.sums.products)
+                upper = np.triu_indices(len(products))
+                products[upper] = products.T[upper] = half
+                self.regression.sums = Sums(products, peaks, scores, counts)
+                self.regression.solution = Solution(*solution)
+                self._updated, self._packed = updated, None
+
+    def _arrays(self) -> list[Array]:
+        products, *sums = self.regression.sums
+        return [self._updated, products[np.triu_indices(len(products))], *sums, *self.regression.solution]
+
+    def predict(self, raw: Array, coming: Array) -> Prediction:
+        """From `site.window` of the model's steps, and (scenarios, leads, gauges) of rain to come."""
+        rain = np.full((len(coming), LONGEST), np.nan)
+        if np.isfinite(coming).any():
+            rain[:, : coming.shape[1]] = self.site.mean_rain(coming)
+        rows = np.full(len(coming), self.site.window - 1)
+        with np.errstate(all="ignore"):  # the caller refuses a forecast that is not finite
+            readings = self.site.read(coarsen(raw, self.signals, self.stride))
+            inputs = network_inputs(self.site, readings, rows, self.regression.solution, rain)
+            return self.run(inputs, readings.level[rows])
+
+    def run(self, inputs: Inputs, level: Array) -> Prediction:
+        """`level` is the rooted target at each issue time."""
+        said = shipped()(inputs)
+        change = said.change @ self._curved
+        table = np.zeros((len(level), 5 + len(PEAK_LEVELS), change.shape[1]))
+        table[:, :5] = change[:, None]
+        table[:, 1:5] += said.bands @ self._straight
+        table[:, 6:] = np.maximum.accumulate(said.rises, axis=2) @ self._straight
+        values = self.site.unrooted(level[:, None, None] + table * inputs.scale[:, None, None]).mT
+        return Prediction(values[..., :5], values[..., 5:])
+
+
+def _linear(wanted: Array) -> Array:
+    """The (LEADS, wanted) matrix that interpolates between LEADS, from nothing at the issue time."""
+    return np.array([np.interp(wanted, [0, *LEADS], [0, *one]) for one in np.eye(len(LEADS))])
+
+
+def _cubic(wanted: Array) -> Array:
+    """As `_linear`, through the four nearest leads. Straight lines would cut the top off a tide."""
+    known = np.append(0, LEADS)
+    matrix = np.zeros((len(known), len(wanted)))
+    for column, lead in enumerate(wanted):
+        near = np.arange(4) + np.clip(np.searchsorted(known, lead) - 2, 0, len(known) - 4)
+        for row in near:
+            others = known[near[near != row]]
+            matrix[row, column] = np.prod((lead - others) / (known[row] - others))
+    return matrix[1:]

@@ -1,0 +1,80 @@
+import numpy as np
+import pytest
+from click.testing import CliRunner
+
+from floodedge.events import PEAK_LEVELS
+from floodedge.station.built_in import network as net
+from floodedge_trainer.commands.pretrain import pretrain
+from floodedge_trainer.fitting.bands import LEVELS
+from floodedge_trainer.pretraining import fit
+from floodedge_trainer.pretraining.examples import Examples
+
+
+@pytest.fixture(scope="module")
+def examples():
+    """Of catchments that the shipped weights, which are of seed 0, have not seen."""
+    return fit.simulated_examples(seed=1, catchments=12)
+
+
+def test_the_shipped_weights_suit_the_inputs_and_are_calibrated(examples):
+    said = net.shipped()(net.Inputs(examples.features.astype(np.float32), examples.guesses, None))
+    ours, no_change = (
+        (examples.in_floods * (error / examples.size) ** 2).sum()
+        for error in (said.change - examples.change, examples.change)
+    )
+    assert ours < 0.7 * no_change
+    below = (examples.rise[:, None] <= said.rises) * examples.all_weathers[:, None]
+    assert below.mean((0, 2))[-3:] == pytest.approx(PEAK_LEVELS[-3:], abs=0.08)
+
+
+def test_the_command_gives_the_same_weights_for_the_same_seed(examples, tmp_path, monkeypatch):
+    monkeypatch.setattr(fit, "simulated_examples", lambda seed, catchments: examples)
+    for name, seed in (("a", 1), ("b", 1), ("c", 2)):
+        words = ["-o", str(tmp_path / name), "--steps", "3", "--seed", str(seed)]
+        CliRunner().invoke(pretrain, words, catch_exceptions=False)
+    a, b, c = ((tmp_path / name).read_bytes() for name in "abc")
+    assert a == b != c
+    assert [one.shape for one in net.from_bytes(a).layers] == [one.shape for one in net.shipped().layers]
+
+
+def test_the_slope_is_that_of_the_loss(examples):
+    batch = Examples(*(one[::40].astype(float) for one in examples))
+    rng = np.random.default_rng(0)
+    raw = rng.normal(0, 0.3, (len(batch.change), net.OUTPUTS, batch.change.shape[1]))
+    held = net.decode(raw, net.sizes_of(raw), batch.guesses)
+    band, peak = (
+        fit._yardstick(width, batch.size)
+        for width in (held.bands[:, 3] - held.bands[:, 0], held.rises[:, -2] - held.rises[:, 0])
+    )
+
+    def pinball(miss, levels):
+        return (miss * (np.array(levels)[:, None] - (miss < 0))).sum(1)
+
+    def loss(raw):
+        """The quantiles' losses see the change, and the yardsticks, as constants."""
+        sizes = net.sizes_of(raw)
+        said, still = net.decode(raw, sizes, batch.guesses), raw.copy()
+        still[:, : net.CARRIED] = fixed[:, : net.CARRIED]
+        rises = net.decode(still, net.sizes_of(still), batch.guesses).rises
+        root = np.nan_to_num(batch.root)
+        ours, theirs = (
+            np.where(np.isnan(batch.root), c, (root + c) * abs(root + c)) for c in (said.change, batch.change)
+        )
+        error = abs(ours - theirs) * batch.gain
+        huber = np.where(error < fit.CORNER, error**2 / 2, fit.CORNER * (error - fit.CORNER / 2))
+        total = (
+            batch.in_floods * huber + fit.MEDIAN * batch.all_weathers * abs(said.change - batch.change) / band
+        )
+        total += (
+            fit.BANDS
+            * batch.in_floods
+            * pinball((batch.change - held.change)[:, None] - said.bands, LEVELS)
+            / band
+        )
+        total += fit.PEAKS * batch.all_weathers * pinball(batch.rise[:, None] - rises, PEAK_LEVELS[1:]) / peak
+        return (total * fit._BY_LEAD).sum()
+
+    fixed, nudge = raw.copy(), rng.normal(0, 1e-7, raw.shape)
+    assert loss(raw + nudge) - loss(raw) == pytest.approx(
+        (fit.loss_slope(raw, batch) * nudge).sum(), rel=1e-3
+    )

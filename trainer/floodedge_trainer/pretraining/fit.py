@@ -1,0 +1,88 @@
+"""The network's loss, its gradient, and the training run."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from floodedge.events import PEAK_LEVELS, Array
+from floodedge.station.built_in import network as net
+from floodedge.station.built_in.network import Network
+from floodedge.station.built_in.predictors import LEADS
+from floodedge_trainer.fitting.adam import minimise
+from floodedge_trainer.fitting.bands import LEVELS
+from floodedge_trainer.pretraining.examples import Examples, catchment_examples
+
+UNITS, BATCH, RATE, DECAY = (192, 192, 192), 512, 0.002, 0.1
+CORNER = 4.0  # of the Huber loss, in errors of "no change"
+MEDIAN, BANDS, PEAKS = 0.05, 0.3, 0.5  # the weights of these losses, beside that of the Huber loss
+
+_BY_LEAD = np.where(LEADS > 12, 0.5, 1).astype(np.float32)
+_BAND_LEVELS, _PEAK_LEVELS = (np.array(levels, np.float32)[:, None] for levels in (LEVELS, PEAK_LEVELS[1:]))
+
+
+def simulated_examples(seed: int, catchments: int) -> Examples:
+    found = filter(None, (catchment_examples([seed, number]) for number in range(catchments)))
+    return Examples(*(np.concatenate(parts) for parts in zip(*found, strict=True)))
+
+
+def fit_network(examples: Examples, seed: int, steps: int) -> Network:
+    rng = np.random.default_rng(seed)
+    layers: list[Array] = []
+    for inputs, outputs in pairwise([examples.features.shape[1], *UNITS, net.OUTPUTS * len(LEADS)]):
+        layers += [rng.normal(0, inputs**-0.5, (inputs, outputs)), np.zeros(outputs)]
+    layers[-2] *= 0.05
+    network = Network([layer.astype(np.float32) for layer in layers])
+
+    def gradients() -> list[Array]:
+        rows = rng.integers(len(examples.features), size=BATCH)
+        batch = Examples(*(one.take(rows, axis=0) for one in examples))
+        *inputs, raw = network.activations(batch.features.astype(np.float32))
+        slope = loss_slope(raw.reshape(BATCH, net.OUTPUTS, -1), batch).reshape(BATCH, -1) / BATCH
+        slopes: list[Array] = []
+        for layer in reversed(range(len(inputs))):
+            slopes = [inputs[layer].T @ slope, slope.sum(0), *slopes]
+            if layer:
+                slope = slope @ network.layers[2 * layer].T * (inputs[layer] > 0)
+        return slopes
+
+    minimise(network.layers, gradients, steps, RATE, [DECAY, 0] * (len(UNITS) + 1))
+    return network
+
+
+def loss_slope(raw: Array, batch: Examples) -> Array:
+    """The loss's slope in the raw outputs.
+
+    The change has a Huber loss in the target's own unit, which is what skill measures, and a little absolute
+    loss, which keeps it still on fine days. The quantiles have pinball losses, and do not move the change.
+    """
+    sizes, slope = net.sizes_of(raw), np.empty_like(raw)
+    said = net.decode(raw, sizes, batch.guesses)
+    is_flow, root = np.isfinite(batch.root), np.nan_to_num(batch.root)
+    ours, theirs = root + said.change, root + batch.change
+    error = np.where(is_flow, ours * np.abs(ours) - theirs * np.abs(theirs), ours - theirs) * batch.gain
+    steepness = np.where(is_flow, np.abs(ours) + np.abs(theirs), 1) * batch.gain
+    width = _yardstick(said.bands[:, 3] - said.bands[:, 0], batch.size)
+    by_change = np.clip(error, -CORNER, CORNER) * steepness * batch.in_floods
+    by_change = (by_change + MEDIAN * np.sign(error) / width * batch.all_weathers) * _BY_LEAD
+    slope[:, net.GATES] = by_change[:, None] * batch.guesses
+    slope[:, net.CHANGE] = by_change * sizes[:, net.GAIN]
+    slope[:, net.GAIN] = slope[:, net.CHANGE] * raw[:, net.CHANGE]
+
+    by_band = (said.bands > (batch.change - said.change)[:, None]) - _BAND_LEVELS
+    by_band *= (BANDS * _BY_LEAD * batch.in_floods / width)[:, None]
+    slope[:, net.BAND_GAPS] = net.BANDS.T @ by_band * sizes[:, net.BAND_GAPS]
+
+    by_rise = (said.rises > batch.rise[:, None]) - _PEAK_LEVELS
+    width = _yardstick(said.rises[:, -2] - said.rises[:, 0], batch.size)
+    by_rise *= (PEAKS * _BY_LEAD * batch.all_weathers / width)[:, None]
+    from_here_up = np.triu(np.ones((len(_PEAK_LEVELS),) * 2, np.float32)) @ by_rise
+    slope[:, net.PEAK_GAPS] = from_here_up * sizes[:, net.PEAK_GAPS]
+    share = sizes[:, net.CARRIED] / (sizes[:, net.CARRIED] + 0.05)
+    slope[:, net.CARRIED] = from_here_up[:, 0] * net.highest_so_far(said.change) * share * (1 - share)
+    return slope
+
+
+def _yardstick(width: Array, usual: Array) -> Array:
+    """Between a forecast's own width and the floods' usual change, so that calm days count a little."""
+    yardstick: Array = np.sqrt((width + 0.01 * usual) * np.maximum(usual, 0.3 * width))
+    return yardstick
