@@ -55,7 +55,11 @@ def test_the_public_names_exist():
 
 def test_the_example_configuration_replays_a_simulated_typhoon(tmp_path):
     floodedge("simulate", tmp_path / "creek", "--days", 20)
-    alerts = rows(floodedge("replay", "-c", ROOT / "config.toml", tmp_path / "creek/test.csv").stdout)
+    done = floodedge(
+        "replay", "-c", ROOT / "config.toml", tmp_path / "creek/test.csv", "--alerts", tmp_path / "a"
+    )
+    alerts = rows((tmp_path / "a").read_text())
+    assert "p_warning" in rows(done.stdout)[0]
     assert {alert["threshold"] for alert in alerts} == set(load_config(ROOT / "config.toml").thresholds)
 
 

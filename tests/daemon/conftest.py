@@ -24,6 +24,7 @@ CONFIG = """
 id = "brook"
 step = "{step}s"
 horizon = "{horizon}s"
+built_in = false
 
 [series.rain]
 kind = "rain"

@@ -15,7 +15,7 @@ log = logging.getLogger(__name__)
 @click.command()
 @config_option
 @data_argument
-@click.option("--model", type=FILE, help="The model file; without one, only observed alerts are replayed.")
+@click.option("--model", type=FILE, help="The model file; without one, the built-in model forecasts.")
 @click.option("--from", "start", metavar="TIME", help="Earlier rows only warm the station up.")
 @click.option("--forecasts", type=FILE, help="Write forecasts here instead of to standard output.")
 @click.option("--alerts", type=FILE, help="Write alert changes here.")
@@ -37,12 +37,14 @@ def replay(
     """Run a record through the station, as the daemon would.
 
     \b
+    floodedge replay -c config.toml 2024.csv --forecasts f.csv
     floodedge replay -c config.toml --model river.model 2024.csv --forecasts f.csv --alerts a.csv
     """
     from floodedge.events import Forecast
     from floodedge.outputs import csv_tables
     from floodedge.outputs.messages import alert_message
     from floodedge.records import playback, read_and_report
+    from floodedge.station.model import built_in_models
     from floodedge.storage.model_file import load_model
 
     model = model or config.storage.model
@@ -54,6 +56,9 @@ def replay(
     first, record = parse_start(config, start), read_and_report(config, data)
     if perfect_rain := rain_forecast == "observed":
         log.warning("Using the rain that really fell: this is a perfect-rain upper bound, not a forecast.")
+    has_model = loaded or built_in_models(config)
+    if has_model and not loaded:
+        log.info("No model is named, so the built-in model forecasts.")
     issued = changes = 0
     with ExitStack() as files:
 
@@ -63,7 +68,9 @@ def replay(
             writer.writerow(header)
             return writer
 
-        forecast_table = table(forecasts, csv_tables.forecast_header(config)) if loaded or forecasts else None
+        forecast_table = (
+            table(forecasts, csv_tables.forecast_header(config)) if has_model or forecasts else None
+        )
         alert_table = table(alerts, csv_tables.ALERTS) if alerts or not forecast_table else None
         for event in playback.replay(config, loaded, record, start=first, perfect_rain=perfect_rain):
             if isinstance(event, Forecast):

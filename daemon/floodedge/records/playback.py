@@ -14,7 +14,7 @@ from floodedge.events import Alert, Array, Forecast, Input, Output, RainForecast
 from floodedge.records import Record
 from floodedge.station.gauge import Gauges
 from floodedge.station.grid import Grid
-from floodedge.station.model import Model
+from floodedge.station.model import Model, built_in_models
 from floodedge.station.state_machine import Station
 from floodedge.times import ceil_to, format_time
 
@@ -70,6 +70,8 @@ def replay(
 ) -> Iterator[Forecast | Alert]:
     """The forecasts and alert changes that a station would have issued on a record.
 
+    Without a model, the built-in one forecasts.
+
     Inputs before `start` (seconds since 1970) only warm it up. `perfect_rain` hands the model the
     rain that really fell afterwards: an upper bound, and labelled so in `rain_source`.
     """
@@ -81,7 +83,8 @@ def replay(
         config = replace(config, series=exact)
     if model:
         model.check_fits(config)
-    station = Station(config, [model] if model else [], start=-math.inf if start is None else start)
+    models = [*filter(None, [model]), *built_in_models(config)]
+    station = Station(config, models, start=-math.inf if start is None else start)
     latest: dict[str, Forecast] = {}  # held back until no late input can replace it
     for output in _outputs(station, inputs):
         if isinstance(output, Alert) and output.renewed is None:

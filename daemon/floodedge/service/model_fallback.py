@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 from floodedge.config import Config
 from floodedge.errors import ModelError
-from floodedge.station.model import Model
-from floodedge.storage.model_file import load_model, previous_path
+from floodedge.station.model import BUILT_IN, Model, built_in_models
+from floodedge.storage.model_file import load_fallback, load_model, previous_path
 
 log = logging.getLogger(__name__)
 
@@ -19,11 +19,15 @@ class ModelChoice(NamedTuple):
 
 
 def choose_models(config: Config, running: Sequence[Model] = ()) -> ModelChoice:
-    """The model on disk and the one before it. If that is not on disk, the one that was `running`."""
+    """The model on disk and the one before it. If that is not on disk, the one that was `running`.
+
+    The built-in model comes last.
+    """
     path, previous = config.model_path, previous_path(config.model_path)
+    running, built_in = [model for model in running if model.name != BUILT_IN], built_in_models(config)
     if not (config.storage.model or running or path.exists() or previous.exists()):
-        log.info("Station %s: no model at %s, so alerting on observed levels only", config.station.id, path)
-        return ModelChoice()
+        log.info("Station %s: no model at %s, so %s", config.station.id, path, _doing(built_in))
+        return ModelChoice(built_in)
     models: dict[str, Model] = {}
     fault = ""
 
@@ -36,14 +40,21 @@ def choose_models(config: Config, running: Sequence[Model] = ()) -> ModelChoice:
     except ModelError as error:
         fault = str(error)
     with suppress(ModelError):
-        enter(load_model(previous))
+        enter(load_fallback(previous) if models else load_model(previous))
     for model in running:
         with suppress(ModelError):
             enter(model)
-    doing = f"forecasting with {next(iter(models))}" if models else "alerting on observed levels only"
+    chosen = [*list(models.values())[:2], *built_in]
+    doing = _doing(chosen)
     if fault:
         fault = f"{fault} (meanwhile {doing})"
         log.error("The model cannot be used: %s", fault)
     else:
         log.info("Station %s: %s", config.station.id, doing)
-    return ModelChoice(list(models.values())[:2], fault and f"the model cannot be used: {fault}")
+    return ModelChoice(chosen, fault and f"the model cannot be used: {fault}")
+
+
+def _doing(models: Sequence[Model]) -> str:
+    if not models:
+        return "alerting on observed levels only"
+    return f"forecasting with {'the built-in model' if models[0].name == BUILT_IN else models[0].name}"

@@ -22,6 +22,11 @@ def chance_of_reaching(
     return _chance_above(threshold, (q05, q25, value, q75, q95), _Z)
 
 
+def chance_by_peaks(threshold: float, peaks: Sequence[float]) -> float:
+    """From the PEAK_LEVELS quantiles of the highest value."""
+    return 1.0 if peaks[0] >= threshold else _chance_above(threshold, peaks, PEAK_Z)
+
+
 def _chance_above(threshold: float, quantiles: Sequence[float], scores: Sequence[float]) -> float:
     """Interpolate the quantiles on the normal scale, and carry the outer slopes on into the tails."""
     piece = bisect_left(quantiles, threshold, 1, len(quantiles) - 1) - 1
@@ -39,10 +44,10 @@ def chances_by_lead(threshold: float, leads: Array, peaks: Array | None) -> list
     """
     if peaks is None:
         chances = [chance_of_reaching(threshold, *row) for row in leads.tolist()]
+    elif not round(chance_by_peaks(threshold, peaks[-1].tolist()), 3):
+        return [0.0] * len(peaks)  # as on most days
     else:
-        chances = [
-            1.0 if row[0] >= threshold else _chance_above(threshold, row, PEAK_Z) for row in peaks.tolist()
-        ]
+        chances = [chance_by_peaks(threshold, row) for row in peaks.tolist()]
     return [round(chance, 3) for chance in accumulate(chances, max)]
 
 
@@ -58,10 +63,6 @@ def outlook_from(
     rise = peaks[:, _MEDIAN] - peaks[0, 0]
     lead = int((rise >= NEARLY * rise[-1]).argmax())
     return Outlook(chances[-1], crossing, round(float(peaks[-1, _MEDIAN]), 4), times[lead])
-
-
-def outlook(threshold: float, times: Sequence[int], leads: Array, enough: float) -> Outlook:
-    return outlook_from(chances_by_lead(threshold, leads, None), times, leads, None, enough)
 
 
 def rain_totals(total: Forecast, past: Array, step: int) -> Array:

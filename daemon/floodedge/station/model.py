@@ -6,21 +6,25 @@ Each graph is a part. It takes a `Batch` and returns (batch, outputs, leads, COL
 import hashlib
 import io
 import json
+import math
 import zipfile
 import zlib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from floodedge.config import Config
 from floodedge.errors import ModelError
 from floodedge.events import COLUMNS, Array
+from floodedge.station.built_in.learner import memory_for
 from floodedge.station.window import Batch, Signal
 from floodedge.times import format_duration
 
-FORMAT = 1
+FORMAT = 2  # 2 adds `history`; a model without one is written as 1
+BUILT_IN = "built-in"
 MAX_BYTES = 64 * 2**20
 MAX_WINDOW = 4096  # steps of the station
 
@@ -49,37 +53,64 @@ class Layout:
 class Part(Layout):
     """One graph, and how to feed it."""
 
-    def __init__(self, entry: Mapping[str, Any], signals: Mapping[str, Signal], graph: bytes) -> None:
-        import onnxruntime  # 30 MB that a station without a model does not need
-
+    def __init__(
+        self, entry: Mapping[str, Any], signals: Mapping[str, Signal], graph: Callable[[], bytes]
+    ) -> None:
         step, window, leads = (int(entry[key]) for key in ("step", "window", "leads"))
         super().__init__(step, window, leads, [signals[n] for n in entry["inputs"]], list(entry["outputs"]))
         # For each output, the error that builds up in 0, 1, 2... steps without a reading of it.
         self.drift = {name: np.array(errors, float) for name, errors in entry.get("drift", {}).items()}
+        self._graph, self._vectors = graph, entry.get("test")
+        self._session: Any = None
+
+    def load(self) -> None:
+        """Start the graph and run its test vectors, unless that has been done."""
+        if self._session:
+            return
+        import onnxruntime  # 30 MB that a station without a model does not need
+
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
         options.enable_cpu_mem_arena = False
         options.log_severity_level = 4
         try:
-            self._session = onnxruntime.InferenceSession(graph, options, ["CPUExecutionProvider"])
+            session = onnxruntime.InferenceSession(self._graph(), options, ["CPUExecutionProvider"])
         except Exception as error:  # onnxruntime's errors share no narrower base
             raise ModelError(f"onnxruntime cannot load a graph ({error})") from None
+        if self._vectors is not None:
+            self._self_test(session, self._vectors)
+        self._session, self._graph, self._vectors = session, bytes, None
 
     def predict(self, batch: Batch) -> Array:
+        self.load()
+        return self._run(self._session, batch)
+
+    def _run(self, session: Any, batch: Batch) -> Array:
         try:
-            result: Array = self._session.run(["forecast"], batch._asdict())[0]
+            result: Array = session.run(["forecast"], batch._asdict())[0]
         except Exception as error:
             raise ModelError(f"a graph failed ({error})") from None
         if result.shape != (len(batch.window), len(self.outputs), self.leads, len(COLUMNS)):
             raise ModelError(f"a graph returned the shape {result.shape}")
         return result
 
-    def self_test(self, vectors: Mapping[str, Any]) -> None:
+    def _self_test(self, session: Any, vectors: Mapping[str, Any]) -> None:
         batch = Batch(*(np.array(vectors[name], np.float32) for name in Batch._fields))
         if (batch.window.shape[1:], batch.future.shape[1]) != ((self.window, len(self.signals)), self.leads):
             raise ModelError("a graph and the manifest disagree on its inputs")
-        if not np.all(np.abs(self.predict(batch) - vectors["forecast"]) <= np.array(vectors["tolerance"])):
+        if not np.all(
+            np.abs(self._run(session, batch) - vectors["forecast"]) <= np.array(vectors["tolerance"])
+        ):
             raise ModelError("a graph does not reproduce its test vectors")
+
+
+class Lesson(NamedTuple):
+    """What a model's history taught of one target."""
+
+    regression: bytes  # the built-in model's, after the whole history
+    share: float  # the trained model's, in the blend
+    flood: float  # the squared error of "no change" in a usual flood
+    times: range  # of the history
 
 
 @dataclass(frozen=True)
@@ -88,11 +119,17 @@ class Model:
     manifest: dict[str, Any]
     signals: dict[str, Signal]
     parts: Sequence[Part]  # rain first, since it feeds the levels
+    history: Mapping[str, Lesson] = field(default_factory=dict)  # of the targets that it blends
+
+    @property
+    def uses_built_in(self) -> bool:
+        return self.name == BUILT_IN or bool(self.history)
 
     @property
     def memory(self) -> int:
         """The seconds of history that the model reads."""
-        return max(part.window * part.step for part in self.parts)
+        built_in = memory_for(self.manifest["step"], self.manifest["horizon"]) if self.uses_built_in else 0
+        return max([built_in, *(part.window * part.step for part in self.parts)])
 
     def check_fits(self, config: Config) -> None:
         if problem := self._misfit(config):
@@ -112,11 +149,22 @@ class Model:
                 return (
                     f"takes {name} as {signal.kind} in {signal.unit!r}, not {series.kind} in {series.unit!r}"
                 )
+        if self.name == BUILT_IN:
+            return None
         outputs = {name for part in self.parts for name in part.outputs}
         return next((f"does not forecast {t.name!r}" for t in config.targets if t.name not in outputs), None)
 
 
-def open_model(content: bytes) -> Model:
+def built_in_models(config: Config) -> list[Model]:
+    """The built-in model, unless it is turned off or has no level or flow to forecast."""
+    station = config.station
+    if not (station.built_in and any(target.is_river for target in config.targets)):
+        return []
+    return [Model(BUILT_IN, {"method": BUILT_IN, "step": station.step, "horizon": station.horizon}, {}, [])]
+
+
+def open_model(content: bytes, reread: Callable[[], bytes] | None = None) -> Model:
+    """With `reread`, which gives the content again, the graphs take no memory until they are first used."""
     if len(content) > MAX_BYTES:
         raise ModelError(f"over {MAX_BYTES >> 20} MB, so it is no floodedge model; name the right file")
     try:
@@ -125,17 +173,20 @@ def open_model(content: bytes) -> Model:
                 raise ValueError(f"it unpacks to over {MAX_BYTES >> 20} MB")
             manifest = json.loads(archive.read("manifest.json"))
             if manifest["format"] <= FORMAT:
-                return _assemble(archive, manifest, hashlib.sha256(content).hexdigest())
+                return _assemble(archive, manifest, hashlib.sha256(content).hexdigest(), reread)
     except (ModelError, RuntimeError, *_DAMAGE) as error:
         raise ModelError(f"damaged, or no floodedge model: {error!s:.200}; copy or train it again") from None
     raise ModelError(f"model format {manifest['format']} is newer than this floodedge; upgrade floodedge")
 
 
-def _assemble(archive: zipfile.ZipFile, manifest: dict[str, Any], digest: str) -> Model:
+def _assemble(
+    archive: zipfile.ZipFile, manifest: dict[str, Any], digest: str, reread: Callable[[], bytes] | None
+) -> Model:
     signals = {entry["name"]: Signal(**entry) for entry in manifest["series"]}
     parts = []
     for entry in manifest["parts"]:
-        part = Part(entry, signals, archive.read(entry["graph"]))
+        source = partial(_read_again, reread, digest) if reread else archive.read
+        part = Part(entry, signals, partial(source, entry["graph"]))
         stride, remainder = divmod(part.step, manifest["step"])
         if remainder or not 0 < part.window * stride <= MAX_WINDOW:
             raise ValueError("a part's step or window does not suit the station's step")
@@ -143,9 +194,27 @@ def _assemble(archive: zipfile.ZipFile, manifest: dict[str, Any], digest: str) -
             name in part.inputs or name.removesuffix("_total") in part.inputs for name in part.outputs
         ):
             raise ValueError("a part forecasts a series that it does not read")
-        part.self_test(entry.pop("test"))
+        if entry.pop("test") is None:
+            raise ValueError("a part has no test vectors")
+        if not reread:
+            part.load()
         parts.append(part)
     if not parts or manifest["horizon"] <= 0:
         raise ValueError("it forecasts nothing")
     parts.sort(key=lambda part: part.forecasts_river)
-    return Model(f"{manifest['method']}-{digest[:8]}", manifest, signals, parts)
+    history = {name: _lesson(archive, entry) for name, entry in manifest.get("history", {}).items()}
+    return Model(f"{manifest['method']}-{digest[:8]}", manifest, signals, parts, history)
+
+
+def _lesson(archive: zipfile.ZipFile, entry: Mapping[str, Any]) -> Lesson:
+    share, flood, (first, last) = float(entry["share"]), float(entry["flood"]), entry["times"]
+    if not (0 <= share <= 1 and 0 <= flood < math.inf):
+        raise ValueError("its history is out of range")
+    return Lesson(archive.read(entry["regression"]), share, flood, range(first, last + 1))
+
+
+def _read_again(reread: Callable[[], bytes], digest: str, name: str) -> bytes:
+    if hashlib.sha256(content := reread()).hexdigest() != digest:
+        raise ModelError("its file has changed")
+    with zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return archive.read(name)

@@ -9,9 +9,21 @@ from floodedge.station.model import MAX_BYTES, Model, open_model
 
 def load_model(path: str | PathLike[str]) -> Model:
     """Open a model file and run its test vectors. Raises ModelError if it is not whole."""
+    return _open(Path(path), later=False)
+
+
+def load_fallback(path: Path) -> Model:
+    """Read a model's manifest. Its graphs are loaded and tested when they are first needed."""
+    return _open(path, later=True)
+
+
+def _open(path: Path, later: bool) -> Model:
+    def read() -> bytes:
+        with path.open("rb") as file:
+            return file.read(MAX_BYTES + 1)
+
     try:
-        with Path(path).open("rb") as file:
-            return open_model(file.read(MAX_BYTES + 1))
+        return open_model(read(), read if later else None)
     except OSError as error:
         raise ModelError(f"{path}: {error.strerror}; check the path, or run `floodedge train`") from None
     except ModelError as error:

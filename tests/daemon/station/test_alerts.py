@@ -7,7 +7,7 @@ from floodedge.events import Alert, Forecast, Outlook, Reading
 from floodedge.outputs.cap import cap_cancel, cap_message
 from floodedge.outputs.messages import alert_message, cancellation
 from floodedge.station.alerting import Evidence, ThresholdMonitor
-from floodedge.station.exceedance import chance_of_reaching, outlook, rain_totals
+from floodedge.station.exceedance import chance_of_reaching, chances_by_lead, outlook_from, rain_totals
 from floodedge.station.state_machine import Station
 
 T0 = 1_720_000_800  # 10:00 UTC
@@ -85,7 +85,8 @@ def test_the_chance_is_exact_for_a_normal_forecast(threshold, chance):
 
 def test_the_outlook_names_the_crossing_and_the_peak():
     leads = np.array([1.0, 2.0, 2.5, 2.1])[:, None] + [0, -1, -0.5, 0.5, 1]
-    assert outlook(2.0, [10, 20, 30, 40], leads, 0.4) == Outlook(0.75, 20, 2.5, 30)
+    chances = chances_by_lead(2.0, leads, None)
+    assert outlook_from(chances, [10, 20, 30, 40], leads, None, 0.4) == Outlook(0.75, 20, 2.5, 30)
 
 
 def test_the_sentence_can_be_translated_and_is_in_local_time(configure):

@@ -69,7 +69,10 @@ def test_a_less_trusted_radar_forecast_gives_wider_bands(creek):
         series = creek.config.series | {
             "rain_mm": replace(creek.config.series["rain_mm"], forecast_error=forecast_error)
         }
-        events = replay(replace(creek.config, series=series), creek.model, creek.typhoon.record(True))
+        unlearning = replace(creek.config.station, built_in=False)  # else the bands adapt to their misses
+        events = replay(
+            replace(creek.config, series=series, station=unlearning), creek.model, creek.typhoon.record(True)
+        )
         leads = table([event for event in events if isinstance(event, Forecast)])[FLOOD, -1]
         return np.mean(leads[:, 4] - leads[:, 1])
 
@@ -132,6 +135,7 @@ def test_a_restored_station_goes_on_as_if_it_had_not_stopped(creek, stop):
         o for item in inputs[:stop] for o in first.receive(item) if isinstance(o, Observation | RainForecast)
     ]
     second.restore(json.loads(json.dumps(first.checkpoint())), logged)
+    second.forecaster.resume(first.forecaster.learned())
     for item in inputs[stop:]:
         assert repr(second.receive(item)) == repr(first.receive(item))
 
@@ -159,7 +163,7 @@ def test_a_model_that_gives_nonsense_yields_to_the_next(creek):
 @pytest.mark.parametrize(
     ("change", "told"),
     [
-        (lambda m: m.update(format=2), "format 2 is newer than this floodedge; upgrade"),
+        (lambda m: m.update(format=3), "format 3 is newer than this floodedge; upgrade"),
         (lambda m: m.pop("series"), "damaged"),
         (lambda m: m.update(parts=[]), "damaged"),
         (lambda m: m["parts"][0].update(window=10**9), "damaged"),
