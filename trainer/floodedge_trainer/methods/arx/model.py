@@ -24,6 +24,7 @@ DAMPING = 1e-4  # the variance below which a direction of x is too faint to be b
 STEPS, RATE = 30, 0.1
 SIGMOID_DECAY, WAVELET_DECAY = 0.004, 0.0007
 LOWEST, HIGHEST = -0.7, 4.1  # scaled: one training range below the record, and four above
+MARGIN, TREND_KEPT = 0.04, 0.75  # scaled: a twentieth of the training range; and at each step
 
 
 class Family(NamedTuple):
@@ -72,8 +73,17 @@ class Arx:
         return levels.transpose(1, 0)
 
     def forecast(self, regressors: Regressors, batch: Batch) -> Array:
-        """(batch, 1, leads), in the target's unit."""
-        return regressors.unscale(self.roll(regressors, regressors.lines(batch)))[:, None]
+        """(batch, 1, leads), in the target's unit.
+
+        Nothing tells the model what happens beyond its training range. There it gives way to a fading trend.
+        """
+        lines = regressors.lines(batch)
+        levels, past = self.roll(regressors, lines), regressors.newest_first(lines)
+        beyond = np.maximum(np.abs(past - 0.5).max(2).max(1) - 0.4, 0)[:, None]
+        last_two = regressors.scale(batch.window[:, -2:, regressors.target])
+        carried = np.cumsum(TREND_KEPT ** np.arange(1.0, levels.shape[1] + 1))
+        trend = last_two[:, 1:] + (last_two[:, 1:] - last_two[:, :1]) * carried
+        return regressors.unscale(trend + np.exp(-beyond / MARGIN) * (levels - trend))[:, None]
 
 
 def fit_arx(sample: Sample, family: Family, bits: Bits) -> Arx:

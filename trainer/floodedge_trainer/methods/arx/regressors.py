@@ -1,4 +1,7 @@
-"""The regressors on offer: lags of each gauge and of each accumulated rain, scaled to 0.1-0.9."""
+"""The regressors on offer: lags of each gauge and of each accumulated rain, scaled to 0.1-0.9.
+
+A level other than the target counts from the start of the window, so that a change in its datum is forgotten.
+"""
 
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -44,6 +47,10 @@ class Regressors:
         self.lags = 1 + (MAX_LAG if max_lag is None else max_lag)
         self._spans = [accumulations.get(column, 1) for column in range(len(problem.signals))]
         self.window = max(self.lags + max(self._spans) - 1, MEMORY)
+        self._is_relative = np.array([signal.kind == "level" for signal in problem.signals])
+        self._is_relative[target] = False
+        if self._is_relative.any():
+            self.window = max(self.window, 2 * self.lags)
         self._outlook = FutureRain(problem, rows)
         self._low = np.array([signal.low for signal in problem.signals], np.float32)
         high = np.array([signal.high for signal in problem.signals], np.float32)
@@ -51,6 +58,7 @@ class Regressors:
             depths = np.convolve(np.nan_to_num(problem.table.values[:, column]), np.ones(span))
             self._low[column], high[column] = 0, depths.max()
         self._gain = 0.8 / np.where(high > self._low, high - self._low, 1)
+        self._low = np.where(self._is_relative, (self._low - high) / 2, self._low)
 
     @property
     def genes(self) -> list[str]:
@@ -63,6 +71,7 @@ class Regressors:
     def lines(self, batch: Batch) -> Array:
         """Each series from its longest lag to the last lead: (batch, lags + leads, series)."""
         whole = np.concatenate([batch.window[:, -self.window :], self._outlook(batch)], axis=1)
+        whole = whole - whole[:, :1] * self._is_relative.astype(np.float32)
         back = np.arange(self.window - self.lags, whole.shape[1]) - np.arange(whole.shape[1])[:, None]
         sums = [
             whole[:, :, column] @ ((back >= 0) & (back < span)).astype(np.float32)
