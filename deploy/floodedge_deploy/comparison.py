@@ -82,8 +82,9 @@ def objection(comparisons: Sequence[Comparison]) -> str | None:
 
 
 def compare(
-    config: Config, record: Record, table: Table, floods: Sequence[Span], present: Model, new: Model
+    config: Config, record: Record, table: Table, floods: Sequence[Span], present: Model | None, new: Model
 ) -> list[Comparison]:
+    """Without a `present` model, the built-in one is the rival."""
     issued = [_forecasts(config, model, record, floods) for model in (present, new)]
     comparisons = (
         _comparison(target, table, floods, *(forecasts.get(target.name, {}) for forecasts in issued))
@@ -105,13 +106,19 @@ def excerpt(record: Record, first: int = EARLIEST, *, last: int) -> Record:
 
 
 def _forecasts(
-    config: Config, model: Model, record: Record, floods: Sequence[Span]
+    config: Config, model: Model | None, record: Record, floods: Sequence[Span]
 ) -> dict[str, dict[int, Forecast]]:
     issued: dict[str, dict[int, Forecast]] = {}
-    for first, last in floods:
-        inputs = excerpt(record, first - model.memory - WARM_UP, last=last)
-        for event in replay(config, model, inputs, start=first):
-            if isinstance(event, Forecast):
+    if model and not model.history:
+        runs = [(first - model.memory - WARM_UP, first, last) for first, last in floods]
+    else:  # it learns at the gauge, so it has the benefit of all that came before
+        taught = (
+            max(lesson.times[-1] for lesson in model.history.values()) - model.memory if model else EARLIEST
+        )
+        runs = [(min(taught, floods[0][0] - WARM_UP), floods[0][0], floods[-1][1])]
+    for since, first, last in runs:
+        for event in replay(config, model, excerpt(record, since, last=last), start=first):
+            if isinstance(event, Forecast) and any(start <= event.issued <= end for start, end in floods):
                 issued.setdefault(event.series, {})[event.issued] = event
     return issued
 

@@ -20,7 +20,8 @@ from floodedge.station.model import Model
 from floodedge.times import DAY, format_time, parse_time
 from floodedge_deploy.comparison import Span, compare, excerpt, objection
 from floodedge_trainer.floods import SMALLEST, find_floods
-from floodedge_trainer.training import train
+from floodedge_trainer.problem import describe
+from floodedge_trainer.training import FEWEST_FLOODS, train
 
 log = logging.getLogger(__name__)
 
@@ -31,11 +32,22 @@ class Verdict:
     better_model: bytes | None = None
 
 
-def retrain(config: Config, record: Record, present: Model, method: str, seed: int) -> Verdict:
-    present.check_fits(config)
+def retrain(config: Config, record: Record, present: Model | None, method: str, seed: int) -> Verdict:
+    """Without a `present` model, the built-in one is the rival."""
+    if present:
+        present.check_fits(config)
     table = tabulate(config, record)
+    floods = _floods(config, table, present)
+    if not present:
+        if len(floods) <= FEWEST_FLOODS:
+            return Verdict(
+                f"Training needs {FEWEST_FLOODS} floods and a later one to judge it by, and the record has "
+                f"{len(floods)}. Keep the built-in model, which goes on learning."
+            )
+        trial = floods[FEWEST_FLOODS:][(len(floods) - FEWEST_FLOODS) // 2 :]
+        return _try(config, record, table, trial, None, method, seed)
     since, until = (parse_time(present.manifest[key], UTC) for key in ("trained_from", "trained_to"))
-    unseen = [flood for flood in _floods(config, table, present) if flood[0] > until]
+    unseen = [flood for flood in floods if flood[0] > until]
     if not unseen:
         return Verdict(
             f"There has been no flood since {format_time(until)}, where the training of {present.name} "
@@ -43,11 +55,24 @@ def retrain(config: Config, record: Record, present: Model, method: str, seed: i
         )
     if table.start > since + DAY:
         log.warning("The present model learnt from %s on; give that history too.", format_time(since))
-    trial = unseen[len(unseen) // 2 :]
+    return _try(config, record, table, unseen[len(unseen) // 2 :], present, method, seed)
+
+
+def _try(
+    config: Config,
+    record: Record,
+    table: Table,
+    trial: list[Span],
+    present: Model | None,
+    method: str,
+    seed: int,
+) -> Verdict:
     new, content = _train_until(config, record, trial[0][0] - table.step, method, seed)
     comparisons = compare(config, record, table, trial, present, new)
     lines = [
-        f"Present model: {present.name}, trained to {format_time(until)}",
+        f"Present model: {present.name}, trained to {present.manifest['trained_to']}"
+        if present
+        else "Present model: the built-in one",
         f"New model:     {new.name}, trained to {new.manifest['trained_to']}",
         f"{'Simulated floods' if config.station.simulated else 'Floods'} that neither was trained on:",
         *(f"  {format_time(first)} to {format_time(last)}" for first, last in trial),
@@ -58,12 +83,13 @@ def retrain(config: Config, record: Record, present: Model, method: str, seed: i
     return Verdict("\n".join([*lines, "The new model is better, and is recommended."]), content)
 
 
-def _floods(config: Config, table: Table, present: Model) -> list[Span]:
+def _floods(config: Config, table: Table, present: Model | None) -> list[Span]:
     """The trainer takes the largest rises however small. A trial needs ones that matter at this gauge."""
     if not config.targets:
         raise DataError("no series is a target; add target = true to the one to forecast")
     target = min(config.targets, key=lambda series: not series.is_river)
-    values, times, signal = table[target.name], table.times.tolist(), present.signals[target.name]
+    values, times = table[target.name], table.times.tolist()
+    signal = present.signals[target.name] if present else describe(config, table, target.name)
     return [
         (times[rows[0]], times[rows[-1]])
         for rows in find_floods(values, config.station.leads)

@@ -84,3 +84,13 @@ def test_hourly_rain_is_judged_on_the_depth_in_the_hour(brook):
     table = Table(1800, 1800, ["rain_mm"], np.array([[1.0], [2.0], [4.0], [8.0]]))
     depths = _observed(brook.whole.config.series["rain_mm"], table, np.array([1800, 3600, 7200, 10800]), 3600)
     np.testing.assert_array_equal(depths, [np.nan, 3, 12, np.nan])
+
+
+def test_with_no_trained_model_the_rival_is_the_built_in_one(brook, monkeypatch):
+    poor = brook.poor.model, brook.poor.content
+    monkeypatch.setattr("floodedge_deploy.retraining._train_until", lambda *_: poor)
+    verdict = retrain(brook.whole.config, brook.whole.record(), None, "larx", 0)
+    assert verdict.better_model is None and "Present model: the built-in one" in verdict.report
+    assert "it is worse for bridge_m" in verdict.report
+    young = retrain(brook.whole.config, brook.whole[:30].record(), None, "auto", 0)
+    assert young.better_model is None and "Keep the built-in model" in young.report

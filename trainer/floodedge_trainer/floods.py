@@ -73,3 +73,13 @@ def assign_folds(floods: list[range], sizes: Array, length: int, count: int) -> 
     borders = [(earlier.stop + later.start) / 2 for earlier, later in pairwise(floods)]
     assigned: Rows = folds[np.searchsorted(borders, np.arange(length), side="right")]
     return assigned
+
+
+def flood_of(floods: list[range], rows: Rows) -> Rows:
+    """The number of the flood in which each row lies, or else of the next."""
+    return np.searchsorted([flood.stop for flood in floods], rows, side="right")
+
+
+def effective_count(sizes: Array) -> float:
+    """How many floods of one size would be as good evidence as floods of these sizes (Kish's formula)."""
+    return float(sizes.sum() ** 2 / (sizes @ sizes)) if sizes.any() else 0.0

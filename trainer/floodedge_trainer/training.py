@@ -1,13 +1,11 @@
 """From a record to a model file."""
 
 import logging
-import math
 import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -18,12 +16,17 @@ from floodedge.errors import ConfigError, DataError, suggest
 from floodedge.files import write_atomically
 from floodedge.records import Record
 from floodedge.records.playback import Table, tabulate
+from floodedge.station.built_in.learner import stride_for
+from floodedge.station.exceedance import chance_by_peaks
 from floodedge.station.model import Model, open_model
-from floodedge.times import HOUR, format_duration, format_time
-from floodedge_trainer import methods, scores
+from floodedge.times import HOUR, format_time
+from floodedge_trainer import methods
+from floodedge_trainer.blending import Blended, blend
 from floodedge_trainer.export.model_file import pack
 from floodedge_trainer.floods import read_floods
-from floodedge_trainer.problem import Fit, Problem, make_problem, spread_leads
+from floodedge_trainer.held_out import held_out_scores, score_lines
+from floodedge_trainer.problem import Fit, Problem, make_problem
+from floodedge_trainer.report.trade_off import level_thresholds, quick_rise, trade_off, trade_off_lines
 
 log = logging.getLogger(__name__)
 
@@ -55,6 +58,7 @@ def train(
 
     table = tabulate(config, record)
     fitted: dict[str, tuple[Problem, Fit]] = {}
+    blended: dict[str, Blended] = {}
     with threadpool_limits(1):  # so that the result does not depend on the number of cores
         for name, place, problem in list(_problems(config, table, method)):
             listed = read_floods(floods, config, problem.table) if floods else problem.floods
@@ -66,6 +70,10 @@ def train(
                 on_progress=on_progress,
             )
             fitted[name] = _fit(problem, methods.load(place))
+            if place == methods.RIVER["auto"] and config.station.built_in:
+                on_progress("Running the built-in model through the record")
+                fit, blended = blend(*fitted[name])
+                fitted[name] = fitted[name][0], fit
         manifest = {
             "floodedge": __version__,
             "station": config.station.id,
@@ -76,14 +84,18 @@ def train(
             "horizon": config.station.horizon,
             "trained_from": format_time(table.start),
             "trained_to": format_time(int(table.times[-1])),
-            "scores": {name: s for pair in fitted.values() for name, s in _held_out_scores(*pair).items()},
+            "scores": {name: s for pair in fitted.values() for name, s in held_out_scores(*pair).items()},
         }
-        content = pack(manifest, fitted)
+        content = pack(manifest, fitted, {name: one.lesson for name, one in blended.items()})
     model = open_model(content)
     write_atomically(output, content)
     on_progress(f"Wrote {output} ({len(content) / 1e6:.2f} MB), model {model.name}")
     lines = [line for _, fit in fitted.values() for line in fit.summary]
-    return Trained(model, "\n".join([*lines, *_score_lines(model.manifest)]))
+    lines += score_lines(model.manifest)
+    for name, one in blended.items():
+        lines += _warning_lines(fitted["river"][0], name, one)
+    lines += filter(None, (quick_rise(config, table, one.name) for one in config.targets if one.is_river))
+    return Trained(model, "\n".join(lines))
 
 
 def _problems(config: Config, table: Table, method: str) -> Iterator[tuple[str, str, Problem]]:
@@ -139,33 +151,12 @@ def _fit(problem: Problem, method: Callable[[Problem], Fit]) -> tuple[Problem, F
     return problem, method(problem)
 
 
-def _held_out_scores(problem: Problem, fit: Fit) -> dict[str, Any]:
-    observed, now = problem.observed(fit.rows), problem.at(fit.rows)[:, problem.target_columns]
-    result = {}
-    for target, name in enumerate(problem.targets):
-        forecast = fit.held_out[:, fit.outputs.index(name)]
-        truth = np.where(np.isfinite(now[:, target, None]), observed[:, target], np.nan)
-        pairs = list(zip(truth.T, forecast.T, strict=True))
-        figures = {
-            "rmse": [scores.rmse(*pair) for pair in pairs],
-            "rmse_no_change": [scores.rmse(lead, now[:, target]) for lead in truth.T],
-            "skill": [scores.skill(*pair, reference=now[:, target]) for pair in pairs],
-        }
-        rounded = {key: [None if math.isnan(x) else round(x, 4) for x in row] for key, row in figures.items()}
-        floods = sum(bool(np.isin(flood, fit.rows).any()) for flood in problem.floods)
-        result[name] = {"step": problem.step, "floods": floods} | rounded
-    return result
-
-
-def _score_lines(manifest: dict[str, Any]) -> Iterator[str]:
-    units = {series["name"]: series["unit"] for series in manifest["series"]}
-    for name, figures in manifest["scores"].items():
-        rows = np.array([figures[key] for key in ("rmse", "rmse_no_change", "skill")], float).T
-        simulated = "simulated " * manifest["simulated"]
-        unit = units[name] or "its unit"
-        yield f"{name} on {figures['floods']} held-out {simulated}floods (RMSE in {unit}):"
-        yield f"{'lead':>8} {'model':>10} {'no change':>10} {'skill':>7}"
-        for lead in spread_leads(len(rows)):
-            ours, theirs, skill = rows[lead - 1]
-            yield f"{format_duration(lead * figures['step']):>8} {ours:10.4g} {theirs:10.4g} {skill:7.2f}"
-        yield f'Mean skill {np.nanmean(rows[:, 2]):.3f} (1 is perfect; "no change" scores 0)'
+def _warning_lines(problem: Problem, name: str, blended: Blended) -> Iterator[str]:
+    config, table = problem.config, problem.table
+    stride = stride_for(problem.leads)
+    rows = slice(int(blended.rows[0]), None, stride)
+    coarse = Table(int(table.times[rows][0]), table.step * stride, [name], table[name][rows, None])
+    for threshold in level_thresholds(config, name):
+        chances = np.full(len(table.values), np.nan)
+        chances[blended.rows] = [chance_by_peaks(threshold.value, row) for row in blended.peaks.tolist()]
+        yield from trade_off_lines(threshold, trade_off(config, threshold, coarse, chances[rows]))

@@ -1,4 +1,5 @@
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -35,19 +36,21 @@ def retrain(
     """Train on the history and the station's log, and recommend the new model only if it is better.
 
     DATA is the history: files, or folders of them. The two models are compared on floods that neither
-    was trained on.
+    was trained on. A station with no model yet is compared with the built-in one.
 
     \b
     floodedge retrain -c config.toml history.csv --db river.db --model river.model -o next.model
     """
     from floodedge.files import write_atomically
     from floodedge.records import read_and_report
+    from floodedge.station.model import built_in_models
     from floodedge.storage.model_file import load_model, previous_path
     from floodedge_deploy import local, retraining
     from floodedge_deploy.stations import files_in
 
     config = config.with_flags(db=db, model=model)
-    present, files = load_model(config.model_path), files_in(data)
+    is_untrained = not (config.storage.model or config.model_path.exists()) and built_in_models(config)
+    present, files = None if is_untrained else load_model(config.model_path), files_in(data)
     if db or config.database_path.exists():
         files = files_in([*files, config.database_path])
     elif not files:
@@ -56,7 +59,8 @@ def retrain(
         click.echo(f"There is no {config.database_path}, so only DATA is read; see --db.", err=True)
     output = output or Path(f"{config.model_path}.new")
     _check_output(output, [*files, config.model_path, previous_path(config.model_path)])
-    method, seed = method or present.manifest["method"], present.manifest["seed"] if seed is None else seed
+    before: dict[str, Any] = present.manifest if present else {"method": "auto", "seed": 0}
+    method, seed = method or before["method"], before["seed"] if seed is None else seed
     verdict = retraining.retrain(config, read_and_report(config, files), present, method, seed)
     click.echo(verdict.report)
     if not verdict.better_model:

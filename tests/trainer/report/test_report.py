@@ -75,6 +75,16 @@ def test_a_replay_its_files_and_the_daemons_log_give_one_report(
     assert not re.search(r"\bnan\b|None", html.tostring(page, encoding="unicode"))
 
 
+def test_it_opens_with_a_verdict_and_the_floods_and_needs_no_trained_model(creek, write):
+    page = write(creek.test_csv)
+    assert "the built-in model" in page.findtext(".//p")
+    assert "too few floods" in page.xpath("//section[@id='verdict']/p/text()")[0]
+    assert page.xpath("//h2/text()")[:2] == ["The largest floods of bridge_m", "Warnings"]
+    assert page.xpath("(//figure)[1]//path[@class='outer']/@d")[0].count("M") > 3
+    assert page.xpath("//table[@class='settings']/tr[@class='in-use']/td[1]/text()") == ["0.4", "0.4"]
+    assert not page.xpath("//table[@class='leads' or @class='floods'][not(ancestor::details)]")
+
+
 def test_hindsight_is_labelled(creek, write, tmp_path):
     perfect = ("--rain-forecast", "observed")
     assert "PERFECT-RAIN UPPER BOUND" in labels(write("--model", creek.model_path, creek.test_csv, *perfect))
@@ -102,7 +112,6 @@ def test_another_programs_bare_forecasts_and_a_hostile_name(creek, write, tmp_pa
 @pytest.mark.parametrize(
     ("flags", "content", "cause"),
     [
-        ("DATA", "", "add --model"),
         ("--db absent.db", "", "no such database"),
         ("DATA --model MODEL --forecasts FILE", "", "do not go together"),
         ("DATA --model MODEL -o DATA", "", ".html"),

@@ -53,7 +53,8 @@ def report(
 ) -> None:
     """Write one HTML page on how good the forecasts and warnings were.
 
-    Without --model or --forecasts, it judges what the station's database says was issued.
+    Without --model or --forecasts, it judges what the station's database says was issued. Files of
+    readings are then replayed with the built-in model.
 
     \b
     floodedge report -c config.toml --model river.model 2024.csv -o 2024.html
@@ -63,6 +64,7 @@ def report(
     from floodedge.files import write_atomically
     from floodedge.records import read_and_report
     from floodedge.records.formats.sources import is_database
+    from floodedge.station.model import built_in_models
     from floodedge.storage.model_file import load_model
     from floodedge_trainer.report import evidence, files
     from floodedge_trainer.report.page import judge
@@ -76,14 +78,14 @@ def report(
         )
     database = next(filter(is_database, data), None)
     model = model or (None if forecasts or (database and not perfect_rain) else config.storage.model)
-    if (model and forecasts) or (alerts and not forecasts) or (perfect_rain and not model):
+    replays = bool(model or (not forecasts and (perfect_rain or not database) and built_in_models(config)))
+    if (model and forecasts) or (alerts and not forecasts) or (perfect_rain and not replays):
         raise click.ClickException(
             "these flags do not go together; give --model [--rain-forecast], or --forecasts [--alerts]"
         )
-    if model:
-        found = evidence.from_replay(
-            config, load_model(model), read_and_report(config, data), first, perfect_rain
-        )
+    if replays:
+        loaded = load_model(model) if model else None
+        found = evidence.from_replay(config, loaded, read_and_report(config, data), first, perfect_rain)
     elif forecasts:
         found = files.from_files(config, read_and_report(config, data), forecasts, alerts, first)
     elif database:

@@ -10,7 +10,7 @@ import numpy as np
 
 from floodedge.errors import ModelError
 from floodedge.events import Array
-from floodedge.station.model import FORMAT, Part
+from floodedge.station.model import FORMAT, Lesson, Part
 from floodedge.station.window import Batch, bridge
 from floodedge_trainer.export.tracing import trace
 from floodedge_trainer.fitting.drift import measure_drift
@@ -35,7 +35,7 @@ def export_part(problem: Problem, fit: Fit) -> tuple[dict[str, Any], bytes]:
         "details": fit.details,
     }
     signals = {signal.name: signal for signal in problem.signals}
-    part = Part(entry, signals, graph)
+    part = Part(entry, signals, lambda: graph)
     sources = [signals.get(name) or signals[name.removesuffix("_total")] for name in fit.outputs]
     ranges = np.array([signal.high - signal.low + 1e-6 for signal in sources])[:, None, None]
     ranges *= problem.step // problem.config.station.step  # rain adds up over a coarser step
@@ -82,14 +82,23 @@ def _json(array: Array) -> Any:
     return np.where(np.isnan(array), np.array(None), array.astype(float)).tolist()
 
 
-def pack(manifest: dict[str, Any], fitted: dict[str, tuple[Problem, Fit]]) -> bytes:
+def pack(
+    manifest: dict[str, Any], fitted: dict[str, tuple[Problem, Fit]], history: dict[str, Lesson]
+) -> bytes:
     """The bytes of a model file. They hold no clock time, so the same training gives the same file."""
     parts, files = [], {}
     for name, (problem, fit) in fitted.items():
         entry, files[f"{name}.onnx"] = export_part(problem, fit)
         parts.append({"graph": f"{name}.onnx"} | entry)
     signals = {signal.name: asdict(signal) for problem, _ in fitted.values() for signal in problem.signals}
-    whole = {"format": FORMAT} | manifest | {"series": list(signals.values()), "parts": parts}
+    # The oldest format that will do, so that an older gateway can still open the file.
+    whole: dict[str, Any] = (
+        {"format": FORMAT if history else 1} | manifest | {"series": list(signals.values()), "parts": parts}
+    )
+    for number, (name, lesson) in enumerate(history.items(), 1):
+        files[file := f"history{number}.bin"] = lesson.regression
+        entry = {"regression": file, "share": lesson.share, "flood": lesson.flood}
+        whole.setdefault("history", {})[name] = entry | {"times": [lesson.times[0], lesson.times[-1]]}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name, data in {"manifest.json": json.dumps(whole, allow_nan=False).encode(), **files}.items():

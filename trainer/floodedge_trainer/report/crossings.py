@@ -12,6 +12,7 @@ import numpy as np
 
 from floodedge.config import Threshold
 from floodedge.events import Array
+from floodedge.records.playback import Table
 from floodedge_trainer.report.evidence import Change, Evidence
 from floodedge_trainer.report.verification import running_sum
 
@@ -41,12 +42,16 @@ class Tally:
 
 
 def tally(evidence: Evidence, threshold: Threshold) -> Tally:
-    table, horizon = evidence.table, evidence.config.station.horizon
-    times, values = table.times, _watched(evidence, threshold)
-    start = _first_watched(evidence)
-    changes = sorted(
-        (c for c in evidence.alerts or () if c.threshold == threshold.name), key=lambda c: c.time
-    )
+    changes = [change for change in evidence.alerts or () if change.threshold == threshold.name]
+    values, horizon = _watched(evidence, threshold), evidence.config.station.horizon
+    return count(threshold, evidence.table, values, changes, _first_watched(evidence), horizon)
+
+
+def count(
+    threshold: Threshold, table: Table, values: Array, changes: list[Change], start: int, horizon: int
+) -> Tally:
+    """`values` are what the threshold watches, at each row of `table`. Nothing before `start` counts."""
+    times, changes = table.times, sorted(changes, key=lambda change: change.time)
     spans = [
         span for span in _spans(changes, int(times[-1])) if span.end >= start and span.start <= times[-1]
     ]
@@ -56,7 +61,9 @@ def tally(evidence: Evidence, threshold: Threshold) -> Tally:
     known = times[np.isfinite(values)]
     crossings = []
     for time in reached[np.diff(reached, prepend=-np.inf) > horizon].tolist():
-        if time >= start and (known < time).any():  # a record that begins in flood shows no crossing
+        if (
+            time >= start and len(known) and known[0] < time
+        ):  # a record that begins in flood shows no crossing
             leads = [min(time - span.start, horizon) for span in spans if span.start < time <= span.end]
             crossings.append(Crossing(time, max(leads, default=0)))
     unmet = [span for span in spans if not _count(reached, span.start, span.end + horizon)]

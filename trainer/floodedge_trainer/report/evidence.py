@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import NamedTuple
 
@@ -11,7 +12,7 @@ from floodedge.errors import DataError
 from floodedge.events import Forecast
 from floodedge.records import Record
 from floodedge.records.playback import PERFECT_RAIN, Table, replay, tabulate
-from floodedge.station.model import Model
+from floodedge.station.model import BUILT_IN, Model
 from floodedge.storage.reader import open_history
 from floodedge.times import parse_time
 
@@ -32,7 +33,16 @@ class Evidence:
     forecasts: list[Forecast]
     alerts: list[Change] | None  # None if they are not known
     start: int | None = None  # earlier rows are warm-up
-    regularisations: dict[str, str] = field(default_factory=dict)  # what a reader must know, by its label
+    caveats: dict[str, str] = field(default_factory=dict)  # what a reader must know, by its label
+    is_replay: bool = False
+
+    @cached_property
+    def from_peaks(self) -> bool:
+        """Whether the latest chances came from a forecast of the peak. Logs and files do not keep peaks."""
+        last = next((one for one in reversed(self.forecasts) if one.chances), None)
+        if last is None or self.is_replay:
+            return last is not None and last.peaks is not None
+        return not last.model or last.model.startswith(("auto", BUILT_IN))
 
     @property
     def labels(self) -> dict[str, str]:
@@ -43,20 +53,26 @@ class Evidence:
             labels["PERFECT-RAIN UPPER BOUND"] = (
                 "The model was given the rain that really fell afterwards. No live forecast can be this good."
             )
-        return labels | self.regularisations
+        return labels | self.caveats
 
 
 def from_replay(
-    config: Config, model: Model, record: Record, start: int | None, perfect_rain: bool
+    config: Config, model: Model | None, record: Record, start: int | None, perfect_rain: bool
 ) -> Evidence:
-    log.info("Replaying the record with model %s", model.name)
+    """Without a model, the built-in one forecasts."""
+    name = f"model {model.name}" if model else "the built-in model"
+    log.info("Replaying the record with %s", name)
     events = list(replay(config, model, record, start=start, perfect_rain=perfect_rain))
     forecasts = [event for event in events if isinstance(event, Forecast)]
-    alerts = [Change(one.time, one.threshold, one.state) for one in events if not isinstance(one, Forecast)]
+    alerts = [
+        Change(one.time, one.threshold, one.state)
+        for one in events
+        if not isinstance(one, Forecast) and not one.late
+    ]
     evidence = Evidence(
-        config, tabulate(config, record), f"A replay with model {model.name}", forecasts, alerts, start
+        config, tabulate(config, record), f"A replay with {name}", forecasts, alerts, start, is_replay=True
     )
-    return replace(evidence, regularisations=dict(_about(config, model, forecasts)))
+    return replace(evidence, caveats=dict(_about(config, model, forecasts))) if model else evidence
 
 
 def _about(config: Config, model: Model, forecasts: list[Forecast]) -> Iterable[tuple[str, str]]:
@@ -86,11 +102,13 @@ def from_database(config: Config, path: Path, record: Record, start: int | None)
             f"{path} is the log of {status['station']!r}; name that station's configuration with -c"
         )
     alerts = [
-        Change(parse_time(m["time"], config.station.zone), m["threshold"], m["state"]) for m in messages
+        Change(parse_time(m["time"], config.station.zone), m["threshold"], m["state"])
+        for m in messages
+        if not m.get("late")
     ]
     models = ", ".join(dict.fromkeys(forecast.model for forecast in forecasts)) or "none"
     is_drill = status.get("exercise") or any(message["exercise"] for message in messages)
-    regularisations = {"EXERCISE": "This log holds a drill, in which a record was played to the station."}
+    caveats = {"EXERCISE": "This log holds a drill, in which a record was played to the station."}
     source = f"The station's log, {path.name} (model {models})"
     return Evidence(
         config,
@@ -99,5 +117,5 @@ def from_database(config: Config, path: Path, record: Record, start: int | None)
         forecasts,
         alerts,
         start,
-        regularisations if is_drill else {},
+        caveats if is_drill else {},
     )

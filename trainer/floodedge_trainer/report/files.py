@@ -36,16 +36,17 @@ def from_files(
 
 
 def _read_forecasts(config: Config, path: Path) -> list[Forecast]:
-    """Quantiles are optional, and leads beyond the horizon are left out."""
+    """Quantiles and chances are optional, and leads beyond the horizon are left out."""
     station, when = config.station, lru_cache(maxsize=64)(partial(parse_time, zone=config.station.zone))
     leads: dict[tuple[str, int], dict[int, list[float]]] = defaultdict(dict)
+    columns = [*COLUMNS, *(f"p_{name}" for name in config.thresholds)]
     sources: dict[tuple[str, int], str] = {}
 
     def parse(row: Row) -> tuple[tuple[str, int], int, list[float], str]:
         key, lead = (row["series"], when(row["issued"])), round(float(row["lead_min"]) * MINUTE)
         if lead % station.step or key[1] % station.step:
             raise ValueError(f"not on the grid of station.step, {format_duration(station.step)}")
-        values = [float(row.get(column) or math.nan) for column in COLUMNS]
+        values = [float(row.get(column) or math.nan) for column in columns]
         if any(abs(value) > 1e15 for value in values):
             raise ValueError("a value is too large")
         return key, lead, values, row.get("rain_source", "")
@@ -56,11 +57,16 @@ def _read_forecasts(config: Config, path: Path) -> list[Forecast]:
     steps: dict[str, int] = defaultdict(int)
     for (series, _issued), found in leads.items():
         steps[series] = math.gcd(steps[series], *found)
-    forecasts, missing = [], [math.nan] * len(COLUMNS)
+    forecasts, missing = [], [math.nan] * len(columns)
     for (series, issued), found in leads.items():
         step = steps[series]
         table = np.array([found.get(lead, missing) for lead in range(step, max(found) + 1, step)])
-        forecasts.append(Forecast(series, issued, step, table, "", "", "normal", (), sources[series, issued]))
+        given = zip(config.thresholds, table[:, len(COLUMNS) :].T.tolist(), strict=True)
+        chances = {name: by_lead for name, by_lead in given if not math.isnan(by_lead[-1])}
+        quantiles, source = table[:, : len(COLUMNS)], sources[series, issued]
+        forecasts.append(
+            Forecast(series, issued, step, quantiles, "", "", "normal", (), source, chances=chances)
+        )
     return forecasts
 
 

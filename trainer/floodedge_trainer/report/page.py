@@ -2,7 +2,7 @@
 
 from collections import Counter
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from statistics import median
 from typing import Any, NamedTuple
@@ -11,8 +11,8 @@ import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from floodedge import __version__
+from floodedge.config import Threshold
 from floodedge.display import wording
-from floodedge.display.hydrograph import thresholds_on
 from floodedge.display.markup import asset
 from floodedge.errors import DataError
 from floodedge.times import format_duration
@@ -20,9 +20,18 @@ from floodedge_trainer.floods import Rows, read_floods
 from floodedge_trainer.report import plots
 from floodedge_trainer.report.crossings import Tally, tally
 from floodedge_trainer.report.evidence import Evidence
+from floodedge_trainer.report.trade_off import (
+    Setting,
+    level_thresholds,
+    quick_rise,
+    trade_off,
+    trade_off_lines,
+)
+from floodedge_trainer.report.verdict import Verdict, about_forecasts, verdict
 from floodedge_trainer.report.verification import Verification, verify
 
-MOST_DRAWN = 12  # floods
+MOST_DRAWN, FIRST_DRAWN = 12, 3  # floods in all, and those that are not folded away
+NO_TEST = ("PERFECT-RAIN UPPER BOUND", "NOT AN INDEPENDENT TEST")
 
 
 class Overall(NamedTuple):
@@ -40,9 +49,36 @@ class Report:
     targets: list[Verification]
     tallies: list[Tally]
 
+    @cached_property
+    def verdict(self) -> Verdict:
+        config, about = self.evidence.config, []
+        for target in self.targets:
+            whole = overall(target, _scored_rows(target))
+            about.append(about_forecasts(target.series.name, whole.skill, whole.cover90))
+            if target.series.is_river and (
+                quick := quick_rise(config, self.evidence.table, target.series.name)
+            ):
+                about.append(quick)
+        return verdict(self.tallies, [label for label in NO_TEST if label in self.evidence.labels], about)
+
+    @cached_property
+    def trade_offs(self) -> list[tuple[Threshold, list[Setting]]]:
+        config, table = self.evidence.config, self.evidence.table
+        return [
+            (threshold, settings)
+            for target in self.targets
+            for threshold in level_thresholds(config, target.series.name)
+            if (
+                settings := trade_off(
+                    config, threshold, table, target.chances(threshold), self.evidence.from_peaks
+                )
+            )
+        ]
+
     def summary(self) -> list[str]:
         """A few lines for the terminal."""
         lines = [f"{label}. {text}" for label, text in self.evidence.labels.items()]
+        lines.append(self.verdict.headline)
         for target in self.targets:
             whole, where = overall(target, _scored_rows(target)), "floods" if target.floods else "the record"
             lines.append(
@@ -56,7 +92,7 @@ class Report:
                 f"{one.threshold.name}: warned ahead of {len(one.leads)} of {len(one.crossings)} crossings"
                 f"{warning}; false alarms: {len(one.false)}"
             )
-        return lines
+        return lines + [line for pair in self.trade_offs for line in trade_off_lines(*pair)]
 
     def html(self, lead: int | None = None) -> str:
         """`lead`, in seconds, is that of the hydrographs and each flood's scores; by default the last."""
@@ -81,6 +117,9 @@ class Report:
             targets=[self._chapter(target, _steps_in(lead, target)) for target in self.targets],
             unscored=[one.name for one in config.targets if one not in (t.series for t in self.targets)],
             tallies=self.tallies,
+            verdict=self.verdict,
+            trade_offs=self.trade_offs,
+            first_drawn=FIRST_DRAWN,
             style=asset("style.css"),
             version=__version__,
         )
@@ -91,7 +130,7 @@ class Report:
         spans = [span for one in tallies for span in one.spans]
         by_lead, floods = list(target.by_lead(rows)), list(target.by_flood(lead))
         largest = sorted(floods, key=lambda pair: -pair[1].peak)[:MOST_DRAWN]
-        hydrograph = partial(plots.hydrograph, self.evidence, target, alerts=spans)
+        evidence, period = self.evidence, slice(target.period.start, target.period.stop)
         return {
             "series": target.series,
             "span": target.times[[target.period[0], target.period[-1]]].tolist(),
@@ -102,10 +141,13 @@ class Report:
             "always": overall(target, np.array(target.period)),
             "by_lead": by_lead,
             "floods": [figures for _, figures in floods],
-            "overview": hydrograph(slice(target.period.start, target.period.stop), None),
+            "overview": plots.hydrograph(evidence, target, period, None, spans),
             "hydrographs": [
-                (figures, hydrograph(slice(flood.start, target.outcome_rows(flood, lead).stop), lead))
+                (figures, plots.at_one_lead(evidence, target, flood, lead, spans))
                 for flood, figures in largest
+            ],
+            "rising": [
+                (figures, plots.as_it_rose(evidence, target, flood, spans)) for flood, figures in largest
             ],
             "lead_plots": [plots.skill_by_lead(by_lead), plots.error_by_lead(by_lead, target.series.unit)],
             "reliability": self._reliability(target, rows),
@@ -119,8 +161,7 @@ class Report:
             drawings.append(
                 plots.reliability("Outcomes below the quantile (%)", "quantile (%)", [*shares.items()], note)
             )
-        names = thresholds_on(config, target.series.name) if target.series.is_river else {}
-        if bins := target.chance_reliability([config.thresholds[name] for name in names]):
+        if bins := target.chance_reliability(level_thresholds(config, target.series.name)):
             points = [(one.chance, one.frequency) for one in bins]
             note = f"Forecasts behind each point: {', '.join(str(one.forecasts) for one in bins)}."
             drawings.append(plots.reliability("Threshold then reached (%)", "chance given (%)", points, note))
@@ -138,7 +179,7 @@ def judge(evidence: Evidence, floods: Path | None = None) -> Report:
             f"no forecast of {names} has readings to be checked against; check that the data and the "
             "forecasts overlap after --from, or give --model to replay the data"
         )
-    watched = () if evidence.alerts is None else config.thresholds.values()
+    watched = () if evidence.alerts is None else [t for t in config.thresholds.values() if not t.rise_within]
     return Report(evidence, targets, [tally(evidence, threshold) for threshold in watched])
 
 

@@ -8,27 +8,53 @@ from floodedge.display.frame import Frame, drawing, padded
 from floodedge.display.hydrograph import Hydrograph, Trace, draw, rain_above, thresholds_on, titled
 from floodedge.display.markup import Markup, tag
 from floodedge.display.wording import duration
+from floodedge.events import COLUMNS
 from floodedge_trainer.report.crossings import Span
 from floodedge_trainer.report.evidence import Evidence
 from floodedge_trainer.report.verification import AtLead, Verification
 
 PIXELS = (22, 242)
 HEIGHT = PIXELS[1] + 40
+BEFORE, AFTER = 4, 3  # horizons that are drawn around a peak
+
+
+def as_it_rose(evidence: Evidence, target: Verification, flood: range, alerts: Sequence[Span]) -> Markup:
+    """A flood with one forecast in each horizon, by the clock: none is picked because it looks good."""
+    reach = target.leads * target.stride
+    peak = flood.start + int(np.nanargmax(target.observed[flood]))
+    first, stop = max(peak - BEFORE * reach, flood.start), min(peak + AFTER * reach, len(target.times))
+    issues = [
+        row for row in range(first, stop - reach) if target.times[row] % (target.leads * target.step) == 0
+    ]
+    gap, ahead = np.full((1, len(COLUMNS)), np.nan), target.step * np.arange(target.leads + 2.0)
+    fans = [
+        np.vstack([np.full_like(gap, target.observed[row]), target.forecasts[row], gap]) for row in issues
+    ]
+    times = [np.minimum(target.times[row] + ahead, target.times[row + reach]) for row in issues]
+    forecasts = Trace("forecasts as issued", np.concatenate(times), np.vstack(fans)) if issues else None
+    return hydrograph(evidence, target, slice(first, stop), forecasts, alerts)
+
+
+def at_one_lead(
+    evidence: Evidence, target: Verification, flood: range, lead: int, alerts: Sequence[Span]
+) -> Markup:
+    """Each time shows what was forecast for it `lead` steps before."""
+    rows = slice(flood.start, target.outcome_rows(flood, lead).stop)
+    label = f"forecast {duration(lead * target.step)} before"
+    forecast = Trace(label, target.times[rows].astype(float), target.valid_at(lead)[rows])
+    return hydrograph(evidence, target, rows, forecast, alerts)
 
 
 def hydrograph(
-    evidence: Evidence, target: Verification, rows: slice, lead: int | None, alerts: Sequence[Span]
+    evidence: Evidence, target: Verification, rows: slice, forecast: Trace | None, alerts: Sequence[Span]
 ) -> Markup:
-    """With a `lead`, each time shows what was forecast for it that many steps before."""
     config, name, times = evidence.config, target.series.name, target.times[rows].astype(float)
     rain = rain_above(config, name)
     chart = Hydrograph(
         titled(name, target.series.unit),
         config.station.zone,
         Trace("observed", times, target.observed[rows]),
-        Trace(f"forecast {duration(lead * target.step)} before", times, target.valid_at(lead)[rows])
-        if lead
-        else None,
+        forecast,
         Trace(titled(rain, config.series[rain].unit), times, evidence.table[rain][rows]) if rain else None,
         thresholds_on(config, name),
         [span for span in alerts if span.end >= times[0] and span.start <= times[-1]],

@@ -1,7 +1,7 @@
 """One target's forecasts beside what then happened. A row is an issue time of the record's grid."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import NamedTuple
 
@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from floodedge.config import Series, Threshold
 from floodedge.events import COLUMNS, Array
-from floodedge.station.exceedance import outlook
+from floodedge.station.exceedance import chances_by_lead
 from floodedge_trainer import scores
 from floodedge_trainer.floods import Rows, find_floods
 from floodedge_trainer.report.evidence import Evidence
@@ -61,6 +61,9 @@ class Verification:
     forecasts: Array  # (rows, leads, COLUMNS); NaN where none was issued
     period: range  # from the first forecast to the last
     floods: list[range]
+    stated: dict[str, Array] = field(
+        default_factory=dict
+    )  # each threshold's chance within the horizon, by row
 
     @property
     def leads(self) -> int:
@@ -154,18 +157,21 @@ class Verification:
             shares[level] = _share((np.sign(excess[np.isfinite(excess)]) + 1) / 2)
         return shares
 
+    def chances(self, threshold: Threshold) -> Array:
+        """Within the horizon, at each row: as stated, or else as the bands imply. NaN without either."""
+        chances = self.stated.get(threshold.name, np.full(len(self.times), np.nan)).copy()
+        for row in np.flatnonzero(np.isnan(chances) & np.isfinite(self.forecasts).all((1, 2))):
+            chances[row] = chances_by_lead(threshold.value, self.forecasts[row], None)[-1]
+        return chances
+
     def chance_reliability(self, thresholds: list[Threshold]) -> list[Bin]:
         """How often a threshold was reached within the horizon, by the chance given while still below it."""
-        whole = np.isfinite(self.forecasts).all((1, 2)) & np.isfinite(self.outcomes).all(1)
-        pairs = [
-            (
-                outlook(one.value, range(self.leads), self.forecasts[row], 1).probability,
-                self.outcomes[row].max() >= one.value,
-            )
-            for one in thresholds
-            for row in np.flatnonzero(whole & (self.observed < one.value))
-        ]
-        chances, reached = np.array(pairs, float).reshape(-1, 2).T
+        pairs, highest = [np.empty((2, 0))], self.outcomes.max(1)
+        for one in thresholds:
+            said = self.chances(one)
+            judged = np.isfinite(said + highest) & (self.observed < one.value)
+            pairs.append(np.array([said, highest >= one.value])[:, judged])
+        chances, reached = np.hstack(pairs)
         bins = np.digitize(chances, CHANCE_EDGES)
         members = (bins == number for number in np.unique(bins))
         return [
@@ -185,15 +191,20 @@ def verify(evidence: Evidence, series: Series, listed: list[range] | None = None
     stride, leads = step // table.step, max(len(one.leads) for one in own)
     rows = [(one.issued - table.start) // table.step for one in own]
     forecasts = np.full((len(table.values), leads, len(COLUMNS)), np.nan)
+    stated = {name: np.full(len(forecasts), np.nan) for name in {name for one in own for name in one.chances}}
     for row, one in zip(rows, own, strict=True):
         forecasts[row, : len(one.leads)] = one.leads
+        for name, by_lead in one.chances.items():
+            stated[name][row] = by_lead[-1]
     observed = table[series.name] if series.is_river else running_sum(table[series.name], stride)
     first, stop = min(rows), max(rows) + 1
     if listed is None:
         found = find_floods(observed[first:stop], leads * stride)
         listed = [range(flood.start + first, flood.stop + first) for flood in found]
     floods = [part for flood in listed if (part := range(max(flood.start, first), min(flood.stop, stop)))]
-    result = Verification(series, table.times, step, stride, observed, forecasts, range(first, stop), floods)
+    result = Verification(
+        series, table.times, step, stride, observed, forecasts, range(first, stop), floods, stated
+    )
     return result if np.isfinite(result.outcomes + forecasts[:, :, 0]).any() else None
 
 
