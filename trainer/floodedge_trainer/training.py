@@ -26,6 +26,7 @@ from floodedge_trainer.export.model_file import pack
 from floodedge_trainer.floods import read_floods
 from floodedge_trainer.held_out import held_out_scores, score_lines
 from floodedge_trainer.problem import Fit, Problem, make_problem
+from floodedge_trainer.rain_timing import warn_of_late_rain
 from floodedge_trainer.report.trade_off import level_thresholds, quick_rise, trade_off, trade_off_lines
 
 log = logging.getLogger(__name__)
@@ -57,6 +58,7 @@ def train(
         log.info("[%3.0f s] %s", time.monotonic() - began, progress)
 
     table = tabulate(config, record)
+    warn_of_late_rain(config, table)
     fitted: dict[str, tuple[Problem, Fit]] = {}
     blended: dict[str, Blended] = {}
     with threadpool_limits(1):  # so that the result does not depend on the number of cores
