@@ -1,3 +1,4 @@
+import json
 import subprocess
 import sys
 
@@ -154,3 +155,20 @@ def test_init_leaves_a_doubt_to_the_user(desk):
     assert "2024-02-01" in run("init", data, "--date-order", "dmy").stderr
     with pytest.raises(ConfigError, match=r"^--timezone: 'Mars'"):
         run("init", data, "--timezone", "Mars")
+
+
+def test_read_takes_a_folder_of_radar_files_beside_a_table(desk):
+    config = desk.write(
+        """station = {id = "test"}
+        series.level = {kind = "level"}
+        series.rain = {kind = "rain", unit = "mm", radar = {box = [121.3, 24.6, 121.6, 24.8]}}""",
+        "config.toml",
+    )
+    (desk.folder / "radar").mkdir()
+    grid = {"time": "2024-08-08T06:10:00Z", "period": 600, "box": [121, 24, 122, 25], "grid": [[1.5]]}
+    desk.write(json.dumps(grid), "radar/a.json")
+    result = run("read", "-c", config, desk.folder / "radar", desk.write("time,level\n2024-08-08 06:00,2"))
+    assert result.stdout.splitlines()[1:] == [
+        "2024-08-08T06:00:00Z,level,2.0",
+        "2024-08-08T06:10:00Z,rain,1.5",
+    ]
