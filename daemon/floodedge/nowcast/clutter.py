@@ -11,7 +11,7 @@ _STEADINESS = 0.75  # the least echo as a share of the mean
 
 def find_clutter(frames: Array) -> NDArray[np.bool_]:
     """The cells whose echo is steady in all the frames, and stands alone."""
-    rates = np.nan_to_num(frames)
+    rates = np.fmax(frames, 0)
     least = rates.min(0)
     ring = (_square_sums(least, 5) - _square_sums(least, 3)) / 16
     clutter: NDArray[np.bool_] = (least > _CONTRAST * ring + 0.1) & (least >= _STEADINESS * rates.mean(0))

@@ -30,7 +30,7 @@ class Field:
 
     def __init__(self, values: Array, seen: Array) -> None:
         self._seen = seen.astype(np.float32)
-        self._layers = np.nan_to_num(values).astype(np.float32) * self._seen
+        self._layers = np.fmax(values, 0, dtype=np.float32) * self._seen
         self._corners = np.array([np.flatnonzero(seen.any(axis))[[0, -1]] for axis in (1, 0)]).T
 
     def around(self, points: Array, blurs: Array) -> Array:
@@ -99,7 +99,7 @@ def _catchment_means(frame: Array, shares: Array) -> tuple[Array, Array]:
     outline = np.zeros(shape, np.float32)
     centre = _centre(shares)
     outline[rows - centre[0], columns - centre[1]] = shares[rows, columns]
-    spectra = np.fft.rfft2([np.nan_to_num(frame), np.isfinite(frame).astype(np.float32)], shape)
+    spectra = np.fft.rfft2([np.fmax(frame, 0), np.isfinite(frame).astype(np.float32)], shape)
     sums, seen = np.fft.irfft2(spectra * np.fft.rfft2(outline).conj(), shape)[
         :, : len(frame), : frame.shape[1]
     ]

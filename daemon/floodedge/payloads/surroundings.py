@@ -50,7 +50,9 @@ class Surroundings:
         rows, by_row = _overlaps(northings, given.south, given.north, given.rows)
         values = grid.values_at((rows[:, None] * given.columns + columns).ravel())[0].astype(np.float32)
         values = without_codes(values, grid, series).reshape(len(rows), len(columns))
-        sums, seen = (by_row @ layer @ by_column.T for layer in (np.nan_to_num(values), np.isfinite(values)))
+        sums, seen = (
+            by_row @ layer @ by_column.T for layer in (np.fmax(values, 0), np.isfinite(values).astype("f4"))
+        )
         return np.where(seen >= 0.5, sums / np.maximum(seen, 0.5), np.nan)
 
 
