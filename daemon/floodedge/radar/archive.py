@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 from typing import Literal
 
@@ -15,7 +16,7 @@ from floodedge.payloads.grids import Grid
 from floodedge.payloads.radar_series import RadarSeries
 from floodedge.radar.cutting import Cutter
 from floodedge.radar.opening import RadarFile, is_radar_file, open_radar
-from floodedge.times import format_time
+from floodedge.times import format_duration, format_time
 
 Nowcasts = Literal["all", "latest", "none"]
 
@@ -115,4 +116,21 @@ class _Reader:
         first, last = (format_time(self._archive.inputs[at].time) for at in (0, -1))
         lines = [f"radar files: {files}, from {first} to {last}; catchment depths: {len(readings)}"]
         lines += [f"left out {count}: {reason}" for reason, count in self._skipped.most_common(10)]
+        for name in (cutter.radar.series.name for cutter in self._cutters):
+            lines += _gaps([reading for reading in readings if reading.series == name])
         self._archive.account.extend(lines)
+
+
+def _gaps(readings: list[Reading]) -> list[str]:
+    """An archive that was thinned out would lose most of its rain in silence."""
+    pairs = list(pairwise(readings))
+    if (
+        not pairs
+        or sum(later.time - earlier.time > later.period for earlier, later in pairs) <= len(pairs) / 2
+    ):
+        return []
+    last = readings[-1]
+    fix = "if they hold rates, set the series' period to their spacing"
+    return [
+        f"{last.series}: the files cover {format_duration(last.period)} each, and most are further apart; {fix}"
+    ]

@@ -42,6 +42,12 @@ def test_a_damaged_file_stops_the_reading_unless_it_may_be_skipped(station, fold
     assert len(archive.inputs) == 4 and "10.json" in archive.account[-1]
 
 
+def test_files_that_leave_most_of_the_time_out_are_remarked_on(station, folder):
+    thinned = [folder / f"day/{minute}.json" for minute in (0, 10, 20)]
+    assert "cover 5min each" in read_archive(station(CATCHMENT), thinned, "none").account[-1]
+    assert "cover" not in read_archive(station(CATCHMENT), [folder], "none").account[-1]
+
+
 def test_a_catchment_elsewhere_is_told(station, folder):
     with pytest.raises(DataError, match="outside the grid"):
         read_archive(station((50, 8, 51, 9)), [folder])
