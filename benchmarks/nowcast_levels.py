@@ -1,7 +1,7 @@
 """Level forecasts with and without nowcasts: nowcast_levels.py [FOLDER]
 
 The storms are real, and the catchments are SIMULATED. Each kind of catchment gets a model that is trained on
-simulated rain. FOLDER keeps the models for the next run.
+its response to the real rain of the case waller. FOLDER keeps the models for the next run.
 """
 
 import sys
@@ -11,15 +11,15 @@ from pathlib import Path
 import numpy as np
 from scipy.signal import lfilter
 
-from floodedge import load_model, replay
+from floodedge import load_config, load_model, read_record, replay
 from floodedge.config import Config, parse_config
 from floodedge.events import Alert, Array, Forecast, Input, Reading
 from floodedge.records import Column, Record
+from floodedge.records.playback import tabulate
 from floodedge.station.model import Model
 from floodedge.times import DAY, HOUR, MINUTE
 from floodedge_trainer import train
-from floodedge_trainer.simulator import RAIN, simulate
-from nowcast import frame, radar_series
+from nowcast import SHARED, frame, radar_series
 
 STEP, LEADS, WARM_UP = 15 * MINUTE, 8, 2 * DAY
 LAGS = {"An urban creek, 30 min": 30 * MINUTE, "A small river, 90 min": 90 * MINUTE}
@@ -48,9 +48,11 @@ def stage(rain: Array, lag: int) -> Array:
 
 def trained(lag: int, work: Path) -> Model:
     if not (path := work / f"lag{lag}.model").exists():
-        history = simulate(90, step=STEP)
-        series = {"rain": history.values[RAIN], "level": stage(history.values[RAIN], lag)}
-        train(configure(1.5, 2.5), Record({n: Column(history.times, v) for n, v in series.items()}), path)
+        case = load_config(SHARED / "cases/waller/config.toml")
+        history = tabulate(case, read_record(case, [SHARED / "cases/waller/train.csv"]))
+        rain = np.nan_to_num(history["rain_w3a_mm"])
+        series = {"rain": rain, "level": stage(rain, lag)}
+        train(configure(0.8, 1.5), Record({n: Column(history.times, v) for n, v in series.items()}), path)
     return load_model(path)
 
 

@@ -43,8 +43,9 @@ class Feed:
             _check_url(key, getattr(self, key))
         if not re.fullmatch(r"[\w-]*", self.key_header, re.ASCII):
             raise BadKey("key_header", 'give only the header\'s name, like "X-Api-Key"')
-        if not self.pattern or Path(self.pattern).is_absolute():
-            raise BadKey("pattern", 'write a pattern of names inside the folder, like "*.h5"')
+        parts = Path(self.pattern).parts
+        if not parts or parts[0] == "/" or any("**" in part and part != "**" for part in parts):
+            raise BadKey("pattern", 'write a pattern of names inside the folder, like "*.h5" or "**/*.h5"')
 
 
 def _check_url(key: str, url: str) -> None:

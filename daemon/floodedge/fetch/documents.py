@@ -60,10 +60,11 @@ class Reader:
         if self._service and self._service.is_radar:
             raise DataError(f"{name}: it is no radar file; check the key, and the service's notices")
         has_path = self.series.forecast_path if self._is_forecast else self.series.value_path
-        is_message = re.match(rb"[{\[]|[^\n]*\s*$" + (b"|<" if has_path else b""), start)
-        items, is_untimed = (
-            self._decode(name, content, now) if is_message else (self._table(name, content), False)
-        )
+        is_bare = len(content) < 100 and b"\n" not in start.strip()
+        if is_bare or start.startswith((b"{", b"[")) or (has_path and start.startswith(b"<")):
+            items, is_untimed = self._decode(name, content, now)
+        else:
+            items, is_untimed = self._table(name, content), False
         items = [item for item in items if isinstance(item, RainForecast) == self._is_forecast][-MAX_BATCH:]
         new = unpublished([item.time for item in items])
         return [self._message(item, is_untimed) for item in items if item.time in new]

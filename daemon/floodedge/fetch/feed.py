@@ -7,7 +7,7 @@ from functools import partial
 from typing import Any
 
 from floodedge.config import Config
-from floodedge.errors import DataError
+from floodedge.errors import BadMessage, DataError
 from floodedge.fetch.documents import Message, Reader
 from floodedge.fetch.http import FeedError
 from floodedge.fetch.progress import ProgressFile
@@ -88,6 +88,8 @@ class Feed:
         series, progress = reader.series.name, self._progress
         try:
             messages = reader.messages(name, content, self._now, partial(progress.unpublished, series))
+        except (BadMessage, OSError) as error:
+            raise DataError(f"{name}: {error}") from None
         except ModuleNotFoundError as error:
             raise DataError(
                 f"{name}: reading it needs {error.name}; install floodedge's extra `radar`"

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.events import Array
+from floodedge.nowcast.motion import padded_shape
 
 BLUR = 0.25  # km for each minute of lead
 STANDING = 0.12  # the share of the rain that has stayed in place after an hour, as over hills
@@ -93,15 +94,12 @@ def _centre(shares: Array) -> np.ndarray:
 def _catchment_means(frame: Array, shares: Array) -> tuple[Array, Array]:
     """The catchment's mean, and the share of it that is seen, if its centre were at each cell."""
     rows, columns = np.nonzero(shares)
-    shape = [
-        -(-(size + int(np.ptp(at))) // 16) * 16 for size, at in zip(frame.shape, (rows, columns), strict=True)
-    ]
+    shape = padded_shape(frame.shape, int(max(np.ptp(rows), np.ptp(columns))))
     outline = np.zeros(shape, np.float32)
     centre = _centre(shares)
     outline[rows - centre[0], columns - centre[1]] = shares[rows, columns]
     spectra = np.fft.rfft2([np.fmax(frame, 0), np.isfinite(frame).astype(np.float32)], shape)
-    sums, seen = np.fft.irfft2(spectra * np.fft.rfft2(outline).conj(), shape)[
-        :, : len(frame), : frame.shape[1]
-    ]
+    maps = np.fft.irfft2(spectra * np.fft.rfft2(outline).conj(), shape)
+    sums, seen = maps[:, : frame.shape[0], : frame.shape[1]]
     seen[seen < 1e-3 * seen.max()] = 0  # the transform's rounding
     return np.maximum(sums, 0) / np.maximum(seen, 1e-9), seen

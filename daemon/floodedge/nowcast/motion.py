@@ -24,6 +24,11 @@ def estimate_motion(earlier: Array, later: Array, minutes: float, cell_km: float
     return np.zeros(2) if shift is None else shift / minutes
 
 
+def padded_shape(shape: tuple[int, ...], shift: int) -> list[int]:
+    """For a Fourier transform that is quick, and in which a shift does not wrap around."""
+    return [-(-(size + shift) // 16) * 16 for size in shape]
+
+
 def _middle(size: int, reach: int) -> slice:
     return slice(max(size // 2 - reach, 0), size // 2 + reach)
 
@@ -49,7 +54,7 @@ def _anomalies(frames: Array, seen: np.ndarray) -> Array:
 
 def _correlation(earlier: Array, later: Array, seen: np.ndarray, shifts: np.ndarray) -> Array:
     """For each shift, over the cells that overlap there. Otherwise short shifts would always win."""
-    shape = [-(-(size + shifts[-1]) // 16) * 16 for size in seen.shape]
+    shape = padded_shape(seen.shape, int(shifts[-1]))
 
     def spectrum(field: Array) -> np.ndarray:
         return np.fft.rfft2(field.astype(np.float32), shape)

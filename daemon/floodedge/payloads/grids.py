@@ -100,7 +100,8 @@ def read_json_grid(body: dict[str, Any], arrival: Arrival) -> Grid:
 
 def cells_of(layers: Array) -> Callable[[NDArray[np.intp]], Array]:
     """`Grid.values_at` for an array of (periods, rows from the south, columns)."""
-    return lambda cells: layers[:, *np.divmod(cells, layers.shape[2])]
+    flat = layers.reshape(len(layers), -1)
+    return lambda cells: flat.take(cells, 1)
 
 
 def make_geometry(box: tuple[float, ...], columns: int, rows: int) -> Geometry:

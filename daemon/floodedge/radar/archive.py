@@ -129,8 +129,6 @@ def _gaps(readings: list[Reading]) -> list[str]:
         or sum(later.time - earlier.time > later.period for earlier, later in pairs) <= len(pairs) / 2
     ):
         return []
-    last = readings[-1]
+    name, period = readings[-1].series, format_duration(readings[-1].period)
     fix = "if they hold rates, set the series' period to their spacing"
-    return [
-        f"{last.series}: the files cover {format_duration(last.period)} each, and most are further apart; {fix}"
-    ]
+    return [f"{name}: the files cover {period} each, and most are further apart; {fix}"]

@@ -210,6 +210,7 @@ def test_a_folder_gives_new_and_changed_files(tmp_path, poller, monkeypatch):
         ('fetch.url = "http://127.0.0.1/{key}"', "fetch.key_file: the address needs a key"),
         ('fetch.url = "http://127.0.0.1/"; fetch.key_file = "none"', "No such file"),
         ('fetch_forecast.url = "http://127.0.0.1/"', 'it needs kind = "rain"'),
+        ('fetch.folder = "a"; fetch.pattern = "**.h5"', "fetch.pattern"),
         ('fetch.service = "open-meteo"', "it gives only: forecast"),
         ('fetch.service = "usgs"', "max_age: readings from usgs come late"),
         ('fetch.service = "usgs"; max_age = "2h"', "fetch.site"),
