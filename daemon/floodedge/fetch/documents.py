@@ -100,9 +100,8 @@ class Reader:
     def _grids(self, name: str, content: bytes, unpublished: Unpublished) -> list[Message]:
         if not self._cutter:
             raise DataError(f"{name}: it is radar; give the catchment in [series.{self.series.name}.radar]")
-        topic = fill_wildcards(
-            self._config, self.series.forecast_topic if self._is_forecast else self.series.topic
-        )
+        subscription = self.series.forecast_topic if self._is_forecast else self.series.topic
+        topic = fill_wildcards(self._config, subscription)
         with open_radar(io.BytesIO(content), name, self._config.station.zone) as radar_file:
             found = radar_file(self._cutter, self._spacing)
             grids = [grid for grid in found if (grid.start is not None) == self._is_forecast]

@@ -20,11 +20,16 @@ SOONEST_RETRY, LATEST_RETRY = MINUTE, 15 * MINUTE  # unless the feed is asked mo
 Publish = Callable[[list[Message]], None]  # returns once the broker has them; raises BrokerError
 
 
-def identity(origin: Origin, subscriptions: list[Subscription]) -> str:
+def identity(config: Config, origin: Origin, subscriptions: list[Subscription]) -> str:
     """Changes with whatever changes the messages, so that a corrected feed is read afresh."""
-    return hashlib.sha256(
-        repr((origin.url, origin.folder, origin.is_forecast, subscriptions)).encode()
-    ).hexdigest()[:16]
+    settings = origin.url, origin.folder, origin.is_forecast, subscriptions, config.files, config.station.zone
+    return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
+
+
+def _backoff(every: int, failures: int) -> float:
+    """A little is added by chance, so that a fleet does not return all at once."""
+    doubled = min(every, SOONEST_RETRY) << min(failures - 1, 20)
+    return min(doubled, max(every, LATEST_RETRY)) * random.uniform(1, 1.2)
 
 
 class Feed:
@@ -37,7 +42,7 @@ class Feed:
         publish: Publish,
     ) -> None:
         self._origin, self._file, self._publish = origin, file, publish
-        self._identity = identity(origin, subscriptions)
+        self._identity = identity(config, origin, subscriptions)
         self._progress = file.load(self._identity)
         self._source = Source(origin, self._progress, self._take)
         spacing = origin.every if self._source.has_slots else 0
@@ -51,9 +56,8 @@ class Feed:
         """Publish what is new, and give the seconds until the next poll. Raises only BrokerError."""
         every, progress, self._now = self._origin.every, self._progress, now
         if 0 < (wait := progress.not_before - now) <= DAY:
-            self._failure = (
-                self._failure or f"it asked for a pause until {format_time(int(progress.not_before))}"
-            )
+            until = format_time(int(progress.not_before))
+            self._failure = self._failure or f"it asked for a pause until {until}"
             return wait
         try:
             self._source.poll(now, self._newest(now))
@@ -61,18 +65,12 @@ class Feed:
         except FeedError as error:
             self._failures, self._failure = self._failures + 1, str(error)
             progress.not_before = now + error.retry_after if error.retry_after > 0 else 0
-            backoff = min(
-                min(every, SOONEST_RETRY) * 2 ** min(self._failures - 1, 20), max(every, LATEST_RETRY)
-            )
-            return max(backoff * random.uniform(1, 1.2), error.retry_after)
+            return max(_backoff(every, self._failures), error.retry_after)
         finally:
             self._first_poll = self._first_poll or now
             self._file.save(self._identity, progress)
-        if self._source.has_slots:
-            return min(
-                every - now % every, max(SOONEST_RETRY, every / 10) if self._source.is_waiting else every
-            )
-        return every
+        pause = max(SOONEST_RETRY, every / 10) if self._source.is_waiting else every
+        return min(pause, every - now % every) if self._source.has_slots else pause
 
     def _take(self, name: str, content: bytes) -> None:
         problems = []
@@ -91,12 +89,9 @@ class Feed:
         except (BadMessage, OSError) as error:
             raise DataError(f"{name}: {error}") from None
         except ModuleNotFoundError as error:
-            raise DataError(
-                f"{name}: reading it needs {error.name}; install floodedge's extra `radar`"
-            ) from None
-        messages = [
-            m for m in messages if m.fingerprint is None or m.fingerprint != progress.fingerprints.get(series)
-        ]
+            raise DataError(f"{name}: reading it needs {error.name}; install the extra `radar`") from None
+        last = progress.fingerprints.get(series)
+        messages = [one for one in messages if one.fingerprint is None or one.fingerprint != last]
         self._publish(messages)
         self._published += len(messages)
         progress.note(series, [message.time for message in messages])

@@ -31,7 +31,7 @@ class Fetcher:
         feeds, self._config, self._topic = plan(config), config, config.topic("fetch")
         Connector(config.mqtt)  # reads the secrets
         path = config.database_path.with_name(f"{config.station.id}.fetch.json")
-        file = ProgressFile(path, [identity(*feed) for feed in feeds.items()])
+        file = ProgressFile(path, [identity(config, *feed) for feed in feeds.items()])
         self._feeds = [Feed(config, *feed, file, self._publish) for feed in feeds.items()]
         self._client: LimitedClient | None = None
         self._connected, self._news = threading.Event(), threading.Event()

@@ -80,7 +80,8 @@ class Poller:
 
     def restart(self):
         ((origin, subscriptions),) = plan(self.config).items()
-        file = ProgressFile(self.config.database_path.with_suffix(".json"), [identity(origin, subscriptions)])
+        feeds = [identity(self.config, origin, subscriptions)]
+        file = ProgressFile(self.config.database_path.with_suffix(".json"), feeds)
         self.feed = Feed(self.config, origin, subscriptions, file, lambda new: self.publish(new))
 
     def publish(self, messages):
