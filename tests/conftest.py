@@ -24,7 +24,7 @@ def pytest_configure(config):
     signal.signal(signal.SIGINT, signal.default_int_handler)
     if shift := config.getoption("--reseed"):
         seeded = np.random.default_rng
-        np.random.default_rng = lambda seed: seeded([shift, *np.ravel(seed)])
+        np.random.default_rng = lambda seed=None: seeded(seed if seed is None else [shift, *np.ravel(seed)])
 
 
 @pytest.fixture(scope="session")

@@ -81,6 +81,7 @@ class ThresholdMonitor:
         self._outlook: Outlook | None = None
         self._calm_since: int | None = None
         self._reviewed = self._told = 0  # the last step, and the station's time at the last message
+        self._paused = 0  # the seconds for which the last step paused the hold
         self._high_at = EARLIEST
         self._late_since: int | None = None
 
@@ -138,7 +139,10 @@ class ThresholdMonitor:
     def review(self, time: int, evidence: Evidence) -> Alert | None:
         """Take a step's reading and forecast, either of which may be missing."""
         value, outlook = evidence.value, evidence.outlook
-        elapsed, self._reviewed, self._outlook = max(time - self._reviewed, 0), time, outlook
+        elapsed = max(time - self._reviewed, 0)
+        if not elapsed and self._calm_since is not None:  # a late reading has come for a step that was paused
+            elapsed, self._calm_since = self._paused, self._calm_since - self._paused
+        self._reviewed, self._paused, self._outlook = time, 0, outlook
         if self.doubt and self.is_waiting and time >= self.doubt.time + self._step:
             return self._reach(time, self.doubt.value, confirmed=False)
         chance, raising = outlook.probability if outlook else 0.0, self.raising_chance(evidence.has_peaks)
@@ -167,7 +171,8 @@ class ThresholdMonitor:
             self._calm_since = None
             return False
         if value is None or not evidence.convincing or self.doubt:
-            self._calm_since = None if self._calm_since is None else self._calm_since + elapsed
+            if self._calm_since is not None:
+                self._calm_since, self._paused = self._calm_since + elapsed, elapsed
             return False
         if self._calm_since is None:
             self._calm_since = time
@@ -237,7 +242,8 @@ class ThresholdMonitor:
             "alert": self.alert and asdict(self.alert),
             "outlook": self._outlook and asdict(self._outlook),
             "calm_since": self._calm_since,
-            "more": [self._reviewed, self._told, self._high_at, self._late_since, self.doubt],
+            "times": [self._reviewed, self._paused, self._told, self._high_at, self._late_since],
+            "doubt": self.doubt,
         }
 
     def restore(self, saved: dict[str, Any]) -> None:
@@ -245,6 +251,6 @@ class ThresholdMonitor:
         if alert := saved["alert"]:
             outlook = alert["outlook"] and Outlook(**alert["outlook"])
             self.adopt(Alert(**alert | {"outlook": outlook, "cites": tuple(map(tuple, alert["cites"]))}))
-        if "more" in saved:  # database format 1 lacks it, and its hold begins again
-            self._reviewed, self._told, self._high_at, self._late_since, doubt = saved["more"]
-            self._calm_since, self.doubt = saved["calm_since"], doubt and Doubt(*doubt)
+        if "times" in saved:  # database format 1 lacks it, and its hold begins again
+            self._reviewed, self._paused, self._told, self._high_at, self._late_since = saved["times"]
+            self._calm_since, self.doubt = saved["calm_since"], saved["doubt"] and Doubt(*saved["doubt"])

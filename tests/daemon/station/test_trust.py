@@ -170,6 +170,16 @@ def test_a_slow_gauge_ends_its_alerts_and_is_not_missing_between_readings(config
     assert set(seen.unknown[3 * every :]) == {None}
 
 
+def test_a_gauge_that_always_comes_after_its_step_has_closed_ends_its_alerts(configure):
+    station, states = Station(configure(stage='max_age = "10min"')), []
+    for number, level in enumerate(CALM + RISE + FALL):
+        now = T0 + STEP * number
+        outputs = [*station.receive(Reading("rain", now, 0)), *station.tick(now)]
+        outputs += station.receive(Reading("stage", now, level))
+        states += [one.state for one in outputs if isinstance(one, Alert) and one.renewed is None]
+    assert states == ["observed", "clear"]
+
+
 def test_a_gauge_that_reports_on_change_is_given_its_heartbeat_but_an_outage_teaches_nothing(configure):
     hourly = [1.0, *[None] * 5] * 12
     seen = play(configure(), hourly + RISE + FALL + hourly + [None] * 12)
