@@ -1,3 +1,5 @@
+import fcntl
+import os
 import signal
 from pathlib import Path
 from types import SimpleNamespace
@@ -6,6 +8,7 @@ import numpy as np
 import pytest
 from hypothesis import settings
 
+from floodedge import load_model
 from floodedge_trainer import train
 from floodedge_trainer.demo.local_broker import LocalBroker, find_mosquitto
 from floodedge_trainer.simulator import simulate
@@ -67,18 +70,23 @@ def launch(tmp_path):
 @pytest.fixture(scope="session")
 def creek(tmp_path_factory):
     """A simulated station in a folder, with a model trained on its history. Do not write to it."""
-    folder = tmp_path_factory.mktemp("creek")
+    base = tmp_path_factory.getbasetemp()
+    folder = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / "creek"  # one for all workers
+    folder.mkdir(exist_ok=True)
     simulation = simulate(45, seed=1, step=1800)
     history, typhoon = simulation.split()
-    (folder / "config.toml").write_text(simulation.toml)
-    history.write_csv(folder / "train.csv")
-    typhoon.write_csv(folder / "test.csv")
-    model = train(simulation.config, history.record(), folder / "river.model").model
+    with (folder.parent / "creek.lock").open("w") as lock:
+        fcntl.flock(lock, fcntl.LOCK_EX)
+        if not (folder / "river.model").exists():
+            (folder / "config.toml").write_text(simulation.toml)
+            history.write_csv(folder / "train.csv")
+            typhoon.write_csv(folder / "test.csv")
+            train(simulation.config, history.record(), folder / "river.model")
     return SimpleNamespace(
         config=simulation.config,
         history=history,
         typhoon=typhoon,
-        model=model,
+        model=load_model(folder / "river.model"),
         config_path=folder / "config.toml",
         model_path=folder / "river.model",
         train_csv=folder / "train.csv",

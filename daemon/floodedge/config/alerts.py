@@ -11,7 +11,7 @@ from floodedge.times import DAY
 
 # The chance that raises an alert unless one is set. Chances from a forecast of the peak are calibrated. Those
 # read from each lead's band run high, so they need more.
-RAISING_CHANCE, RAISING_CHANCE_FROM_BANDS = 0.4, 0.6
+RAISING_CHANCE, RAISING_CHANCE_FROM_BANDS = 0.35, 0.6
 
 PLACEHOLDERS = (
     *("station", "threshold", "series", "value", "unit", "observed"),
