@@ -1,6 +1,7 @@
 """A live station and its database: inputs go in, and are committed with all that follows from them."""
 
 import logging
+import zlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -35,6 +36,7 @@ class LiveStation:
         self.counters: Counter[str] = Counter()
         self.log = LogWriter(config.database_path)
         self._status: Json = {}
+        self._status_step: int | None = None
         self._changed = False
         self._model_fault, self._logged_faults, self._throttle = "", list[str](), Throttle()
         self._started = clock.steady()
@@ -73,7 +75,7 @@ class LiveStation:
         self.intake = Intake(config, self.clock, self.counters, intake)
         self._timestamps = TimestampCheck(self.clock, intake)
         self._sensor_clocks = SensorClocks(self.clock, intake)
-        self._reconcile(has_new_thresholds=station.get("watches", {}).keys() != config.thresholds.keys())
+        self._reconcile(has_new_thresholds=intake.get("thresholds") != self._thresholds_digest)
 
     def _reconcile(self, has_new_thresholds: bool) -> None:
         waiting = len(self.outbox)
@@ -113,6 +115,7 @@ class LiveStation:
             )
         station.restore(saved, recent)
         station.forecaster.resume(learned)
+        self._thresholds_digest = zlib.crc32(repr(config.thresholds).encode())
         self.station, self.announcer = station, Announcer(station, self.outbox, self.log, self.clock)
 
     def receive(self, message: MQTTMessage) -> None:
@@ -216,10 +219,16 @@ class LiveStation:
             "outbox": len(self.outbox),
         }
         self._log_faults([fault for fault in status["faults"] if fault not in logged])
-        # Lesser news is saved with the next reading, to spare the SD card.
-        self._changed |= not self._status or headline(status) != headline(self._status)
-        self._status = status
+        self._keep_for_saving(status)
         return status
+
+    def _keep_for_saving(self, status: Json) -> None:
+        """To spare the SD card, lesser news is saved once a step, with the next reading."""
+        old, closed = self._status, self.station.closed
+        is_news = not old or headline(status) != headline(old)
+        if is_news or closed != self._status_step or status["last_rejection"] != old["last_rejection"]:
+            self._status, self._status_step = status, closed
+        self._changed |= is_news
 
     def _log_faults(self, faults: list[str]) -> None:
         """Each fault's beginning and end. A line for which there is no room now is written later."""
@@ -257,7 +266,7 @@ class LiveStation:
     def _state(self) -> dict[str, Any]:
         intake = self.intake.checkpoint() | self.clock.checkpoint() | self._timestamps.checkpoint()
         intake |= self._sensor_clocks.checkpoint()
-        intake["drill"] = self.clock.from_data
+        intake |= {"drill": self.clock.from_data, "thresholds": self._thresholds_digest}
         return {
             "station": self.station.checkpoint(),
             "intake": intake,

@@ -99,6 +99,13 @@ def test_a_threshold_that_is_added_in_a_flood_alerts_at_once(brook, bench):
     assert station.status["alerts"]["watch"] == "observed"
 
 
+def test_a_threshold_that_was_lowered_while_the_daemon_was_down_alerts_at_once(brook, bench):
+    station = bench()
+    station.live([1.0] * 4)
+    edit(brook, station, "value = 2.0", "value = 0.9", restart=True)
+    assert station.status["alerts"] == {"warning": "observed"}
+
+
 @pytest.mark.parametrize("name", ["warning", "danger"])
 def test_a_new_database_takes_up_or_cancels_what_the_broker_retains(brook, mosquitto, connect, live, name):
     client = connect(mosquitto.port)
