@@ -113,7 +113,7 @@ def _forecasts(
         runs = [(first - model.memory - WARM_UP, first, last) for first, last in floods]
     else:  # it learns at the gauge, so it has the benefit of all that came before
         taught = (
-            max(lesson.times[-1] for lesson in model.history.values()) - model.memory if model else EARLIEST
+            max(history.times[-1] for history in model.history.values()) - model.memory if model else EARLIEST
         )
         runs = [(min(taught, floods[0][0] - WARM_UP), floods[0][0], floods[-1][1])]
     for since, first, last in runs:

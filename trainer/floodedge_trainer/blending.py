@@ -8,7 +8,7 @@ import numpy as np
 from floodedge.events import Array
 from floodedge.station.built_in.learner import Learner, gauges_for
 from floodedge.station.learning import moved_peaks
-from floodedge.station.model import Lesson
+from floodedge.station.model import History
 from floodedge.station.verification import checked_leads, lead_weights
 from floodedge.station.window import coarsen
 from floodedge_trainer.floods import Rows, effective_count, flood_of
@@ -19,15 +19,15 @@ from floodedge_trainer.problem import Fit, Problem
 PRIOR_SHARE, PRIOR_FLOODS = 0.25, 3
 
 
-class Blended(NamedTuple):
+class HeldOutBlend(NamedTuple):
     """One target. `rows` are all that have a reading, at the built-in model's step."""
 
-    lesson: Lesson
+    history: History
     rows: Rows
     peaks: Array  # (rows, PEAK_LEVELS) within the horizon, from models that had not seen what came next
 
 
-def blend(problem: Problem, fit: Fit) -> tuple[Fit, dict[str, Blended]]:
+def blend(problem: Problem, fit: Fit) -> tuple[Fit, dict[str, HeldOutBlend]]:
     """The fit with the blend's held-out forecasts, and what the history taught of each target."""
     held_out, blended, summary = fit.held_out.copy(), {}, [*fit.summary]
     scored = np.zeros(len(fit.rows), bool)
@@ -44,8 +44,8 @@ def blend(problem: Problem, fit: Fit) -> tuple[Fit, dict[str, Blended]]:
         peaks[there] = moved_peaks(paths, built_in[there], held_out[here, output])[:, -1]
         scored[here] = True
         times = range(problem.table.start, int(problem.table.times[-1]) + 1)
-        lesson = Lesson(learner.learned(), share, _usual_flood(change, learner.stride, floods), times)
-        blended[name] = Blended(lesson, rows, peaks)
+        history = History(learner.learned(), share, _usual_flood(change, learner.stride, floods), times)
+        blended[name] = HeldOutBlend(history, rows, peaks)
         summary.append(
             f"{name} starts from {share:.0%} of that blend and {1 - share:.0%} of the built-in model"
         )
@@ -77,8 +77,8 @@ def _run_built_in(problem: Problem, learner: Learner) -> tuple[Rows, Array, Arra
     steps = np.flatnonzero(np.isfinite(values[:, 0]))
     levels, done, parts = learner.site.rooted(values[steps, 0]), 0, []
     for inputs in learn_through(learner.regression, values, steps, int(table.times[first]) // learner.step):
-        said = learner.run(inputs, levels[done : done + len(inputs.scale)])
-        parts.append((said.leads[:, :, 0].copy(), said.peaks[:, -1].copy()))
+        predicted = learner.run(inputs, levels[done : done + len(inputs.scale)])
+        parts.append((predicted.leads[:, :, 0].copy(), predicted.peaks[:, -1].copy()))
         done += len(inputs.scale)
     central, peaks = map(np.concatenate, zip(*parts, strict=True))
     return first + stride * steps, central, peaks

@@ -21,7 +21,7 @@ from floodedge.station.exceedance import chance_by_peaks
 from floodedge.station.model import Model, open_model
 from floodedge.times import HOUR, format_time
 from floodedge_trainer import methods
-from floodedge_trainer.blending import Blended, blend
+from floodedge_trainer.blending import HeldOutBlend, blend
 from floodedge_trainer.export.model_file import pack
 from floodedge_trainer.floods import read_floods
 from floodedge_trainer.held_out import held_out_scores, score_lines
@@ -60,7 +60,7 @@ def train(
     table = tabulate(config, record)
     warn_of_late_rain(config, table)
     fitted: dict[str, tuple[Problem, Fit]] = {}
-    blended: dict[str, Blended] = {}
+    blended: dict[str, HeldOutBlend] = {}
     with threadpool_limits(1):  # so that the result does not depend on the number of cores
         for name, place, problem in list(_problems(config, table, method)):
             listed = read_floods(floods, config, problem.table) if floods else problem.floods
@@ -88,7 +88,7 @@ def train(
             "trained_to": format_time(int(table.times[-1])),
             "scores": {name: s for pair in fitted.values() for name, s in held_out_scores(*pair).items()},
         }
-        content = pack(manifest, fitted, {name: one.lesson for name, one in blended.items()})
+        content = pack(manifest, fitted, {name: one.history for name, one in blended.items()})
     model = open_model(content)
     write_atomically(output, content)
     on_progress(f"Wrote {output} ({len(content) / 1e6:.2f} MB), model {model.name}")
@@ -153,7 +153,7 @@ def _fit(problem: Problem, method: Callable[[Problem], Fit]) -> tuple[Problem, F
     return problem, method(problem)
 
 
-def _warning_lines(problem: Problem, name: str, blended: Blended) -> Iterator[str]:
+def _warning_lines(problem: Problem, name: str, blended: HeldOutBlend) -> Iterator[str]:
     config, table = problem.config, problem.table
     stride = stride_for(problem.leads)
     rows = slice(int(blended.rows[0]), None, stride)

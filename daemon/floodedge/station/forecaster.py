@@ -94,14 +94,14 @@ class Forecaster:
         for name, learning in self._learning.items():
             trained = made.get(name)
             if trained and name not in model.history:
-                learning.watch(trained)
-            elif said := learning.forecast(
+                learning.verify_only(trained)
+            elif blended := learning.forecast(
                 now, trained.leads if trained else None, self.own_output.get(name, {}), made
             ):
-                forecast = trained or self._describe(model, name, now, said.leads, said.rain_source)
-                leads = np.maximum(said.leads, floors.get(name, -math.inf))
+                forecast = trained or self._describe(model, name, now, blended.leads, blended.rain_source)
+                leads = np.maximum(blended.leads, floors.get(name, -math.inf))
                 made[name] = replace(
-                    forecast, leads=leads, peaks=said.peaks, notes=(*forecast.notes, *said.notes)
+                    forecast, leads=leads, peaks=blended.peaks, notes=(*forecast.notes, *blended.notes)
                 )
         return made
 

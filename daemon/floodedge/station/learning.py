@@ -29,12 +29,12 @@ NEWNESS, NEW_FOR = (
     0.5,
     200,
 )  # by how much a new station's bands are wider, and the steps over which that fades
-BLIND_GROWTH, BLIND_KEPT = 1.5, 0.98
+BLIND_GROWTH, BLIND_KEPT = 1.8, 0.98
 
 _PEAK_Z = np.array(PEAK_Z)
 
 
-class Said(NamedTuple):
+class Blended(NamedTuple):
     leads: Array
     peaks: Array
     rain_source: str
@@ -49,24 +49,24 @@ class Learning:
         self._columns = [grid.columns[series.name] for series in gauges]
         leads = -(-station.leads // learner.stride)
         self._layout = Layout(learner.step, learner.site.window, leads, learner.signals, [name])
-        self._model, self._taught = "", range(0)
+        self._model, self._trained_times = "", range(0)
         self._verification = Verification(station.leads, learner.stride, Evidence())
 
     def follow(self, model: Model) -> None:
         """Check this model from now on. Take up what its history taught, if that is more than is known."""
         if model.name == self._model:
             return
-        lesson = model.history.get(self.name)
-        evidence = Evidence(lesson.share, lesson.flood) if lesson else Evidence()
-        self._model, self._taught = model.name, lesson.times if lesson else range(0)
+        history = model.history.get(self.name)
+        evidence = Evidence(history.share, history.flood) if history else Evidence()
+        self._model, self._trained_times = model.name, history.times if history else range(0)
         self._verification = Verification(self._leads, self._learner.stride, evidence)
-        if lesson:
-            self._learner.resume(lesson.regression)
+        if history:
+            self._learner.resume(history.regression)
 
     def observe(self, now: int) -> None:
         """Learn from the readings up to `now`, unless they were the model's training."""
         learner, reading = self._learner, float(self._grid.window(now, 1)[0, self._columns[0]])
-        if math.isnan(reading) or now in self._taught:
+        if math.isnan(reading) or now in self._trained_times:
             return
         end = floor_to(now - 1, EVERY * learner.step)
         if not learner.has_learned(end):
@@ -74,7 +74,7 @@ class Learning:
         if now % learner.step == 0:
             self._verification.observe(now // learner.step, reading)
 
-    def watch(self, forecast: Forecast) -> None:
+    def verify_only(self, forecast: Forecast) -> None:
         """Check a forecast against "no change", and leave it as it is."""
         reading = float(self._grid.window(forecast.issued, 1)[0, self._columns[0]])
         offsets = forecast.leads - forecast.leads[:, :1]
@@ -87,48 +87,50 @@ class Learning:
         trained: Array | None,
         own_output: Mapping[int, float],
         modelled: Mapping[str, Forecast],
-    ) -> Said | None:
+    ) -> Blended | None:
         """The built-in forecast, blended with any `trained` leads. None if the target was never read."""
-        learner, checks, raw = self._learner, self._verification, self._window(now)
+        raw, checks = self._window(now), self._verification
         reading, age = float(raw[-1, 0]), self._stand_in(raw[:, 0], now, own_output)
         if math.isnan(level := float(raw[-1, 0])):
             return None
         self._rain.fill_latest(raw, self._layout.inputs, now)
         rain = self._rain.scenarios(self._layout, now, modelled)
-        predicted = learner.predict(raw, rain.depths)
-        built_in, notes = widen(predicted.leads, 0), []
-        caution = 1 + NEWNESS * math.exp(-learner.regression.steps_seen / NEW_FOR)
-        value, offsets = built_in[:, 0], (built_in - built_in[:, :1]) * caution
-        rivals = [value - level, 0 * value]
-        if trained is not None:
-            share, rivals = checks.share, [trained[:, 0] - level, value - level]
-            value = value + share * (trained[:, 0] - value)
-            offsets += share * (trained - trained[:, :1] - offsets)
-            if checks.is_failing:
-                notes.append(
-                    f"{self._model} has lately been wrong, so the forecast leans on the built-in model"
-                )
+        predicted = self._learner.predict(raw, rain.depths)
+        built_in = widen(predicted.leads, 0)
+        value, offsets = self._mix(built_in, trained)
         blind_error, next_error = self._blind_errors(now, age, offsets * checks.factor)
-        self._expect(now, reading, next_error, [*rivals, value - level, offsets[:, 1], offsets[:, 4]])
-        if (correction := None if age else checks.correction) is not None:
+        members = (built_in[:, 0], 0 * value + level) if trained is None else (trained[:, 0], built_in[:, 0])
+        changes = [one - level for one in (*members, value)]
+        self._expect(now, reading, next_error, [*changes, offsets[:, 1], offsets[:, 4]])
+        if not age and (correction := checks.correction) is not None:
             value = value + correction
-        if trained is None and not self.is_settled:
-            notes.append("the built-in model is still new to this river")
         leads = widen((value[:, None] + offsets * checks.factor)[None], blind_error)
-        peaks, lowest_now = predicted.peaks, level + PEAK_Z[0] * blind_error
-        if trained is not None or correction is not None:
-            peaks = moved_peaks(peaks, built_in[:, 0], value)
-        peaks = np.maximum(widen(peaks, blind_error, _PEAK_Z), lowest_now)
-        peaks[:, 0] = lowest_now
+        peaks = _blind_peaks(moved_peaks(predicted.peaks, built_in[:, 0], value), level, blind_error)
         if not math.isfinite(leads.sum() + peaks.sum()):
             raise ModelError(f"the {BUILT_IN} forecast of {self.name} is nonsense")
-        if (
-            trained is None
-            and (lowest := np.fmin.reduce(raw[:, 0])) >= 0
-            and (learner.site.is_flow or lowest == 0)
-        ):
-            leads = np.maximum(leads, 0)  # a flow that has not reversed, or a gauge that runs dry
-        return Said(leads, peaks, rain.source, notes)
+        if trained is None and self._stops_at_zero(raw[:, 0]):
+            leads = np.maximum(leads, 0)
+        return Blended(leads, peaks, rain.source, self._notes(is_alone=trained is None))
+
+    def _mix(self, built_in: Array, trained: Array | None) -> tuple[Array, Array]:
+        """The central forecast, and each column's distance from it."""
+        widening = 1 + NEWNESS * math.exp(-self._learner.regression.steps_seen / NEW_FOR)
+        value, offsets = built_in[:, 0], (built_in - built_in[:, :1]) * widening
+        if trained is None:
+            return value, offsets
+        share = self._verification.share
+        return value + share * (trained[:, 0] - value), offsets + share * (trained - trained[:, :1] - offsets)
+
+    def _stops_at_zero(self, target: Array) -> bool:
+        """Whether the target is a flow that has not reversed, or a gauge that runs dry."""
+        lowest = np.fmin.reduce(target)
+        return bool(lowest == 0 or (lowest > 0 and self._learner.site.is_flow))
+
+    def _notes(self, is_alone: bool) -> list[str]:
+        if is_alone:
+            return [] if self.is_settled else ["the built-in model is still new to this river"]
+        leaning = f"{self._model} has lately been wrong, so the forecast leans on the built-in model"
+        return [leaning] if self._verification.is_failing else []
 
     def _window(self, end: int, more: int = 0) -> Array:
         steps = (self._learner.site.window + more) * self._learner.stride
@@ -143,6 +145,8 @@ class Learning:
         last = float(target[-age - 1]) if age < len(target) else math.nan
         for back in reversed(range(age)):
             target[-back - 1] = last = own_output.get(now - back * self._grid.step, last)
+        # Forecasts that feed on themselves can run away. With no reading left, the oldest stands for one.
+        np.clip(target, *self._learner.believable(target[: max(len(target) - age, 1)]), out=target)
         return age
 
     def _blind_errors(self, now: int, age: int, offsets: Array) -> tuple[float, float]:
@@ -203,3 +207,11 @@ def moved_peaks(peaks: Array, built_in: Array, value: Array) -> Array:
     moved[..., 0] = level
     rising: Array = np.maximum.accumulate(moved, axis=-2)
     return rising
+
+
+def _blind_peaks(scenarios: Array, level: float, blind_error: float) -> Array:
+    """Widened peaks. While the gauge is silent, the present level is uncertain too."""
+    lowest = level + PEAK_Z[0] * blind_error
+    peaks = np.maximum(widen(scenarios, blind_error, _PEAK_Z), lowest)
+    peaks[:, 0] = lowest
+    return peaks

@@ -104,7 +104,7 @@ class Part(Layout):
             raise ModelError("a graph does not reproduce its test vectors")
 
 
-class Lesson(NamedTuple):
+class History(NamedTuple):
     """What a model's history taught of one target."""
 
     regression: bytes  # the built-in model's, after the whole history
@@ -119,7 +119,7 @@ class Model:
     manifest: dict[str, Any]
     signals: dict[str, Signal]
     parts: Sequence[Part]  # rain first, since it feeds the levels
-    history: Mapping[str, Lesson] = field(default_factory=dict)  # of the targets that it blends
+    history: Mapping[str, History] = field(default_factory=dict)  # of the targets that it blends
 
     @property
     def uses_built_in(self) -> bool:
@@ -202,15 +202,15 @@ def _assemble(
     if not parts or manifest["horizon"] <= 0:
         raise ValueError("it forecasts nothing")
     parts.sort(key=lambda part: part.forecasts_river)
-    history = {name: _lesson(archive, entry) for name, entry in manifest.get("history", {}).items()}
+    history = {name: _history(archive, entry) for name, entry in manifest.get("history", {}).items()}
     return Model(f"{manifest['method']}-{digest[:8]}", manifest, signals, parts, history)
 
 
-def _lesson(archive: zipfile.ZipFile, entry: Mapping[str, Any]) -> Lesson:
+def _history(archive: zipfile.ZipFile, entry: Mapping[str, Any]) -> History:
     share, flood, (first, last) = float(entry["share"]), float(entry["flood"]), entry["times"]
     if not (0 <= share <= 1 and 0 <= flood < math.inf):
         raise ValueError("its history is out of range")
-    return Lesson(archive.read(entry["regression"]), share, flood, range(first, last + 1))
+    return History(archive.read(entry["regression"]), share, flood, range(first, last + 1))
 
 
 def _read_again(reread: Callable[[], bytes], digest: str, name: str) -> bytes:

@@ -17,13 +17,13 @@ def examples():
 
 
 def test_the_shipped_weights_suit_the_inputs_and_are_calibrated(examples):
-    said = net.shipped()(net.Inputs(examples.features.astype(np.float32), examples.guesses, None))
+    predicted = net.shipped()(net.Inputs(examples.features.astype(np.float32), examples.candidates, None))
     ours, no_change = (
         (examples.in_floods * (error / examples.size) ** 2).sum()
-        for error in (said.change - examples.change, examples.change)
+        for error in (predicted.change - examples.change, examples.change)
     )
     assert ours < 0.7 * no_change
-    below = (examples.rise[:, None] <= said.rises) * examples.all_weathers[:, None]
+    below = (examples.rise[:, None] <= predicted.rises) * examples.all_weathers[:, None]
     assert below.mean((0, 2))[-3:] == pytest.approx(PEAK_LEVELS[-3:], abs=0.08)
 
 
@@ -41,7 +41,7 @@ def test_the_slope_is_that_of_the_loss(examples):
     batch = Examples(*(one[::40].astype(float) for one in examples))
     rng = np.random.default_rng(0)
     raw = rng.normal(0, 0.3, (len(batch.change), net.OUTPUTS, batch.change.shape[1]))
-    held = net.decode(raw, net.sizes_of(raw), batch.guesses)
+    held = net.decode(raw, net.sizes_of(raw), batch.candidates)
     band, peak = (
         fit._yardstick(width, batch.size)
         for width in (held.bands[:, 3] - held.bands[:, 0], held.rises[:, -2] - held.rises[:, 0])
@@ -53,22 +53,24 @@ def test_the_slope_is_that_of_the_loss(examples):
     def loss(raw):
         """The quantiles' losses see the change, and the yardsticks, as constants."""
         sizes = net.sizes_of(raw)
-        said, still = net.decode(raw, sizes, batch.guesses), raw.copy()
+        predicted, still = net.decode(raw, sizes, batch.candidates), raw.copy()
         still[:, : net.CARRIED] = fixed[:, : net.CARRIED]
-        rises = net.decode(still, net.sizes_of(still), batch.guesses).rises
+        rises = net.decode(still, net.sizes_of(still), batch.candidates).rises
         root = np.nan_to_num(batch.root)
         ours, theirs = (
-            np.where(np.isnan(batch.root), c, (root + c) * abs(root + c)) for c in (said.change, batch.change)
+            np.where(np.isnan(batch.root), c, (root + c) * abs(root + c))
+            for c in (predicted.change, batch.change)
         )
         error = abs(ours - theirs) * batch.gain
         huber = np.where(error < fit.CORNER, error**2 / 2, fit.CORNER * (error - fit.CORNER / 2))
         total = (
-            batch.in_floods * huber + fit.MEDIAN * batch.all_weathers * abs(said.change - batch.change) / band
+            batch.in_floods * huber
+            + fit.MEDIAN * batch.all_weathers * abs(predicted.change - batch.change) / band
         )
         total += (
             fit.BANDS
             * batch.in_floods
-            * pinball((batch.change - held.change)[:, None] - said.bands, LEVELS)
+            * pinball((batch.change - held.change)[:, None] - predicted.bands, LEVELS)
             / band
         )
         total += fit.PEAKS * batch.all_weathers * pinball(batch.rise[:, None] - rises, PEAK_LEVELS[1:]) / peak

@@ -10,7 +10,7 @@ import numpy as np
 
 from floodedge.errors import ModelError
 from floodedge.events import Array
-from floodedge.station.model import FORMAT, Lesson, Part
+from floodedge.station.model import FORMAT, History, Part
 from floodedge.station.window import Batch, bridge
 from floodedge_trainer.export.tracing import trace
 from floodedge_trainer.fitting.drift import measure_drift
@@ -83,7 +83,7 @@ def _json(array: Array) -> Any:
 
 
 def pack(
-    manifest: dict[str, Any], fitted: dict[str, tuple[Problem, Fit]], history: dict[str, Lesson]
+    manifest: dict[str, Any], fitted: dict[str, tuple[Problem, Fit]], history: dict[str, History]
 ) -> bytes:
     """The bytes of a model file. They hold no clock time, so the same training gives the same file."""
     parts, files = [], {}
@@ -95,10 +95,10 @@ def pack(
     whole: dict[str, Any] = (
         {"format": FORMAT if history else 1} | manifest | {"series": list(signals.values()), "parts": parts}
     )
-    for number, (name, lesson) in enumerate(history.items(), 1):
-        files[file := f"history{number}.bin"] = lesson.regression
-        entry = {"regression": file, "share": lesson.share, "flood": lesson.flood}
-        whole.setdefault("history", {})[name] = entry | {"times": [lesson.times[0], lesson.times[-1]]}
+    for number, (name, one) in enumerate(history.items(), 1):
+        files[file := f"history{number}.bin"] = one.regression
+        entry = {"regression": file, "share": one.share, "flood": one.flood}
+        whole.setdefault("history", {})[name] = entry | {"times": [one.times[0], one.times[-1]]}
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
         for name, data in {"manifest.json": json.dumps(whole, allow_nan=False).encode(), **files}.items():

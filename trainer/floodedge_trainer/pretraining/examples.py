@@ -25,7 +25,7 @@ class Examples(NamedTuple):
     """Changes are rooted for flows, and in units of the inputs' scale."""
 
     features: Array
-    guesses: Array
+    candidates: Array
     change: Array  # (rows, LEADS)
     rise: Array  # (rows, LEADS): to the highest level so far
     root: Array  # (rows, 1): the present rooted flow; NaN for a level
@@ -51,7 +51,7 @@ def catchment_examples(seed: list[int]) -> Examples | None:
     rows = np.sort(rng.choice(len(target), ROWS, p=odds / odds.sum()))
     values = catchment.values[: rows[-1] + 1]
     found = learn_through(Regression(site), values, rows, 0, lambda some: _rain_forecast(rng, rain, some))
-    features, guesses, scale = (np.concatenate(parts) for parts in zip(*found, strict=True))
+    features, candidates, scale = (np.concatenate(parts) for parts in zip(*found, strict=True))
     scale = scale[:, None]
     changes = (rooted[rows] - rooted[rows, :1]) / scale
     weights = [np.where(flood, 1, OUTSIDE_FLOODS)[rows] / odds[rows], 1 / odds[rows]]
@@ -63,7 +63,7 @@ def catchment_examples(seed: list[int]) -> Examples | None:
         sizes[1] / scale,
         *(weight[:, None] / weight.mean() for weight in weights),
     )
-    return Examples(features.astype(np.float16), guesses, *(one.astype(np.float32) for one in examples))
+    return Examples(features.astype(np.float16), candidates, *(one.astype(np.float32) for one in examples))
 
 
 def _floods(rng: np.random.Generator, target: Array) -> NDArray[np.bool_]:

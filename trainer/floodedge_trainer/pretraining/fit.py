@@ -56,29 +56,29 @@ def loss_slope(raw: Array, batch: Examples) -> Array:
     loss, which keeps it still on fine days. The quantiles have pinball losses, and do not move the change.
     """
     sizes, slope = net.sizes_of(raw), np.empty_like(raw)
-    said = net.decode(raw, sizes, batch.guesses)
+    predicted = net.decode(raw, sizes, batch.candidates)
     is_flow, root = np.isfinite(batch.root), np.nan_to_num(batch.root)
-    ours, theirs = root + said.change, root + batch.change
+    ours, theirs = root + predicted.change, root + batch.change
     error = np.where(is_flow, ours * np.abs(ours) - theirs * np.abs(theirs), ours - theirs) * batch.gain
     steepness = np.where(is_flow, np.abs(ours) + np.abs(theirs), 1) * batch.gain
-    width = _yardstick(said.bands[:, 3] - said.bands[:, 0], batch.size)
+    width = _yardstick(predicted.bands[:, 3] - predicted.bands[:, 0], batch.size)
     by_change = np.clip(error, -CORNER, CORNER) * steepness * batch.in_floods
     by_change = (by_change + MEDIAN * np.sign(error) / width * batch.all_weathers) * _BY_LEAD
-    slope[:, net.GATES] = by_change[:, None] * batch.guesses
+    slope[:, net.GATES] = by_change[:, None] * batch.candidates
     slope[:, net.CHANGE] = by_change * sizes[:, net.GAIN]
     slope[:, net.GAIN] = slope[:, net.CHANGE] * raw[:, net.CHANGE]
 
-    by_band = (said.bands > (batch.change - said.change)[:, None]) - _BAND_LEVELS
+    by_band = (predicted.bands > (batch.change - predicted.change)[:, None]) - _BAND_LEVELS
     by_band *= (BANDS * _BY_LEAD * batch.in_floods / width)[:, None]
     slope[:, net.BAND_GAPS] = net.BANDS.T @ by_band * sizes[:, net.BAND_GAPS]
 
-    by_rise = (said.rises > batch.rise[:, None]) - _PEAK_LEVELS
-    width = _yardstick(said.rises[:, -2] - said.rises[:, 0], batch.size)
+    by_rise = (predicted.rises > batch.rise[:, None]) - _PEAK_LEVELS
+    width = _yardstick(predicted.rises[:, -2] - predicted.rises[:, 0], batch.size)
     by_rise *= (PEAKS * _BY_LEAD * batch.all_weathers / width)[:, None]
     from_here_up = np.triu(np.ones((len(_PEAK_LEVELS),) * 2, np.float32)) @ by_rise
     slope[:, net.PEAK_GAPS] = from_here_up * sizes[:, net.PEAK_GAPS]
     share = sizes[:, net.CARRIED] / (sizes[:, net.CARRIED] + 0.05)
-    slope[:, net.CARRIED] = from_here_up[:, 0] * net.highest_so_far(said.change) * share * (1 - share)
+    slope[:, net.CARRIED] = from_here_up[:, 0] * net.highest_so_far(predicted.change) * share * (1 - share)
     return slope
 
 

@@ -12,7 +12,7 @@ from floodedge.times import HOUR
 
 LIMIT = 8  # on a scaled change
 LEAST_RISE, LEAST_SHARE_OF_FLOW, LEAST_RAIN = 0.01, 0.02, 0.5  # metres; of the rooted flow; mm an hour
-GUESSES = 7
+CANDIDATES = 7
 
 _BETWEEN_LEADS = np.diff(np.arange(1, LONGEST + 1)[:, None] <= np.append(0, LEADS)).astype(np.float32)
 _STEPS_BETWEEN = _BETWEEN_LEADS.sum(0)
@@ -20,8 +20,8 @@ _STEPS_BETWEEN = _BETWEEN_LEADS.sum(0)
 
 class Inputs(NamedTuple):
     features: Array  # (rows, features)
-    guesses: Array  # (rows, GUESSES, LEADS): changes that the network may add up in any proportion
-    scale: Array  # (rows,): the unit of the guesses and of the network's outputs
+    candidates: Array  # (rows, CANDIDATES, LEADS): changes that the network may add up in any proportion
+    scale: Array  # (rows,): the unit of the candidates and of the network's outputs
 
 
 def network_inputs(site: Site, readings: Readings, rows: Rows, solution: Solution, coming: Array) -> Inputs:
@@ -41,12 +41,12 @@ def network_inputs(site: Site, readings: Readings, rows: Rows, solution: Solutio
     foreseen = np.isfinite(coming)
     depths = np.where(foreseen, coming, 0).astype(np.float32) @ _BETWEEN_LEADS
     covered = foreseen.astype(np.float32) @ _BETWEEN_LEADS / _STEPS_BETWEEN
-    guesses = np.zeros((len(rows), GUESSES, leads), np.float32)
-    guesses[:, : len(starts)] = groups[:, :, :leads]
-    guesses[:, 4:5] = (depths - covered * expected_rain)[:, None] @ solution.response
-    guesses[:, 5], guesses[:, 6] = given.own[:, :1], given.own[:, 9:10] / 4
-    guesses = _within(guesses / unit[:, None], -LIMIT, LIMIT)
-    total = guesses[:, :5].sum(1)
+    candidates = np.zeros((len(rows), CANDIDATES, leads), np.float32)
+    candidates[:, : len(starts)] = groups[:, :, :leads]
+    candidates[:, 4:5] = (depths - covered * expected_rain)[:, None] @ solution.response
+    candidates[:, 5], candidates[:, 6] = given.own[:, :1], given.own[:, 9:10] / 4
+    candidates = _within(candidates / unit[:, None], -LIMIT, LIMIT)
+    total = candidates[:, :5].sum(1)
 
     others = np.zeros((len(rows), 2 * FOR_A_RIVER))
     if site.others:
@@ -62,7 +62,7 @@ def network_inputs(site: Site, readings: Readings, rows: Rows, solution: Solutio
     kinds = [math.log(hours) / 2, site.is_flow, bool(site.metres), bool(site.others), site.has_rain]
     features = [
         _within(changes, -3, 3),
-        np.arcsinh(15 * np.concatenate([changes, guesses[:, :5, ::2].reshape(len(rows), -1)], axis=1)) / 2,
+        np.arcsinh(15 * np.concatenate([changes, candidates[:, :5, ::2].reshape(len(rows), -1)], axis=1)) / 2,
         _within(own[:, :4] / activity[:, 1:2], -9, 9) / 3,
         np.log(np.concatenate([10 * activity, _within(ratios, 1e-2, 1e2)], axis=1)) / 2,
         np.minimum(given.height / (highest + 0.1 * scale), 2)[:, None],
@@ -75,7 +75,7 @@ def network_inputs(site: Site, readings: Readings, rows: Rows, solution: Solutio
         np.zeros((len(rows), 1)) + solution.signature,
         np.zeros((len(rows), 1)) + kinds,
     ]
-    return Inputs(np.concatenate(features, axis=1, dtype=np.float32), guesses, scale)
+    return Inputs(np.concatenate(features, axis=1, dtype=np.float32), candidates, scale)
 
 
 def _within(values: Array, low: float, high: float) -> Array:

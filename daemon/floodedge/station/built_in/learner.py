@@ -91,6 +91,15 @@ class Learner:
         products, *sums = self.regression.sums
         return [self._updated, products[np.triu_indices(len(products))], *sums, *self.regression.solution]
 
+    def believable(self, target: Array) -> tuple[float, float]:
+        """Limits on an estimate of the target, from its recent readings and the largest rise on record."""
+        read = self.site.rooted(target[np.isfinite(target)])
+        if not len(read):
+            return -np.inf, np.inf
+        rise = max(float(self.regression.sums.peaks[-2]), float(np.ptp(read)))
+        low, high = self.site.unrooted(np.array([read.min() - rise / 2, read.max() + 2 * rise])).tolist()
+        return low, high
+
     def predict(self, raw: Array, coming: Array) -> Prediction:
         """From `site.window` of the model's steps, and (scenarios, leads, gauges) of rain to come."""
         rain = np.full((len(coming), LONGEST), np.nan)
@@ -104,12 +113,12 @@ class Learner:
 
     def run(self, inputs: Inputs, level: Array) -> Prediction:
         """`level` is the rooted target at each issue time."""
-        said = shipped()(inputs)
-        change = said.change @ self._curved
+        predicted = shipped()(inputs)
+        change = predicted.change @ self._curved
         table = np.zeros((len(level), 5 + len(PEAK_LEVELS), change.shape[1]))
         table[:, :5] = change[:, None]
-        table[:, 1:5] += said.bands @ self._straight
-        table[:, 6:] = np.maximum.accumulate(said.rises, axis=2) @ self._straight
+        table[:, 1:5] += predicted.bands @ self._straight
+        table[:, 6:] = np.maximum.accumulate(predicted.rises, axis=2) @ self._straight
         values = self.site.unrooted(level[:, None, None] + table * inputs.scale[:, None, None]).mT
         return Prediction(values[..., :5], values[..., 5:])
 

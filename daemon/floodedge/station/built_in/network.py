@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.events import PEAK_LEVELS, Array
-from floodedge.station.built_in.inputs import GUESSES, Inputs
+from floodedge.station.built_in.inputs import CANDIDATES, Inputs
 from floodedge.station.built_in.predictors import LEADS
 
 # The outputs, each with a value for each lead.
-GATES, CHANGE, GAIN, CARRIED = slice(0, GUESSES), GUESSES, GUESSES + 1, GUESSES + 2
+GATES, CHANGE, GAIN, CARRIED = slice(0, CANDIDATES), CANDIDATES, CANDIDATES + 1, CANDIDATES + 2
 BAND_GAPS = slice(CARRIED + 1, CARRIED + 5)
 PEAK_GAPS = slice(BAND_GAPS.stop, BAND_GAPS.stop + len(PEAK_LEVELS) - 1)
 OUTPUTS = PEAK_GAPS.stop
@@ -43,7 +43,7 @@ class Network(NamedTuple):
 
     def __call__(self, inputs: Inputs) -> Outputs:
         raw = self.activations(inputs.features)[-1].reshape(-1, OUTPUTS, len(LEADS))
-        return decode(raw, sizes_of(raw), inputs.guesses)
+        return decode(raw, sizes_of(raw), inputs.candidates)
 
 
 def sizes_of(raw: Array) -> Array:
@@ -52,8 +52,8 @@ def sizes_of(raw: Array) -> Array:
     return sizes
 
 
-def decode(raw: Array, sizes: Array, guesses: Array) -> Outputs:
-    change = (raw[:, GATES] * guesses).sum(1) + raw[:, CHANGE] * sizes[:, GAIN]
+def decode(raw: Array, sizes: Array, candidates: Array) -> Outputs:
+    change = (raw[:, GATES] * candidates).sum(1) + raw[:, CHANGE] * sizes[:, GAIN]
     carried = sizes[:, CARRIED] / (sizes[:, CARRIED] + 0.05) * highest_so_far(change)
     return Outputs(change, BANDS @ sizes[:, BAND_GAPS], carried[:, None] + sizes[:, PEAK_GAPS].cumsum(1))
 

@@ -20,7 +20,7 @@ KEPT, PEAKS_KEPT = 0.9995, 0.9988  # at each update
 SCORES_KEPT = np.array([0.9, 0.997])[:, None, None]
 SCORED = (0, SHORT - 1, SHORT + 1)  # leads
 # The penalty on a weight: a share of the predictor's sum of squares, and a multiple of its largest square.
-SHRINKAGE, CAUTION = 0.002, 1.0
+SHRINKAGE, PRIOR = 0.002, 1.0
 TINY = 1e-18
 
 _SIGNATURE = np.array([0, 3, 6, *range(RAIN.start, RAIN.start + 6)])[:, None]
@@ -90,7 +90,7 @@ class Regression:
         def ridge(products: Array) -> Array:
             gram = products[:, :size, :size].copy()
             diagonal = np.einsum("nii->ni", gram)
-            diagonal += SHRINKAGE * diagonal + CAUTION * sums.peaks[:, :size] ** 2 + TINY
+            diagonal += SHRINKAGE * diagonal + PRIOR * sums.peaks[:, :size] ** 2 + TINY
             solved: Array = np.linalg.solve(gram, products[:, :size, size:])
             return solved
 
@@ -103,9 +103,9 @@ class Regression:
         size, limit, scores = self.site.size, 3 * movement[:, None], []
         for lead in SCORED:
             rows = short if lead < SHORT else whole
-            said = np.clip((rows[:, :, :size] @ weights[:, :, lead, None])[..., 0], -limit, limit)
-            came = rows[:, :, size + lead]
-            scores.append([said * said, said * came, came * came])
+            predicted = np.clip((rows[:, :, :size] @ weights[:, :, lead, None])[..., 0], -limit, limit)
+            observed = rows[:, :, size + lead]
+            scores.append([predicted * predicted, predicted * observed, observed * observed])
         summed: Array = np.array(scores).sum(3).transpose(2, 0, 1)
         return summed
 
@@ -124,9 +124,9 @@ class Regression:
         size, count = self.site.size, len(norms)
         later = size + np.array([0, SHORT - 1, len(LEADS), len(LEADS) + 3])
         alike = sums.products[:, _SIGNATURE, later] / norms[:, _SIGNATURE] / norms[:, None, later]
-        said, both, came = sums.scores.reshape(count, -1, 3).transpose(2, 0, 1)
-        skill = np.maximum((2 * both - said) / (came + TINY), -1)
-        slope = np.clip(both / (said + 0.01 * came + TINY), -1, 2)
+        predicted, both, observed = sums.scores.reshape(count, -1, 3).transpose(2, 0, 1)
+        skill = np.maximum((2 * both - predicted) / (observed + TINY), -1)
+        slope = np.clip(both / (predicted + 0.01 * observed + TINY), -1, 2)
         changes, rows = norms[:, size : size + len(LEADS) : 2], np.sqrt(sums.counts[:, 1:] + 1)
         movement, wet = sums.peaks[:, size, None] + 1e-9, sums.peaks[:, -1:] + 1e-9
         ratios = [

@@ -9,10 +9,10 @@ import numpy as np
 
 from floodedge.events import Array
 from floodedge.times import HOUR, MINUTE
-from floodedge_trainer.simulator.catchments.chance import Chance
 from floodedge_trainer.simulator.catchments.gauges import rain_gauge, river_gauge
 from floodedge_trainer.simulator.catchments.rainfall import nearby, storms
 from floodedge_trainer.simulator.catchments.runoff import Basin, regulated
+from floodedge_trainer.simulator.catchments.sampler import Sampler
 
 STEPS = {1: 1, 2: 1, 5: 6, 10: 12, 15: 14, 30: 10, 60: 48, 120: 2, 180: 4, 360: 2}  # minutes, and how often
 FINE = 2  # steps of the simulation in one of the gauges, so that a river can answer within a step
@@ -27,24 +27,24 @@ class Catchment(NamedTuple):
 
 def random_catchment(rng: np.random.Generator, steps: int) -> Catchment:
     step = MINUTE * int(rng.choice(list(STEPS), p=np.array([*STEPS.values()]) / sum(STEPS.values())))
-    chance = Chance(rng, steps * FINE, step / FINE / HOUR)
-    rain = storms(chance)
-    basin = Basin(chance, pace=FINE * chance.between(0.3, 14))
+    sampler = Sampler(rng, steps * FINE, step / FINE / HOUR)
+    rain = storms(sampler)
+    basin = Basin(sampler, pace=FINE * sampler.log_uniform(0.3, 14))
     flow, rivers = basin.flow(rain), []
     for _ in range(int(rng.choice(5, p=[0.6, 0.14, 0.12, 0.08, 0.06]))):
-        tributary = basin.smaller().flow(nearby(chance, rain, chance.between(0.1, 0.7)))
-        tributary = regulated(chance, tributary, 0.5)
+        tributary = basin.smaller().flow(nearby(sampler, rain, sampler.log_uniform(0.1, 0.7)))
+        tributary = regulated(sampler, tributary, 0.5)
         rivers.append(tributary)
-        if chance.of(0.85):
-            flow = flow + chance.between(0.15, 5) * basin.reach(tributary)
-    flow = regulated(chance, flow, 1)
-    if rivers and chance.of(0.15):
+        if sampler.chance(0.85):
+            flow = flow + sampler.log_uniform(0.15, 5) * basin.reach(tributary)
+    flow = regulated(sampler, flow, 1)
+    if rivers and sampler.chance(0.15):
         rivers[-1] = basin.reach(flow)  # a gauge downstream
-    tidal = chance.of(0.11)
-    gauges = [river_gauge(chance, flow, FINE, tidal, is_target=True)]
-    gauges += [river_gauge(chance, river, FINE, tidal and chance.of(0.5)) for river in rivers]
-    error = chance.between(0.08, 1.0)
+    tidal = sampler.chance(0.11)
+    gauges = [river_gauge(sampler, flow, FINE, tidal, is_target=True)]
+    gauges += [river_gauge(sampler, river, FINE, tidal and sampler.chance(0.5)) for river in rivers]
+    error = sampler.log_uniform(0.08, 1.0)
     for _ in range(int(rng.choice(5, p=[0.09, 0.49, 0.18, 0.16, 0.08]))):
-        gauges.append(("rain", "mm", rain_gauge(chance, nearby(chance, rain, error), FINE)))
+        gauges.append(("rain", "mm", rain_gauge(sampler, nearby(sampler, rain, error), FINE)))
     kinds, units, columns = zip(*gauges, strict=True)
     return Catchment(step, list(kinds), list(units), np.column_stack(columns))

@@ -6,7 +6,7 @@ import numpy as np
 from numba import njit
 
 from floodedge.events import Array
-from floodedge_trainer.simulator.catchments.chance import Chance, delayed, smoothed
+from floodedge_trainer.simulator.catchments.sampler import Sampler, delayed, smoothed
 
 
 @njit(cache=False)  # type: ignore[untyped-decorator]
@@ -32,94 +32,106 @@ def _drain(inflow: Array, steps: float, power: float, full: float) -> Array:
 
 @dataclass(frozen=True)
 class Basin:
-    chance: Chance
+    sampler: Sampler
     pace: float  # roughly the steps from rain to the rise that it brings
 
     def smaller(self) -> "Basin":
-        return Basin(self.chance, self.pace * self.chance.between(0.25, 1.1))
+        return Basin(self.sampler, self.pace * self.sampler.log_uniform(0.25, 1.1))
 
     def flow(self, rain: Array) -> Array:
         """Scaled so that floods reach about 1."""
-        chance, pace = self.chance, self.pace
-        water = _with_snow(chance, rain) if chance.of(0.08) else rain
+        sampler, pace = self.sampler, self.pace
+        water = _with_snow(sampler, rain) if sampler.chance(0.08) else rain
         wet = np.quantile(smoothed(water, 24), 0.99) * 24 + 1e-3  # the depth of a large storm
-        drying = 1 / chance.between(60, 1500)
-        soil = wet * chance.between(0.3, 6), drying, chance.between(0.003, 0.5), chance.uniform(1, 5)
-        shed = _shed(water, *soil, chance.uniform(0, 0.6))
-        if chance.of(0.3):  # rain too heavy to soak in
-            shed += chance.between(0.1, 0.8) * np.maximum(water - water.max() * chance.between(0.05, 0.5), 0)
-        shed *= np.exp(chance.between(0.03, 0.4) * chance.noise(chance.between(10, 200)))
-        flow = self._route(shed, pace)
-        if chance.of(0.6):  # storms fall on different parts of the basin, and so arrive differently
-            share = 0.5 + 0.5 * np.tanh(chance.noise(chance.between(20, 200)))
-            flow = share * flow + (1 - share) * self._route(shed, pace * chance.between(0.5, 2))
-        if chance.of(0.4):  # paved ground near the gauge
-            flow += chance.between(0.03, 1) * self._route(water * shed.sum() / water.sum(), 0.25 * pace)
-        if chance.of(0.3):  # a far branch, which brings a second peak
-            flow += chance.between(0.2, 1.5) * self._route(
-                delayed(shed, pace * chance.between(1, 4)), 2 * pace
+        drying = 1 / sampler.log_uniform(60, 1500)
+        soil = (
+            wet * sampler.log_uniform(0.3, 6),
+            drying,
+            sampler.log_uniform(0.003, 0.5),
+            sampler.uniform(1, 5),
+        )
+        shed = _shed(water, *soil, sampler.uniform(0, 0.6))
+        if sampler.chance(0.3):  # rain too heavy to soak in
+            shed += sampler.log_uniform(0.1, 0.8) * np.maximum(
+                water - water.max() * sampler.log_uniform(0.05, 0.5), 0
             )
-        for slower in (chance.between(3, 15), chance.between(15, 150)):  # through the soil, and the rock
-            seeping = smoothed(smoothed(shed, pace * chance.between(0.3, 2)), pace * slower, shed.mean())
-            flow += chance.between(0.04, 2.5) * seeping
-        flow += chance.between(0.005, 1) * shed.mean()
+        shed *= np.exp(sampler.log_uniform(0.03, 0.4) * sampler.noise(sampler.log_uniform(10, 200)))
+        flow = self._route(shed, pace)
+        if sampler.chance(0.6):  # storms fall on different parts of the basin, and so arrive differently
+            share = 0.5 + 0.5 * np.tanh(sampler.noise(sampler.log_uniform(20, 200)))
+            flow = share * flow + (1 - share) * self._route(shed, pace * sampler.log_uniform(0.5, 2))
+        if sampler.chance(0.4):  # paved ground near the gauge
+            flow += sampler.log_uniform(0.03, 1) * self._route(water * shed.sum() / water.sum(), 0.25 * pace)
+        if sampler.chance(0.3):  # a far branch, which brings a second peak
+            flow += sampler.log_uniform(0.2, 1.5) * self._route(
+                delayed(shed, pace * sampler.log_uniform(1, 4)), 2 * pace
+            )
+        for slower in (
+            sampler.log_uniform(3, 15),
+            sampler.log_uniform(15, 150),
+        ):  # through the soil, and the rock
+            seeping = smoothed(smoothed(shed, pace * sampler.log_uniform(0.3, 2)), pace * slower, shed.mean())
+            flow += sampler.log_uniform(0.04, 2.5) * seeping
+        flow += sampler.log_uniform(0.005, 1) * shed.mean()
         return _scaled(flow)
 
     def _route(self, inflow: Array, pace: float) -> Array:
-        chance = self.chance
-        for steps in (pace * chance.between(0.7, 4), pace * chance.between(0.15, 1))[: 1 + chance.of(0.6)]:
+        sampler = self.sampler
+        for steps in (pace * sampler.log_uniform(0.7, 4), pace * sampler.log_uniform(0.15, 1))[
+            : 1 + sampler.chance(0.6)
+        ]:
             full = np.quantile(smoothed(inflow, steps), 0.995) * steps + 1e-9
-            inflow = _drain(inflow, steps, chance.uniform(0, 1), full)
-        for _ in range(chance.rng.integers(3)):
-            inflow = smoothed(inflow, pace * chance.uniform(0, 0.5))
-        return delayed(inflow, pace * chance.uniform(0, 0.8))
+            inflow = _drain(inflow, steps, sampler.uniform(0, 1), full)
+        for _ in range(sampler.rng.integers(3)):
+            inflow = smoothed(inflow, pace * sampler.uniform(0, 0.5))
+        return delayed(inflow, pace * sampler.uniform(0, 0.8))
 
     def reach(self, flow: Array) -> Array:
         """The same water further down the river."""
-        travel = self.pace * self.chance.between(0.15, 1.5)
-        return smoothed(delayed(flow, travel), travel * self.chance.between(0.2, 2), flow[0])
+        travel = self.pace * self.sampler.log_uniform(0.15, 1.5)
+        return smoothed(delayed(flow, travel), travel * self.sampler.log_uniform(0.2, 2), flow[0])
 
 
 def _scaled(flow: Array) -> Array:
     return flow / float(np.quantile(flow, 0.997) + 1e-12)
 
 
-def _with_snow(chance: Chance, rain: Array) -> Array:
-    warmth = chance.noise(chance.length / 8) + 0.4 * chance.noise(100) + 0.4 * chance.wave(24)
+def _with_snow(sampler: Sampler, rain: Array) -> Array:
+    warmth = sampler.noise(sampler.length / 8) + 0.4 * sampler.noise(100) + 0.4 * sampler.wave(24)
     snow, melt = rain * (warmth < -0.3), np.maximum(warmth, 0)
-    melt *= smoothed(snow, chance.length / 6, snow.mean())
+    melt *= smoothed(snow, sampler.length / 6, snow.mean())
     water: Array = rain - snow + melt * snow.sum() / (melt.sum() + 1e-9)
     return water
 
 
-def regulated(chance: Chance, flow: Array, likelihood: float) -> Array:
+def regulated(sampler: Sampler, flow: Array, likelihood: float) -> Array:
     """A flow as a lake, gates, a power station, pumps or a town's day may change it."""
     flow = _scaled(flow)
-    if chance.of(0.08 * likelihood):  # a lake, whose gates are set now and then
-        lake = chance.between(30, 400)
-        setting = _held(chance, flow.mean() * np.exp(chance.noise(200)), chance.between(30, 200))
-        flow = smoothed(flow - chance.uniform(0, 1) * setting, lake) + setting.max()
+    if sampler.chance(0.08 * likelihood):  # a lake, whose gates are set now and then
+        lake = sampler.log_uniform(30, 400)
+        setting = _held(sampler, flow.mean() * np.exp(sampler.noise(200)), sampler.log_uniform(30, 200))
+        flow = smoothed(flow - sampler.uniform(0, 1) * setting, lake) + setting.max()
         flow = _scaled(flow - 0.9 * flow.min())
-    if chance.of(0.08 * likelihood):  # a dam that passes the flood on in steps
-        passed = _held(chance, smoothed(flow, chance.between(2, 20)), chance.between(6, 40))
-        flow = chance.between(0.1, 1) * flow + smoothed(passed, chance.between(0.3, 4))
-    if chance.of(0.12 * likelihood):  # a spring or a works that can pass only so much
-        most = chance.between(0.25, 0.9)
-        flow = most * np.tanh(flow / most) + chance.between(0.005, 0.15) * flow
-    if chance.of(0.15 * likelihood):  # releases or pumps, by the clock or at will
+    if sampler.chance(0.08 * likelihood):  # a dam that passes the flood on in steps
+        passed = _held(sampler, smoothed(flow, sampler.log_uniform(2, 20)), sampler.log_uniform(6, 40))
+        flow = sampler.log_uniform(0.1, 1) * flow + smoothed(passed, sampler.log_uniform(0.3, 4))
+    if sampler.chance(0.12 * likelihood):  # a spring or a works that can pass only so much
+        most = sampler.log_uniform(0.25, 0.9)
+        flow = most * np.tanh(flow / most) + sampler.log_uniform(0.005, 0.15) * flow
+    if sampler.chance(0.15 * likelihood):  # releases or pumps, by the clock or at will
         running = (
-            chance.wave(24) + 0.3 * chance.noise(50)
-            if chance.of(0.4)
-            else chance.noise(chance.between(6, 80))
+            sampler.wave(24) + 0.3 * sampler.noise(50)
+            if sampler.chance(0.4)
+            else sampler.noise(sampler.log_uniform(6, 80))
         )
-        released = smoothed(1.0 * (running > chance.uniform(0, 1.5)), chance.between(0.5, 8))
-        flow = flow + chance.between(0.02, 0.4) * released
-    if chance.of(0.2 * likelihood):  # a town's day, or the sun on the valley
-        flow = flow + chance.between(0.003, 0.1) * (1.5 + chance.wave(24) + 0.5 * chance.wave(12))
+        released = smoothed(1.0 * (running > sampler.uniform(0, 1.5)), sampler.log_uniform(0.5, 8))
+        flow = flow + sampler.log_uniform(0.02, 0.4) * released
+    if sampler.chance(0.2 * likelihood):  # a town's day, or the sun on the valley
+        flow = flow + sampler.log_uniform(0.003, 0.1) * (1.5 + sampler.wave(24) + 0.5 * sampler.wave(12))
     return _scaled(flow)
 
 
-def _held(chance: Chance, series: Array, steps: float) -> Array:
-    changed = chance.rng.random(chance.length) < 1 / steps
-    held: Array = series[np.maximum.accumulate(np.arange(chance.length) * changed)]
+def _held(sampler: Sampler, series: Array, steps: float) -> Array:
+    changed = sampler.rng.random(sampler.length) < 1 / steps
+    held: Array = series[np.maximum.accumulate(np.arange(sampler.length) * changed)]
     return held

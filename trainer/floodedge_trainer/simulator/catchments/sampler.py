@@ -11,7 +11,7 @@ from floodedge.events import Array
 
 
 @dataclass(frozen=True)
-class Chance:
+class Sampler:
     rng: np.random.Generator
     length: int
     hours: float  # in a step
@@ -20,13 +20,13 @@ class Chance:
     def clock(self) -> Array:
         return np.arange(self.length) * self.hours
 
-    def of(self, probability: float) -> bool:
+    def chance(self, probability: float) -> bool:
         return self.rng.random() < probability
 
     def uniform(self, low: float, high: float) -> float:
         return self.rng.uniform(low, high)
 
-    def between(self, low: float, high: float) -> float:
+    def log_uniform(self, low: float, high: float) -> float:
         """Each factor between the limits is as likely as any other."""
         return math.exp(self.uniform(math.log(low), math.log(high)))
 
@@ -40,7 +40,7 @@ class Chance:
     def spells(self, count: int, shortest: float, longest: float) -> NDArray[np.bool_]:
         inside = np.zeros(self.length, bool)
         for start in self.rng.integers(self.length, size=count):
-            inside[start : start + round(self.between(shortest, longest))] = True
+            inside[start : start + round(self.log_uniform(shortest, longest))] = True
         return inside
 
     def wave(self, period: float) -> Array:
