@@ -19,6 +19,7 @@ import pandas as pd
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 CASES = ("walnut", "wangsuk", "shihmen", "nakdong")
 FIGURES = ("issued", "skill", "cover90", "interval", "crossings", "pod", "far", "idle", "lead_min")
+WARM_UP = 1500  # rows of the training record
 OUTAGE = pd.Timedelta(hours=24)
 
 sys.dont_write_bytecode = True
@@ -35,13 +36,15 @@ def replay(folder: Path, work: Path, test: Path, *flags: object) -> Path:
     start = pd.read_csv(folder / "test.csv", nrows=1)["time"][0]
     files = ("--forecasts", work / "forecasts.csv", "--alerts", work / "alerts.csv")
     common = ("-c", folder / "config.toml", "--model", work / "model", "--from", start)
-    run("-m", "floodedge", "replay", *common, folder / "train.csv", test, *files, *flags)
+    heading, *rows = (folder / "train.csv").read_text().splitlines(True)
+    (work / "warm-up.csv").write_text("".join([heading, *rows[-WARM_UP:]]))
+    run("-m", "floodedge", "replay", *common, work / "warm-up.csv", test, *files, *flags)
     return work / "forecasts.csv"
 
 
-def blind_error(folder: Path, work: Path) -> tuple[float, float]:
+def blind_error(folder: Path, work: Path) -> tuple[float, float, float]:
     """With the target withheld for 24 h around each flood's peak: the share of forecasts that still
-    come, and their squared error over that of holding the last reading."""
+    come, their squared error over that of holding the last reading, and the share inside their 90 % band."""
     from case import load
 
     case, rows = load(folder), pd.read_csv(folder / "test.csv")
@@ -59,14 +62,18 @@ def blind_error(folder: Path, work: Path) -> tuple[float, float]:
     )
     rows[near.any(axis=1)].to_csv(work / "withheld.csv", index=False)
     issued = pd.read_csv(replay(folder, work, work / "withheld.csv"), parse_dates=["issued"])
-    table = issued.pivot(index="issued", columns="lead_min", values="value")
+    table = issued.pivot(index="issued", columns="lead_min", values=["value", "q05", "q95"]).astype(float)
     observed = np.vstack([case.ahead(during) for during, _ in outages])
-    ours = np.vstack([table.reindex(during) for during, _ in outages])
+    ours, low, high = (
+        np.vstack([table[column].reindex(during) for during, _ in outages])
+        for column in ("value", "q05", "q95")
+    )
+    cover = ((low <= observed) & (observed <= high))[np.isfinite(observed + ours)].mean()
     held = np.concatenate([np.full(len(during), last) for during, last in outages])[:, None]
     ratio = np.nansum((np.where(np.isnan(ours), held, ours) - observed) ** 2) / np.nansum(
         (held - observed) ** 2
     )
-    return float(np.isfinite(ours).mean()), float(ratio)
+    return float(np.isfinite(ours).mean()), float(ratio), float(cover)
 
 
 def measure(name: str, peers: bool) -> dict[str, float]:
@@ -87,7 +94,7 @@ def measure(name: str, peers: bool) -> dict[str, float]:
         forecasts = replay(folder, work, folder / "test.csv")
         judged = json.loads(run(SHARED / "judge/score.py", folder, forecasts, work / "alerts.csv"))
         result = {figure: judged[figure] for figure in FIGURES}
-        result["blind issued"], result["blind error"] = blind_error(folder, work)
+        result["blind issued"], result["blind error"], result["blind cover90"] = blind_error(folder, work)
         bound = replay(folder, work, folder / "test.csv", "--rain-forecast", "observed")
         result["perfect-rain skill"] = json.loads(run(SHARED / "judge/score.py", folder, bound))["skill"]
     if peers:

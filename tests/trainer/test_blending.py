@@ -1,5 +1,7 @@
 """`auto` with the built-in model: what training hands on, and what the station does with it."""
 
+import hashlib
+import shutil
 from dataclasses import replace
 
 import numpy as np
@@ -11,11 +13,13 @@ from floodedge.records.playback import tabulate
 from floodedge.station.built_in.learner import Learner, gauges_for
 from floodedge.station.model import built_in_models
 from floodedge.station.state_machine import Station
+from floodedge.storage.model_file import load_fallback
 from floodedge_trainer import blending
 from floodedge_trainer.floods import effective_count
 from floodedge_trainer.held_out import score_lines, skill_range
 from floodedge_trainer.problem import make_problem
 from floodedge_trainer.simulator import simulate
+from rig import ROOT
 
 
 def run(config, models, simulation, station=None):
@@ -95,3 +99,23 @@ def test_the_skill_comes_with_its_range_and_a_warning(creek):
         scores = {"bridge_m": manifest["scores"]["bridge_m"] | {"effective_floods": floods}}
         text = "\n".join(score_lines(manifest | {"scores": scores}))
         assert "90 % range of" in text and ("too few floods" in text) == warned
+
+
+def test_a_file_of_format_2_still_opens_with_its_history():
+    """That file, an `auto` of simulated data, must never be regenerated."""
+    path = ROOT / "tests/release/format_2.zip"
+    assert hashlib.sha256(path.read_bytes()).hexdigest().startswith("0dce5b3f77348474")
+    config = simulate(20, step=3600, horizon=2 * 3600).config
+    config = replace(config, series={"bridge_m": config.series["bridge_m"]})
+    station = Station(config, [load_model(path)])
+    assert station.forecaster.account()["targets"]["bridge_m"]["seen_s"] > 19 * 86400
+
+
+def test_a_fallback_is_loaded_only_when_needed(creek, tmp_path):
+    shutil.copy(creek.model_path, path := tmp_path / "m")
+    fallback, spoilt = load_fallback(path), load_fallback(path)
+    ours, theirs = (run(creek.config, [one], creek.typhoon[:1])[1][0] for one in (fallback, creek.model))
+    assert np.array_equal(ours.leads, theirs.leads)
+    path.write_bytes(b"another")
+    station, issued = run(creek.config, [spoilt, *built_in_models(creek.config)], creek.typhoon[:1])
+    assert issued[0].model == "built-in" and "its file has changed" in station.forecaster.fault

@@ -37,8 +37,9 @@ def test_the_command_gives_the_same_weights_for_the_same_seed(examples, tmp_path
     assert [one.shape for one in net.from_bytes(a).layers] == [one.shape for one in net.shipped().layers]
 
 
-def test_the_slope_is_that_of_the_loss(examples):
-    batch = Examples(*(one[::40].astype(float) for one in examples))
+def test_the_slope_is_that_of_the_loss_for_a_level(examples):
+    levels = np.flatnonzero(np.isnan(examples.root))[::20]
+    batch = Examples(*(one[levels].astype(float) for one in examples))
     rng = np.random.default_rng(0)
     raw = rng.normal(0, 0.3, (len(batch.change), net.OUTPUTS, batch.change.shape[1]))
     held = net.decode(raw, net.sizes_of(raw), batch.candidates)
@@ -56,12 +57,7 @@ def test_the_slope_is_that_of_the_loss(examples):
         predicted, still = net.decode(raw, sizes, batch.candidates), raw.copy()
         still[:, : net.CARRIED] = fixed[:, : net.CARRIED]
         rises = net.decode(still, net.sizes_of(still), batch.candidates).rises
-        root = np.nan_to_num(batch.root)
-        ours, theirs = (
-            np.where(np.isnan(batch.root), c, (root + c) * abs(root + c))
-            for c in (predicted.change, batch.change)
-        )
-        error = abs(ours - theirs) * batch.gain
+        error = abs(predicted.change - batch.change) * batch.gain
         huber = np.where(error < fit.CORNER, error**2 / 2, fit.CORNER * (error - fit.CORNER / 2))
         total = (
             batch.in_floods * huber

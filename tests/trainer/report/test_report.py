@@ -12,6 +12,7 @@ from click.testing import CliRunner
 from lxml import html
 
 from floodedge import FloodedgeError, load_config, read_record
+from floodedge.config.alerts import RAISING_CHANCE
 from floodedge.records.playback import tabulate
 from floodedge.times import format_time
 from floodedge_trainer.commands.report import report
@@ -81,7 +82,9 @@ def test_it_opens_with_a_verdict_and_the_floods_and_needs_no_trained_model(creek
     assert "too few floods" in page.xpath("//section[@id='verdict']/p/text()")[0]
     assert page.xpath("//h2/text()")[:2] == ["The largest floods of bridge_m", "Warnings"]
     assert page.xpath("(//figure)[1]//path[@class='outer']/@d")[0].count("M") > 3
-    assert page.xpath("//table[@class='settings']/tr[@class='in-use']/td[1]/text()") == ["0.4", "0.4"]
+    assert (
+        page.xpath("//table[@class='settings']/tr[@class='in-use']/td[1]/text()") == [str(RAISING_CHANCE)] * 2
+    )
     assert not page.xpath("//table[@class='leads' or @class='floods'][not(ancestor::details)]")
 
 
@@ -89,7 +92,8 @@ def test_hindsight_is_labelled(creek, write, tmp_path):
     perfect = ("--rain-forecast", "observed")
     assert "PERFECT-RAIN UPPER BOUND" in labels(write("--model", creek.model_path, creek.test_csv, *perfect))
     assert "PERFECT-RAIN UPPER BOUND" in labels(write(creek.test_csv, *replay(creek, tmp_path, *perfect)))
-    both = ("--model", creek.model_path, creek.train_csv, creek.test_csv, "--from")
+    creek.history[-60:].write_csv(tmp_path / "end.csv")
+    both = ("--model", creek.model_path, tmp_path / "end.csv", creek.test_csv, "--from")
     assert "NOT AN INDEPENDENT TEST" in labels(write(*both, format_time(int(creek.history.times[-50]))))
     assert labels(write(*both, format_time(int(creek.history.times[-1])))) == ["SIMULATED DATA"]
 

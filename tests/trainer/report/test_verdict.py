@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 from floodedge.config import parse_config
+from floodedge.config.alerts import RAISING_CHANCE
 from floodedge.records.playback import Table
 from floodedge_trainer.report.crossings import Crossing, Span, Tally
 from floodedge_trainer.report.trade_off import quick_rise, trade_off
@@ -32,7 +33,7 @@ def test_a_lower_setting_warns_of_more_and_raises_more_false_alerts():
     found = {one.probability: (one.warned, one.false_a_year, one.warning / 3600) for one in settings}
     assert [found[p] for p in (0.2, 0.3, 0.4, 0.6)] == [(2, 1, 1.5), (2, 0, 1.5), (2, 0, 1), (1, 0, 1)]
     assert found[0.8][0] == 0 and {one.crossings for one in settings} == {2}
-    assert [one.probability for one in settings if one.in_use] == [0.4]
+    assert [one.probability for one in settings if one.in_use] == [RAISING_CHANCE]
 
 
 @pytest.mark.parametrize(("delay", "is_quick"), [(0, True), (2, True), (5, False)])

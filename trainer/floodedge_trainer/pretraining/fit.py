@@ -60,6 +60,7 @@ def loss_slope(raw: Array, batch: Examples) -> Array:
     is_flow, root = np.isfinite(batch.root), np.nan_to_num(batch.root)
     ours, theirs = root + predicted.change, root + batch.change
     error = np.where(is_flow, ours * np.abs(ours) - theirs * np.abs(theirs), ours - theirs) * batch.gain
+    # For a flow this is the secant's slope. The tangent's is 0 at no flow, where nothing would be learned.
     steepness = np.where(is_flow, np.abs(ours) + np.abs(theirs), 1) * batch.gain
     width = _yardstick(predicted.bands[:, 3] - predicted.bands[:, 0], batch.size)
     by_change = np.clip(error, -CORNER, CORNER) * steepness * batch.in_floods
