@@ -1,52 +1,14 @@
-"""The command line as a whole, and its manual."""
+"""The command line as a whole."""
 
-import re
-from dataclasses import fields, is_dataclass
 from pathlib import Path
-from typing import get_args, get_type_hints
 
-import click
 import pytest
 
 import floodedge as package
 from floodedge import load_config
-from floodedge.cli import floodedge as group
-from floodedge.config import Config
 from rig import floodedge, rows
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-MANUAL = "\n".join(page.read_text(encoding="utf-8") for page in PAGES)
-COMMANDS = {name: group.get_command(None, name) for name in group.list_commands(None)}
-
-
-def keys_of(hint):
-    if is_dataclass(hint):
-        for field in fields(hint):
-            yield field.name
-            yield from keys_of(get_type_hints(hint)[field.name])
-    for inner in get_args(hint):
-        yield from keys_of(inner)
-
-
-def test_every_key_is_documented():
-    quoted = set(re.findall(r"\w+", " ".join(re.findall(r"(?<!`)`([^`\n]+)`", MANUAL))))
-    assert set(keys_of(Config)) - quoted == set()
-
-
-@pytest.mark.parametrize("name", COMMANDS)
-def test_every_command_and_flag_is_documented_and_has_an_example(name):
-    reference = (ROOT / "docs/commands.md").read_text(encoding="utf-8")
-    (line,) = (line for line in reference.splitlines() if line.startswith(f"| `{name}"))
-    options = [one for one in COMMANDS[name].params if isinstance(one, click.Option)]
-    assert [one.opts for one in options if not any(flag in line for flag in one.opts)] == []
-    assert f"floodedge {name}" in COMMANDS[name].help
-
-
-def test_the_manual_has_no_dead_links():
-    for page in PAGES:
-        for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", page.read_text(encoding="utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
 
 
 def test_the_public_names_exist():

@@ -45,7 +45,7 @@ command = ["/bin/sh", "-c", "echo $FLOODEDGE_STATE > /var/lib/floodedge/siren"]
 END
 }
 
-use_credentials() { # as docs/operations.md has it
+use_credentials() { # as docs/gateway.md has it
     chown root: /etc/floodedge/mqtt-password
     chmod 600 /etc/floodedge/mqtt-password
     for unit in $units; do
