@@ -163,7 +163,13 @@ class Bench:
     def __init__(self, config):
         self.answers, self.calls = [], SimpleQueue()
         self.updater = updater.Updater(
-            Host(config, self.publish, lambda: load_model(config.model_path).name, self.calls.put)
+            Host(
+                config,
+                self.publish,
+                lambda: load_model(config.model_path).name,
+                lambda *_: (),
+                self.calls.put,
+            )
         )
 
     def publish(self, topic, payload, retain):

@@ -20,6 +20,7 @@ from floodedge.mqtt.filters import merged
 from floodedge.outputs.status import silent_after
 from floodedge.payloads import Account, Decoder
 from floodedge.station.gauge import Gauges
+from floodedge.station.model import built_in_models
 from floodedge.storage.model_file import load_model
 from floodedge.times import CLOCK_TOLERANCE, format_duration, format_roughly, format_time
 
@@ -66,6 +67,8 @@ def examine(config: Config, seconds: int) -> Iterator[Finding]:
 def _examine_model(config: Config) -> Finding:
     path = config.model_path
     if config.storage.model is None and not path.exists():
+        if built_in_models(config):
+            return Finding("ok", "model", f"there is none at {path}, so the built-in model forecasts")
         return Finding(
             "warn", "model", f"none at {path}, so only observed levels alert; name one with --model"
         )

@@ -138,6 +138,11 @@ def test_another_gauge_can_show_that_one_is_stuck_but_a_tide_cannot(configure):
     assert set(play(config, [None] * 80 + [0.65] * 220, upstream=tide).checks) == {""}
 
 
+def test_a_change_of_datum_at_another_gauge_shows_nothing(configure):
+    seen = play(configure(warning=UPSTREAM), [0.65] * 30, upstream=CALM + [5.0, 5.01] * 11)
+    assert set(seen.checks) == {""}
+
+
 @pytest.mark.parametrize(("level", "rain"), [(0.0, 6.0), (1.2, 2.0)], ids=["dry gauge", "weir"])
 def test_a_steady_level_is_believed_through_ordinary_rain(configure, level, rain):
     assert set(play(configure(), [level] * 400, rain=[0.0] * 200 + [rain] * 20 + [0.0] * 180).checks) == {""}

@@ -1,5 +1,7 @@
 """What the rain and the other gauges say about whether a river must be moving."""
 
+from itertools import pairwise
+
 from floodedge.config import Config
 from floodedge.station.quality.recent import Recent, recent_span
 from floodedge.times import HOUR
@@ -37,11 +39,16 @@ class Surroundings:
         return self.rain(start, end) / RAIN_THAT_MOVES + self._rise_elsewhere(name, start, end)
 
     def _rise_elsewhere(self, name: str, start: int, end: int) -> float:
-        """A rise counts from a gauge's earlier highest level, so that a tide is no rise."""
+        """A rise counts from a gauge's earlier highest level, so that a tide is no rise.
+
+        Its largest step is left out, since one jump may be that gauge's own fault or change of datum.
+        """
         start, rise = max(start, end - self._span // 2), 0.0
         for other, metres in self._levels.items():
             recent = self.recent[other]
             if other != name and (during := recent.between(start, end)):
                 before = recent.between(start - self._span // 2, start) or during[:1]
-                rise = max(rise, (max(during) - max(before)) * metres)
+                if (gain := max(during) - max(before)) > 0:
+                    jump = max(later - earlier for earlier, later in pairwise([before[-1], *during]))
+                    rise = max(rise, (gain - jump) * metres)
         return rise / RISE_THAT_MOVES
