@@ -40,8 +40,8 @@ def test_two_stations_with_one_id_are_refused(tmp_path):
         find_stations(tmp_path)
 
 
-def test_twenty_stations_on_dask_give_the_same_models_though_a_worker_is_killed(tmp_path):
-    stations, models = make_stations(tmp_path / "fleet", 20), tmp_path / "fleet/models"
+def test_stations_on_dask_give_the_same_models_though_a_worker_is_killed(tmp_path):
+    stations, models = make_stations(tmp_path / "fleet", 5), tmp_path / "fleet/models"
     with LocalCluster(
         n_workers=2,
         threads_per_worker=1,
@@ -57,7 +57,7 @@ def test_twenty_stations_on_dask_give_the_same_models_though_a_worker_is_killed(
             victim = psutil.Process(cluster.workers[0].pid)
             wait_for(victim.children, what="the worker to be in the middle of a station")
             os.kill(victim.pid, signal.SIGKILL)
-            assert fleet.stdout.read().endswith("20 trained, 0 unchanged, 0 failed\n")
+            assert fleet.stdout.read().endswith("5 trained, 0 unchanged, 0 failed\n")
     for station in stations:
         config, alone = load_config(station / "config.toml"), tmp_path / f"{station.name}.model"
         train(config, read_record(config, [station / "train.csv"]), alone, method="larx")

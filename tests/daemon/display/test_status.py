@@ -182,7 +182,7 @@ def test_what_cannot_be_read_is_one_line_and_exit_code_3(creek, mosquitto, tmp_p
 def test_a_mistake_in_the_configuration_is_a_fault_and_hides_nothing(creek, tmp_path, monkeypatch):
     path, db = tmp_path / "config.toml", tmp_path / "station.db"
     open_for_writing(db).close()
-    keep_as_last_good(path, db, creek.config_path.read_bytes())
+    keep_as_last_good(path, db, creek.config_path.read_text())
     path.write_text("[notify")
     (station,) = choose(path, db, None).snapshots()
     assert station.id == "simulated" and "the last good one is in use" in station.faults[-1]

@@ -47,12 +47,15 @@ def test_no_more_is_in_flight_than_the_broker_allows():
 
 
 def test_a_message_over_the_packet_limit_is_skipped_and_named(brook, connect, launch, tmp_path):
-    brook.configure(more="[mqtt]\nversion = '5'")
-    with LocalBroker(tmp_path, OPEN + "max_packet_size 900\n") as broker:
+    brook.model.unlink()  # the built-in model then forecasts 36 leads
+    brook.config.write_text(
+        brook.config.read_text().replace('"3600s"', '"6h"').replace("built_in = false", "")
+    )
+    with LocalBroker(tmp_path, OPEN + "max_packet_size 1400\n") as broker:
         client = connect(broker.port)
         daemon = launch(brook.config, "--broker", broker.url, "--clock", "data").start()
         brook.send(client, brook.FLOOD[:3])
-        client.wait("/status", has_fault("forecast/level is over the broker's limit of 900 bytes"))
+        client.wait("/status", has_fault("forecast/level is over the broker's limit of 1400 bytes"))
         brook.send(client, brook.FLOOD[3:8], first=3)
         client.wait("/alert/", lambda alert: alert["state"] == "observed")
         daemon.stop()

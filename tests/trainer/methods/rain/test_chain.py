@@ -16,7 +16,10 @@ from floodedge_trainer.simulator import simulate
 HISTORY, FUTURE = simulate(30, typhoon_data=True).split(3)
 FUTURE = FUTURE[120:260]  # the typhoon's approach and peak
 CONFIG = parse_config(
-    HISTORY.toml.replace("radar.box", "target = true\nverify_forecasts = false\nradar.box")
+    HISTORY.toml.replace("radar.box", "target = true\nverify_forecasts = false\nradar.box").replace(
+        "[station]",
+        "[station]\nbuilt_in = false",  # or the level would be a blend
+    )
     + '[rain_model]\nmethod = "fuzzy"\npredictors = "R"\n'
     + '[thresholds.downpour]\nseries = "rain_mm_total"\nvalue = 40\nover = "6h"\n'
 )
