@@ -51,7 +51,7 @@ def test_a_river_that_rises_with_the_rain_is_pointed_out(delay, is_quick):
         (1, 2, 0, "Do not rely"),
         (6, 4, 0, "misses too many"),
         (9, 1, 20, "most of its alerts are false"),
-        (9, 1, 2, "can be relied on for about 2 h of warning"),
+        (9, 1, 2, "can be relied on to warn of most floods, typically 2 h ahead"),
     ],
 )
 def test_the_verdict(hits, misses, false, told):

@@ -15,16 +15,26 @@ from floodedge_trainer.report.verification import AtLead, Verification
 
 PIXELS = (22, 242)
 HEIGHT = PIXELS[1] + 40
-BEFORE, AFTER = 4, 3  # horizons that are drawn around a peak
+MOST_BEFORE, AFTER = 8, 3  # horizons that are drawn around a peak
+FOOT = 0.15  # the share of its height at which a rise counts as begun
 
 
 def as_it_rose(evidence: Evidence, target: Verification, flood: range, alerts: Sequence[Span]) -> Markup:
-    """A flood with one forecast in each horizon, by the clock: none is picked because it looks good."""
+    """A flood with forecasts at fixed times of the clock: none is picked because it looks good."""
     reach = target.leads * target.stride
     peak = flood.start + int(np.nanargmax(target.observed[flood]))
-    first, stop = max(peak - BEFORE * reach, flood.start), min(peak + AFTER * reach, len(target.times))
+    earliest = max(peak - MOST_BEFORE * reach, target.period.start)
+    before = target.observed[earliest : peak + 1]
+    low = np.flatnonzero(before <= np.nanmin(before) + FOOT * (before[-1] - np.nanmin(before)))
+    first, stop = (
+        max(earliest + int(low[-1]) - 2 * reach, earliest),
+        min(peak + AFTER * reach, len(target.times)),
+    )
+    rising, falling = (target.step * max(target.leads // parts, 1) for parts in (2, 1))
     issues = [
-        row for row in range(first, stop - reach) if target.times[row] % (target.leads * target.step) == 0
+        row
+        for row in range(first, stop - reach)
+        if target.times[row] % (rising if row < peak else falling) == 0
     ]
     gap, ahead = np.full((1, len(COLUMNS)), np.nan), target.step * np.arange(target.leads + 2.0)
     fans = [

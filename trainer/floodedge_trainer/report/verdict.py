@@ -32,14 +32,14 @@ def _headline(tallies: Sequence[Tally]) -> str:
         return "This record cannot show whether the station's warnings can be relied on."
     if len(leads) < SOME * crossings:
         return "Do not rely on this station to warn ahead of a flood."
-    if crossings < ENOUGH_CROSSINGS:
-        return "There have been too few floods to say that this station can be relied on."
     warning = duration(median(leads))
+    if max(len(one.crossings) for one in tallies) < ENOUGH_CROSSINGS:  # one flood crosses several thresholds
+        return f"This station has given about {warning} of warning, but in too few floods to rely on that."
     if len(leads) < MOST * crossings:
         return f"This station warns of some floods, by about {warning}, but misses too many to rely on."
     if false > TOO_MANY_FALSE * alerts:
         return f"This station warns of most floods, by about {warning}, but most of its alerts are false."
-    return f"On this record, this station can be relied on for about {warning} of warning of most floods."
+    return f"This station can be relied on to warn of most floods, typically {warning} ahead."
 
 
 def _warnings(tallies: Sequence[Tally]) -> Iterator[str]:
