@@ -19,10 +19,10 @@ TRUE_LAGS = ["rain(t-2)", "rain(t-5)", "stage(t)", "stage(t-3)"]
 
 
 def plainly(procedure, problem, bits):
-    """A candidate's scores by the exported model and the functions of `scores`."""
+    """A candidate's scores by the plain model and the functions of `scores`."""
     evaluator, rows = procedure.evaluator, procedure.evaluator.score_terms.rows
     model = arx.fit_arx(evaluator.sample, evaluator.family, bits)
-    forecast = model.forecast(procedure.regressors, problem.batch(rows, procedure.regressors.window))[:, 0]
+    forecast = procedure.regressors.unscale(model.roll(procedure.regressors, evaluator.lines))
     observed, now = problem.observed(rows)[:, 0], problem.table["stage"][rows]
     floods = [
         (observed[inside, -1], forecast[inside, -1])
@@ -124,6 +124,17 @@ def test_regressors_are_scaled_from_a_tenth_to_nine_tenths(problem_with):
         ..., 0
     ]
     np.testing.assert_allclose([now.min(0), now.max(0)], [[0.1] * 3, [0.9] * 3], atol=1e-4)
+
+
+def test_a_moved_datum_upstream_changes_nothing_and_a_record_flood_follows_its_trend(problem_with):
+    problem = problem_with()
+    procedure = ArxSearch(problem, "stage", "linear")
+    predict = procedure.fit(np.ones(len(procedure.regressors.genes), bool), problem.flood_rows)
+    batch = problem.batch(problem.flood_rows[:50], procedure.regressors.window)
+    moved, higher = (batch._replace(window=batch.window + shift) for shift in ([0, 6, 0], [0, 0, 30]))
+    np.testing.assert_allclose(predict(moved), predict(batch), atol=1e-3)
+    before, now = higher.window[:, -2:, 2].T
+    np.testing.assert_allclose(predict(higher)[:, 0, 0], now + arx.TREND_KEPT * (now - before), atol=1e-3)
 
 
 def test_the_papers_budget(problem_with):

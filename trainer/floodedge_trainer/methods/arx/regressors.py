@@ -57,8 +57,13 @@ class Regressors:
         for column, span in accumulations.items():
             depths = np.convolve(np.nan_to_num(problem.table.values[:, column]), np.ones(span))
             self._low[column], high[column] = 0, depths.max()
+        for column in np.flatnonzero(self._is_relative).tolist():
+            levels = problem.table.values[:, column]
+            changes = np.nan_to_num(
+                levels[self.window - 1 :] - levels[: max(len(levels) - self.window + 1, 0)]
+            )
+            self._low[column], high[column] = changes.min(initial=0), changes.max(initial=0)
         self._gain = 0.8 / np.where(high > self._low, high - self._low, 1)
-        self._low = np.where(self._is_relative, (self._low - high) / 2, self._low)
 
     @property
     def genes(self) -> list[str]:
