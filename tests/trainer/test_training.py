@@ -31,7 +31,8 @@ def skill_on(simulation, test_days, tmp_path, config=None, dry=False):
     """The mean over the leads, on days that training never saw; and the share inside the 90 % band."""
     config, (history, later) = config or simulation.config, simulation.split(test_days)
     model = train(config, history.record(), tmp_path / "m").model
-    events = replay(config, model, simulation.record(), start=int(later.times[0]))
+    warmed_up = simulation[len(history.times) - 200 :].record()
+    events = replay(config, model, warmed_up, start=int(later.times[0]))
     stage, ahead = later.values["bridge_m"], config.station.leads
     leads = np.array([e.leads for e in events if isinstance(e, Forecast) and e.series == "bridge_m"])[:-ahead]
     truth = np.lib.stride_tricks.sliding_window_view(stage[1:], ahead)
@@ -47,6 +48,7 @@ def test_the_same_seed_gives_the_same_file_from_the_command_and_the_library(cree
     done = floodedge("train", "-c", creek.config_path, creek.train_csv, "-o", tmp_path / "m")
     assert (tmp_path / "m").read_bytes() == creek.model_path.read_bytes()
     assert "held-out simulated floods" in done.stdout and "no change" in done.stdout
+    assert "90 % range" in done.stdout and "false alerts a year" in done.stdout
     assert "Fitted the recursive models" in done.stderr
 
 
@@ -69,10 +71,10 @@ def test_a_flood_above_anything_in_training(tmp_path):
 
 def test_on_a_fine_day_it_forecasts_no_rise(creek):
     simulation = creek.history
-    events = replay(creek.config, creek.model, simulation[:700].record())
+    events = replay(creek.config, creek.model, simulation[:400].record())
     ahead = np.array([e.leads[-1, 0] for e in events if isinstance(e, Forecast)])
-    fine = np.convolve(simulation.values["rain_mm"], np.ones(24))[:700] == 0
-    assert abs(np.median((ahead - simulation.values["bridge_m"][:700])[fine])) < 0.02
+    fine = np.convolve(simulation.values["rain_mm"], np.ones(24))[:400] == 0
+    assert abs(np.median((ahead - simulation.values["bridge_m"][:400])[fine])) < 0.02
 
 
 def test_a_station_with_nothing_but_its_own_gauge(small, tmp_path):

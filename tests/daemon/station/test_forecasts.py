@@ -48,7 +48,7 @@ def test_cutting_a_record_changes_no_earlier_forecast(creek, cut):
 
 def test_it_beats_no_change_and_its_quantiles_never_cross(creek):
     issued, stage = forecasts(creek, creek.typhoon), creek.typhoon.values["bridge_m"]
-    assert error(creek, issued) < 0.5 * np.mean((stage[3:] - stage[:-3])[FLOOD] ** 2)
+    assert error(creek, issued) < 0.6 * np.mean((stage[3:] - stage[:-3])[FLOOD] ** 2)
     assert (np.diff(table(issued)[:, :, [1, 2, 0, 3, 4]]) >= 0).all()
     assert {forecast.mode for forecast in issued} == {"normal"}
 

@@ -7,7 +7,7 @@ from importlib.resources import files
 import numpy as np
 import pytest
 
-from floodedge import replay
+from floodedge import load_config, read_record, replay
 from floodedge.config import parse_config
 from floodedge.events import Alert, Forecast, Observation, RainForecast
 from floodedge.records import Column, Record
@@ -209,3 +209,18 @@ def test_what_is_learned_is_bounded_and_damage_is_left_out(river):
         assert seen(river.config, {key: damage(part) for key, part in learned.items()}) == 0
     in_feet = river.config.series | {STAGE: replace(river.config.series[STAGE], unit="ft")}
     assert seen(replace(river.config, series=in_feet), learned) == 0
+
+
+def test_a_daemon_with_no_model_forecasts_as_a_replay_does_through_kills(brook, bench):
+    brook.config.write_text(brook.config.read_text().replace("built_in = false", ""))
+    brook.model.unlink()
+    station, levels = bench(from_data=True), brook.FLOOD * 3
+    for number, level in enumerate(levels):
+        brook.send(station, [level], number)
+        if number % 7 == 3:
+            station.restart()
+    config = load_config(brook.config)
+    replayed = forecasts(config, read_record(config, [brook.db]))
+    assert [(one.issued, one.mode, one.leads.tolist()) for one in replayed] == brook.logged().forecasts
+    assert len(replayed) == len(levels) and station.status["model"] == "built-in"
+    assert station.status["learning"]["targets"]["level"]["seen_s"] >= 40 * brook.step
