@@ -225,6 +225,20 @@ def test_a_version_1_database_goes_on_where_it_stopped(brook, bench, version_1, 
     assert [alert["id"] for alert in resumed.alerts] == [alert["id"] for alert in brook.logged().alerts]
 
 
+def test_a_version_2_database_goes_on_with_all_that_it_had_learnt(brook, bench):
+    brook.config.write_text(brook.config.read_text().replace("built_in = false", ""))
+    brook.model.unlink()
+    with closing(sqlite3.connect(brook.db)) as connection:
+        connection.executescript((RELEASED / "version_2.sql").read_text())
+        learnt = dict(connection.execute("SELECT * FROM learned"))
+    station = bench(from_data=True)
+    assert learnt and station.live_station.station.forecaster.learned() == learnt
+    assert station.status["alerts"] == {"warning": "observed"}
+    brook.send(station, brook.FLOOD + (1.0,) * 12)
+    assert station.status["counters"]["repeats"] == 16
+    assert station.states()[-1] == "clear"
+
+
 def test_a_migration_happens_whole_or_not_at_all(version_1):
     good = "ALTER TABLE alerts ADD COLUMN note TEXT; UPDATE alerts SET note = state"
     with pytest.raises(sqlite3.OperationalError):
