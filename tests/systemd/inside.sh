@@ -15,7 +15,7 @@ check() {
     exit 1
 }
 fails() { ! "$@"; }
-retained() { mosquitto_sub -u viewer -P secret -t "floodedge/mill/$1" -C 1 -W 2 | grep -e "$2"; }
+retained() { mosquitto_sub -h 127.0.0.1 -u viewer -P secret -t "floodedge/mill/$1" -C 1 -W 2 | grep -e "$2"; }
 page_shows() { python3 -c 'import urllib.request as u; print(u.urlopen("http://127.0.0.1:8080/").read())' | grep -e "$1"; }
 siren_is() { [ "$(cat /var/lib/floodedge/siren)" = "$1" ]; }
 has_restarted() { [ "$(systemctl show -P MainPID "$1")" != "$2" ] && systemctl is-active "$1"; }
@@ -66,7 +66,7 @@ first_boot() {
     check "check logs in" floodedge check -c $config --listen 1
     printf 'time,rain_mm\n%s,4\n' "$(date -u +%FT%TZ)" >/srv/drop/rain.csv
     check "fetch brings a reading" retained status '"value":4.0'
-    mosquitto_pub -u sensor -P secret -q 1 -t gauges/stage -m 3.5
+    mosquitto_pub -h 127.0.0.1 -u sensor -P secret -q 1 -t gauges/stage -m 3.5
     check "a reading raises an alert" retained alert/warning '"observed"'
     check "the page shows the flood" page_shows FLOOD
     check "the notifier runs its command" siren_is observed
