@@ -24,7 +24,8 @@ def reload(config: Path, db: Path | None) -> None:
     from floodedge.storage.lock import daemon_using
     from floodedge.storage.reader import open_history
 
-    file = ConfigFile(config, db)
+    # systemd names a unit's credentials to its reload command, but shows them only to the daemon.
+    file = ConfigFile(config, db, reads_secrets="CREDENTIALS_DIRECTORY" not in os.environ)
     usable, fault = file.load_for_start()
     if not (daemon := daemon_using(usable.database_path)):
         fix = "start it, or restart it if station.id or storage.database has changed"

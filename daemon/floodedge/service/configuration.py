@@ -18,6 +18,7 @@ class ConfigFile:
     broker: str | None = None
     model: Path | None = None
     is_drill: bool = False
+    reads_secrets: bool = True
 
     def load(self) -> Config:
         """Raises ConfigError for all that would keep a daemon from running with the file."""
@@ -45,7 +46,8 @@ class ConfigFile:
             raise ConfigError(
                 f'{self.path}: series.{silent[0]}.topic: the daemon needs it; add topic = "..."'
             )
-        Connector(config.mqtt)  # reads the secrets
+        if self.reads_secrets:
+            Connector(config.mqtt)
         Decoder(config)  # reads the catchments' outlines
         return config
 
