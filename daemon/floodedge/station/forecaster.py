@@ -93,6 +93,7 @@ class Forecaster:
                 made[forecast.series] = forecast
         for name, learning in self._learning.items():
             trained = made.get(name)
+            learning.follow(model)  # a fallback's errors say nothing of the model that it stands in for
             if trained and name not in model.history:
                 learning.verify_only(trained)
             elif blended := learning.forecast(
