@@ -120,9 +120,8 @@ def test_calibration_spans_the_smallest_storm_to_the_largest(problem_with, river
 def test_regressors_are_scaled_from_a_tenth_to_nine_tenths(problem_with):
     problem = problem_with()
     regressors = ArxSearch(problem, "stage", "linear").regressors
-    now = regressors.newest_first(regressors.lines(problem.batch(problem.usable_rows, regressors.window)))[
-        ..., 0
-    ]
+    every_row = problem.batch(np.arange(len(problem.table.values)), regressors.window)
+    now = regressors.newest_first(regressors.lines(every_row))[..., 0]
     np.testing.assert_allclose([now.min(0), now.max(0)], [[0.1] * 3, [0.9] * 3], atol=1e-4)
 
 
