@@ -26,7 +26,7 @@ IR_VERSION, OPSET, ML_OPSET = 10, 17, 3
 _UFUNCS = {
     "add": "Add", "subtract": "Sub", "multiply": "Mul", "divide": "Div", "power": "Pow", "matmul": "MatMul",
     "negative": "Neg", "absolute": "Abs", "sign": "Sign", "floor": "Floor", "sqrt": "Sqrt",
-    "exp": "Exp", "log": "Log", "tanh": "Tanh", "arcsinh": "Asinh", "sinh": "Sinh",
+    "exp": "Exp", "log": "Log", "tanh": "Tanh", "sinh": "Sinh",
     "sin": "Sin", "cos": "Cos", "arcsin": "Asin", "arccos": "Acos", "arctan": "Atan",
     "maximum": "Max", "minimum": "Min", "isnan": "IsNaN", "equal": "Equal",
     "less": "Less", "less_equal": "LessOrEqual", "greater": "Greater", "greater_equal": "GreaterOrEqual",
@@ -72,12 +72,16 @@ class Tensor(NDArrayOperatorsMixin):
         raise TypeError("traced code cannot branch on a value; use np.where")
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> "Tensor":
-        if method != "__call__" or options or ufunc.__name__ not in _UFUNCS:
+        if method != "__call__" or options or ufunc.__name__ not in (*_UFUNCS, "arcsinh"):
             raise TypeError(f"np.{ufunc.__name__} cannot be traced in this form")
         operands = _alike(inputs)
         if ufunc is np.matmul and operands[1].ndim == 1:  # onnxruntime miscomputes this after a Transpose
             column: Tensor = (operands[0] @ operands[1][:, None])[..., 0]
             return column
+        if ufunc is np.arcsinh:  # onnxruntime's own takes one number at a time
+            x, size = operands[0], np.abs(operands[0])
+            result: Tensor = x / (size + 1e-30) * np.log(size + np.sqrt(x * x + 1))
+            return result
         with np.errstate(all="ignore"):
             return self.graph.node(_UFUNCS[ufunc.__name__], operands, ufunc(*map(_example, operands)))
 
@@ -135,6 +139,10 @@ class Tensor(NDArrayOperatorsMixin):
     def transpose(self, *axes: int) -> "Tensor":
         return self.graph.node("Transpose", [self], self.example.transpose(axes), perm=axes)
 
+    @property
+    def mT(self) -> "Tensor":
+        return self.transpose(*range(self.ndim - 2), self.ndim - 1, self.ndim - 2)
+
     def clip(self, low: Any, high: Any) -> Any:
         values: Any = self
         return np.minimum(np.maximum(values, low), high)
@@ -190,7 +198,8 @@ def gather(table: np.ndarray, indices: Any) -> Any:
     """`table[indices]`, for a constant table."""
     if not isinstance(indices, Tensor):
         return table[indices]
-    return indices.graph.node("Gather", [table, indices], table[indices.example])
+    operator = "GatherElements" if table.ndim == indices.ndim == 1 else "Gather"  # the first is much faster
+    return indices.graph.node(operator, [table, indices], table[indices.example])
 
 
 def scan(step: Callable[..., Sequence[Any]], state: Sequence[Any], along: Sequence[Any]) -> list[Any]:

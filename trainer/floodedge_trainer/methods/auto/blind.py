@@ -55,13 +55,12 @@ class BlindEstimate:
     def pull(self, inputs: Inputs, change: Array) -> Array:
         """The members' (batch, targets, leads) changes, drawn towards the estimate where it is needed."""
         features = self._features
-        known, window = (
-            array[:, ::-1][:, :, self._columns] for array in (inputs.batch.known, inputs.batch.window)
-        )
-        readings_since = known.cumsum(1)
-        age = (readings_since < 0.5).astype(np.float32).sum(1)
-        is_last = known * (readings_since < 1.5).astype(np.float32)
-        last = ((features.rooted(window) - self._base) * is_last).sum(1) / self._scale
+        known = inputs.known[:, self._columns]
+        readings_after = known.sum(2, keepdims=True) - known.cumsum(2)
+        is_after_all = (readings_after < 0.5).astype(np.float32)
+        age = (is_after_all * (1 - known)).sum(2)
+        height = inputs.rivers[:, : features.targets] - self._base[:, None]
+        last = (height * known * is_after_all).sum(2) / self._scale
         x = np.concatenate([inputs.elsewhere, self._memory(last, age)], axis=1)
         heights = self._networks.forward(x)[0].mean(0).reshape(-1, features.leads, features.targets)
         now = inputs.now[:, None]

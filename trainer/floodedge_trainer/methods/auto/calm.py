@@ -30,12 +30,11 @@ class CalmWeather:
 
     def settle(self, inputs: Inputs, change: Array, calm: Array) -> Array:
         """The blend's changes, giving way to `calm`, this member's changes."""
-        features, window = self._features, inputs.batch.window
-        rivers = features.rooted(window[:, :, features.rivers]).transpose(0, 2, 1)
+        features, rivers = self._features, inputs.rivers
         rising = (rivers[:, :, -1:] - rivers) @ self._recent / (features.rise[0] * self._lately)
         stir = np.maximum(rising, 0).max(1)
         if features.rains:
-            rain = (window[:, :, features.rains] / features.wet).max(2) @ self._recent
+            rain = (inputs.batch.window.mT[:, features.rains] / features.wet[:, None]).max(1) @ self._recent
             stir = stir + rain + inputs.rain.max(2).mean(1)
         share = np.exp(-stir / ACTIVITY_SCALE)[:, None, None]
         settled: Array = change + share * (calm - change)

@@ -24,6 +24,8 @@ RHYTHM = 0.25  # the prominence in the autocorrelation at which a tide or a dail
 
 class Inputs(NamedTuple):
     batch: Batch
+    rivers: Array  # (batch, rivers, steps), rooted
+    known: Array  # (batch, series, steps)
     state: Array  # (batch, features): those that a recursion can carry forward
     everything: Array  # (batch, features): those, and a longer memory
     elsewhere: Array  # (batch, features): those that owe nothing to a target's gauge
@@ -51,10 +53,13 @@ class Features:
         self._build_filters(find_rhythms(problem, self.window))
         self._build_recursion()
 
-    def rooted(self, rivers: Array) -> Array:
-        """The last axis is the rivers, or just the targets."""
-        flows = self._is_flow[: rivers.shape[-1]]
-        return np.where(flows, np.sign(rivers) * np.sqrt(np.abs(rivers)), rivers) if flows.any() else rivers
+    def rooted(self, rivers: Array, axis: int = -1) -> Array:
+        """`axis` is the rivers, or just the targets. It is the last axis or the one before."""
+        flows = self._is_flow[: rivers.shape[axis]]
+        if not flows.any():
+            return rivers
+        roots: Array = np.sign(rivers) * np.sqrt(np.abs(rivers))
+        return roots if flows.all() else np.where(flows if axis == -1 else flows[:, None], roots, rivers)
 
     def change_of(self, now: Array, rise: Array) -> Array:
         """A rise on the rooted scale as a change in the targets' units. The last axis is the targets."""
@@ -114,20 +119,21 @@ class Features:
         self.enter = np.pad(block_diag(*enter), ((0, 0), (0, absences))).astype(np.float32)
 
     def __call__(self, batch: Batch) -> Inputs:
-        rooted, columns = self.rooted(batch.window[:, :, self.rivers]), self.rivers + self.rains
-        is_target = np.arange(len(columns)) < self.targets
-        floor = np.where(is_target[: len(self.rivers)], self.base, rooted.min(1, keepdims=True))
-        rivers = ((rooted - floor) / self.rise[0]).transpose(0, 2, 1)
+        # With time as the last axis, the graph works on whole rows at once.
+        series, known, columns = batch.window.mT, batch.known.mT, self.rivers + self.rains
+        rooted, is_target = self.rooted(series[:, self.rivers], -2), np.arange(len(columns)) < self.targets
+        floor = np.where(is_target[: len(self.rivers)], self.base, rooted.min(2))
+        rivers = (rooted - floor[:, :, None]) / self.rise[0, :, None]
         climbs = np.maximum(rivers[:, :, 1:] - rivers[:, :, :-1], 0) @ self._rain[1:]
         by_river = [rivers @ self._river, rivers @ self._long_river, climbs]
         # A target's gaps are filled with the model's own output, which passes for readings here.
-        absent = 1 - batch.known[:, :, columns].transpose(0, 2, 1) @ self._lately
+        absent = 1 - known[:, columns] @ self._lately
         absent = absent * (~is_target[:, None]).astype(np.float32)
         future = batch.future[:, :, self.rains or [0]]  # only rain is ever foreseen
         coming, foreseen = np.where(np.isnan(future), 0, future), 1 - np.isnan(future).astype(np.float32)
         by_rain = []
         if self.rains:
-            rain, coming = (batch.window[:, :, self.rains] / self.wet).transpose(0, 2, 1), coming / self.wet
+            rain, coming = series[:, self.rains] / self.wet[:, None], coming / self.wet
             by_rain = [rain @ self._rain, rain @ self._long_rain, 2 * np.tanh(10 * rain) @ self._rain]
             by_rain += [ahead.transpose(0, 2, 1) @ self._up_to for ahead in (coming, foreseen)]
         echoes = [rivers[:, : self.targets] @ self._echoes] if self._echoes.size else []
@@ -135,7 +141,17 @@ class Features:
         state = _side_by_side([by_river[0], *by_rain[:1], absent])
         everything = np.concatenate([state, _side_by_side([*by_river[1:], *by_rain[1:], *echoes])], axis=1)
         elsewhere = _side_by_side([*others, *by_rain, absent])
-        return Inputs(batch, state, everything, elsewhere, coming, foreseen, rooted[:, -1, : self.targets])
+        return Inputs(
+            batch,
+            rooted,
+            known,
+            state,
+            everything,
+            elsewhere,
+            coming,
+            foreseen,
+            rooted[:, : self.targets, -1],
+        )
 
 
 def _side_by_side(blocks: list[Array]) -> Array:

@@ -74,11 +74,14 @@ class FlatForest:
         self._values = value[is_leaf, :, 0].astype(np.float16)
 
     def __call__(self, x: Array) -> Array:
+        trees = len(self._roots)
+
         def descend(nodes: np.ndarray, _: Array) -> list[np.ndarray]:
-            asked = np.take_along_axis(x, gather(self._feature, nodes), 1)
+            asked = np.take_along_axis(x, gather(self._feature, nodes).reshape(-1, trees), 1).reshape(-1)
             return [gather(self._left, nodes) + (asked > gather(self._threshold, nodes)).astype(np.int32)]
 
         roots = (0 * x[:, :1]).astype(np.int32) + self._roots
-        (leaves,) = scan(descend, [roots], [np.zeros(self._depth, np.float32)])
-        mean: Array = gather(self._values, gather(self._row, leaves)).astype(np.float32).mean(1)
+        (leaves,) = scan(descend, [roots.reshape(-1)], [np.zeros(self._depth, np.float32)])
+        rows = gather(self._row, leaves).reshape(-1, trees)
+        mean: Array = gather(self._values, rows).astype(np.float32).mean(1)
         return mean
