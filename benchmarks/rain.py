@@ -70,9 +70,10 @@ def forecasts(config: Config, model: Model, record: Record) -> list[Forecast]:
 
 def judged(judge: Path, case: Path, issued: list[Forecast]) -> dict:
     with tempfile.NamedTemporaryFile("w", suffix=".csv") as file:
-        writer = csv_tables.writer(file)
+        writer = csv_tables.Writer(file)
         writer.writerow(csv_tables.FORECASTS)
-        writer.writerows(row for forecast in issued for row in csv_tables.forecast_rows(forecast))
+        for forecast in issued:
+            writer.write_forecast(forecast)
         file.flush()
         return json.loads(subprocess.check_output([sys.executable, "-B", judge, case, file.name]))
 

@@ -11,6 +11,7 @@ import sys
 import time
 from pathlib import Path
 
+import numpy as np
 import paho.mqtt.client as mqtt
 
 from floodedge.times import format_time
@@ -28,6 +29,19 @@ def floodedge(*arguments, check=True, **options):
 
 def rows(text):
     return list(csv.DictReader(io.StringIO(text)))
+
+
+def assert_alike(ours, theirs):
+    """Equal, but numbers only to 1 mm. A batch of forecasts rounds differently from a single one."""
+    if isinstance(ours, dict):
+        assert ours.keys() == theirs.keys()
+        assert_alike(list(ours.values()), [theirs[key] for key in ours])
+    elif isinstance(ours, list | tuple | np.ndarray):
+        assert len(ours) == len(theirs)
+        for pair in zip(ours, theirs, strict=True):
+            assert_alike(*pair)
+    elif ours != theirs:
+        assert abs(float(ours) - float(theirs)) <= 0.00101
 
 
 def wait_for(condition, seconds=30, what="the condition"):

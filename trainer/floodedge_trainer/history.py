@@ -25,7 +25,7 @@ def learn_through(
     """
     site = regression.site
     margin = site.window + LOOK_BACK
-    readings = site.read(np.pad(values, ((margin, 0), (0, 0)), constant_values=np.nan))
+    readings = site.read(np.pad(values, ((margin, 0), (0, 0)), constant_values=np.nan)[None])
 
     def last_end(rows: Rows) -> Rows:
         return rows - 1 - (rows - 1 + first_step) % EVERY
@@ -33,7 +33,7 @@ def learn_through(
     ends = np.unique(last_end(np.flatnonzero(np.isfinite(values[:, 0]))))
     latest = np.searchsorted(ends, last_end(rows), side="right") - 1
     for first in range(0, len(ends), AT_ONCE):
-        solutions = regression.update(readings, ends[first : first + AT_ONCE] + margin)
+        solutions, _ = regression.update(readings, ends[first : first + AT_ONCE] + margin)
         here = (first <= latest) & (latest < first + AT_ONCE)
         if here.any():
             solution = Solution(*(one[latest[here] - first] for one in solutions))

@@ -49,7 +49,7 @@ def export(config: Config, db: Path | None, table: str, start: str | None, form:
 def _print_csv(config: Config, history: "History", table: str, first: int) -> None:
     from floodedge.outputs import csv_tables
 
-    writer = csv_tables.writer(sys.stdout)
+    writer = csv_tables.Writer(sys.stdout)
     if table == "readings":
         writer.writerow(csv_tables.READINGS)
         for one in history.observations(first):
@@ -58,7 +58,7 @@ def _print_csv(config: Config, history: "History", table: str, first: int) -> No
     elif table == "forecasts":
         writer.writerow(csv_tables.forecast_header(config))
         for forecast in history.forecasts(first):
-            writer.writerows(csv_tables.forecast_rows(forecast, config))
+            writer.write_forecast(forecast, config.thresholds)
     else:
         writer.writerow(csv_tables.ALERTS)
         writer.writerows([message[key] for key in csv_tables.ALERTS] for message in history.alerts(first))

@@ -22,7 +22,7 @@ def nowcast(config: Config, frames: tuple[Path, ...], every: bool) -> None:
     floodedge nowcast -c config.toml radar/*.h5
     """
     from floodedge.events import RainForecast
-    from floodedge.outputs.csv_tables import writer
+    from floodedge.outputs.csv_tables import Writer
     from floodedge.radar import read_archive
     from floodedge.radar.nowcast_table import HEADER, rows
 
@@ -37,7 +37,7 @@ def nowcast(config: Config, frames: tuple[Path, ...], every: bool) -> None:
             "no nowcast can be made; give two or more observed frames within an hour, of 12 cells a side or "
             "more, the newest of which shows the catchment, and leave radar.nowcast on"
         )
-    table = writer(sys.stdout)
+    table = Writer(sys.stdout)
     table.writerow(HEADER)
     for one in nowcasts:
         table.writerows(rows(one, config.station))

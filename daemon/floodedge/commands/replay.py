@@ -64,7 +64,7 @@ def replay(
 
         def table(path: Path | None, header: tuple[str, ...]) -> csv_tables.Writer:
             stream = files.enter_context(path.open("w", encoding="utf-8", newline="")) if path else sys.stdout
-            writer = csv_tables.writer(stream)
+            writer = csv_tables.Writer(stream)
             writer.writerow(header)
             return writer
 
@@ -75,7 +75,7 @@ def replay(
         for event in playback.replay(config, loaded, record, start=first, perfect_rain=perfect_rain):
             if isinstance(event, Forecast):
                 assert forecast_table
-                forecast_table.writerows(csv_tables.forecast_rows(event, config))
+                forecast_table.write_forecast(event, config.thresholds)
                 issued += 1
                 continue
             changes += 1

@@ -1,7 +1,10 @@
 """The three CSV files: forecasts, alerts and readings."""
 
 import csv
-from collections.abc import Iterable, Iterator
+import io
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
+from itertools import chain
 from typing import TextIO
 
 from floodedge.config import Config
@@ -17,7 +20,7 @@ class Writer:
     """A CSV writer whose text cells a spreadsheet cannot take for formulas."""
 
     def __init__(self, stream: TextIO) -> None:
-        self._csv = csv.writer(stream, lineterminator="\n")
+        self._stream, self._csv = stream, csv.writer(stream, lineterminator="\n")
 
     def writerow(self, row: Iterable[object]) -> None:
         self._csv.writerow(
@@ -29,19 +32,28 @@ class Writer:
         for row in rows:
             self.writerow(row)
 
-
-def writer(stream: TextIO) -> Writer:
-    return Writer(stream)
+    def write_forecast(self, forecast: Forecast, thresholds: Iterable[str] = ()) -> None:
+        """A row for each lead, which ends with the chances of `thresholds`."""
+        leads, issued = len(forecast.leads), format_time(forecast.issued)
+        chances: list[Sequence[object]] = [forecast.chances.get(name, [""] * leads) for name in thresholds]
+        rows = _template(
+            (forecast.series, forecast.mode, forecast.rain_source), forecast.step, leads, len(chances)
+        )
+        cells = zip([issued] * leads, *forecast.leads.T.tolist(), *chances, strict=True)
+        self._stream.write(rows % tuple(chain.from_iterable(cells)))
 
 
 def forecast_header(config: Config) -> tuple[str, ...]:
     return (*FORECASTS, *(f"p_{name}" for name in config.thresholds))
 
 
-def forecast_rows(forecast: Forecast, config: Config | None = None) -> Iterator[tuple[object, ...]]:
-    """With `config`, the rows go on to the chances that `forecast_header` names."""
-    issued, blank = format_time(forecast.issued), [""] * len(forecast.leads)
-    chances = [forecast.chances.get(name, blank) for name in config.thresholds] if config else []
-    for lead, (values, *by_then) in enumerate(zip(forecast.leads.tolist(), *chances, strict=True), 1):
-        lead_min = minutes(lead * forecast.step)
-        yield issued, forecast.series, lead_min, *values, forecast.mode, forecast.rain_source, *by_then
+@lru_cache
+def _template(texts: tuple[str, str, str], step: int, leads: int, thresholds: int) -> str:
+    """A forecast's rows, with %s for all that changes from one forecast to the next."""
+    series, mode, source = (text.replace("%", "%%") for text in texts)
+    lines = io.StringIO()
+    Writer(lines).writerows(
+        ("%s", series, minutes(lead * step), *["%s"] * len(COLUMNS), mode, source, *["%s"] * thresholds)
+        for lead in range(1, leads + 1)
+    )
+    return lines.getvalue()

@@ -10,8 +10,9 @@ import numpy as np
 
 from floodedge.config import Config
 from floodedge.errors import DataError
-from floodedge.events import Alert, Array, Forecast, Input, Output, RainForecast, Reading
+from floodedge.events import Alert, Array, Forecast, Input, RainForecast, Reading
 from floodedge.records import Record
+from floodedge.records.progress import with_progress
 from floodedge.station.gauge import Gauges
 from floodedge.station.grid import Grid
 from floodedge.station.model import Model, built_in_models
@@ -19,6 +20,7 @@ from floodedge.station.state_machine import Station
 from floodedge.times import ceil_to, format_time
 
 MAX_STEPS = 5_000_000
+INPUTS_AT_ONCE, STEPS_AT_ONCE = 4096, 128
 PERFECT_RAIN = "observed (perfect-rain upper bound)"
 
 
@@ -54,7 +56,7 @@ def tabulate(config: Config, record: Record) -> Table:
         span = f"{format_time(first)} to {format_time(last)}"
         raise DataError(f"the record spans over {MAX_STEPS:,} steps ({span}); correct stray times or cut it")
     gauges, grid = Gauges(config), Grid(config, steps)
-    for item in record.inputs(config):
+    for item in with_progress("Checking the readings", record.inputs(config), record.size):
         if isinstance(item, Reading) and (observation := gauges.observe(item)):
             grid.add(observation)
     return Table(first, step, list(config.series), grid.window(last, steps))
@@ -75,7 +77,7 @@ def replay(
     Inputs before `start` (seconds since 1970) only warm it up. `perfect_rain` hands the model the
     rain that really fell afterwards: an upper bound, and labelled so in `rain_source`.
     """
-    inputs = record.inputs(config)
+    inputs = with_progress("Replaying", record.inputs(config), record.size)
     if perfect_rain:
         readings = (item for item in inputs if isinstance(item, Reading))
         inputs = heapq.merge(_hindsight(config, tabulate(config, record)), readings, key=attrgetter("time"))
@@ -84,7 +86,7 @@ def replay(
     if model:
         model.check_fits(config)
     models = [*filter(None, [model]), *built_in_models(config)]
-    station = Station(config, models, start=-math.inf if start is None else start)
+    station = Station(config, models, start=-math.inf if start is None else start, batch=STEPS_AT_ONCE)
     latest: dict[str, Forecast] = {}  # held back until no late input can replace it
     for output in _outputs(station, inputs):
         if isinstance(output, Alert) and output.renewed is None:
@@ -96,11 +98,12 @@ def replay(
     yield from latest.values()
 
 
-def _outputs(station: Station, inputs: Iterator[Input]) -> Iterator[Output]:
-    for item in inputs:
-        yield from station.receive(item)
-    if station.newest is not None:
-        yield from station.tick(station.newest)
+def _outputs(station: Station, inputs: Iterator[Input]) -> Iterator[Forecast | Alert]:
+    for count, item in enumerate(inputs, 1):
+        station.take(item)
+        if count % INPUTS_AT_ONCE == 0:
+            yield from station.settle()
+    yield from station.tick(station.newest or 0)
 
 
 def _hindsight(config: Config, table: Table) -> Iterator[RainForecast]:

@@ -33,6 +33,12 @@ class Record:
     logged: list[Input] = field(default_factory=list)  # from a station's database, as they arrived
     account: list[str] = field(default_factory=list)  # what was read, dropped and assumed
 
+    @property
+    def size(self) -> int:
+        """The number of inputs."""
+        readings = sum(len(column.times) for column in self.columns.values())
+        return readings + len(self.rain_forecasts) + len(self.logged)
+
     def names(self, config: Config) -> list[str]:
         """Of its columns. What a forecast does not wait for comes first."""
         names = (name for name in config.series if name in self.columns)

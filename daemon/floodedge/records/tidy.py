@@ -8,7 +8,7 @@ import numpy as np
 
 from floodedge.config import Config, Series
 from floodedge.events import Reading
-from floodedge.outputs.csv_tables import writer
+from floodedge.outputs.csv_tables import Writer
 from floodedge.records.record import Record
 from floodedge.records.tables.cells import distinct
 from floodedge.station.gauge import convert
@@ -56,7 +56,7 @@ def _end(series: Series, raw: float | str, offset: float | None, width: int) -> 
 
 @lru_cache(maxsize=256)
 def _line(*cells: str) -> str:
-    writer(text := io.StringIO()).writerow(cells)
+    Writer(text := io.StringIO()).writerow(cells)
     return text.getvalue()
 
 

@@ -92,6 +92,7 @@ class LiveStation:
 
     def reconfigure(self, config: Config) -> None:
         """Go on from the same point with another configuration, and whatever model is now on disk."""
+        self._settle()
         self.intake.configure(config)
         self.clock.configure(config)
         self._model_choice = choose_models(config, self._model_choice.models)
@@ -151,14 +152,23 @@ class LiveStation:
             self._go_back(decision.back_to, decision.invalidate)
         for item in decision.admitted:
             if item.series in self.station.gauges:  # it may have been held under another configuration
-                outputs = self.station.receive(item) if self._logged(item) is None else []
-                self.counters["repeats"] += not outputs
-                if not outputs and isinstance(item, Reading):  # another value for a time that is logged
-                    self.station.notice(item)
-                self._record(outputs)
+                self._take(item)
+
+    def _take(self, item: Input) -> None:
+        """Forecasts and alerts wait for `_settle`, so that a backlog is forecast in batches."""
+        if taken := self.station.take(item) if self._logged(item) is None else None:
+            self._record([taken])
+            return
+        self.counters["repeats"] += 1
+        if isinstance(item, Reading):  # another value for a time that is logged
+            self.station.notice(item)
+
+    def _settle(self) -> None:
+        self._record(self.station.settle())
 
     def _go_back(self, to: int, invalidate: bool) -> None:
         log.warning("The station had run ahead of its sensors; going back to %s", format_time(to))
+        self._settle()
         if invalidate:
             self.log.invalidate_after(to)
         saved: dict[str, Any] = self.station.checkpoint() | {
@@ -176,6 +186,7 @@ class LiveStation:
 
     def hear_retained(self, topic: str, payload: bytes) -> None:
         """Take one of the station's own alerts, as the broker retains it."""
+        self._settle()
         if topic not in self.outbox.latest:
             self.announcer.hear_retained(topic, payload)
             self._changed = True
@@ -183,6 +194,7 @@ class LiveStation:
     def tick(self) -> bool:
         """Close steps whose time is up, and say whether more are waiting."""
         self._apply(self._timestamps.review())
+        self._settle()
         self._changed |= self.announcer.release()
         closed, due = self.station.closed, self.clock.due()
         if closed is None or not closed < due <= self.station.silent_until + self.clock.step:
@@ -191,7 +203,7 @@ class LiveStation:
         self._changed |= self.station.closed != closed
         return (self.station.closed or closed) >= closed + STEPS_A_TICK * self.clock.step
 
-    def _record(self, outputs: list[Output]) -> None:
+    def _record(self, outputs: Sequence[Output]) -> None:
         for output in outputs:
             self._changed = True
             if isinstance(output, Alert):
@@ -208,6 +220,7 @@ class LiveStation:
 
     def status(self, other_faults: list[str]) -> Json:
         """`other_faults` are those that were logged where they arose."""
+        self._settle()
         logged = [self._model_choice.fault, self._forecast_fault(), *self.log.faults(), *other_faults]
         faults = [*filter(None, [*logged, self.clock.fault(), *self._sensor_clocks.faults(self.config)])]
         self.counters["unlogged"] = self.log.lost
@@ -252,6 +265,7 @@ class LiveStation:
         return fault
 
     def commit(self) -> None:
+        self._settle()
         if self._changed or self.log.is_behind:
             self._changed = False
             self.log.commit(self.outbox, self._state(), self.station.forecaster.learned())
@@ -261,6 +275,7 @@ class LiveStation:
         return self.log.prune(self.config.storage, self.station.newest, self.station.memory)
 
     def close(self) -> None:
+        self._settle()
         self.log.close(self.outbox, self._state(), self.station.forecaster.learned())
 
     def _state(self) -> dict[str, Any]:

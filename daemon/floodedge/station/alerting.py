@@ -30,6 +30,14 @@ WITHDRAWAL = 0.5  # the share of the raising chance below which a forecast is ca
 UNCONFIRMED_CHANCE = 0.75  # the most that an alert claims while it rests on one abrupt reading
 
 
+class Trust(NamedTuple):
+    """What quality control says of the newest readings."""
+
+    convincing: bool = True  # the threshold's reading is one that may end an alert
+    jumped: bool = False  # an input's newest reading is an abrupt rise
+    jumped_back: bool = False  # and the next one showed that it was a spike
+
+
 class Evidence(NamedTuple):
     """What a step shows about one threshold."""
 
@@ -37,9 +45,7 @@ class Evidence(NamedTuple):
     outlook: Outlook | None = None
     degraded: bool = False  # an input of the forecast is missing
     has_peaks: bool = False  # the forecast is of the highest value, and not only of each lead
-    convincing: bool = True  # the reading is one that may end an alert
-    jumped: bool = False  # an input's newest reading is an abrupt rise
-    jumped_back: bool = False  # and the next one showed that it was a spike
+    trust: Trust = Trust()
 
 
 class Doubt(NamedTuple):
@@ -152,7 +158,7 @@ class ThresholdMonitor:
         if self._has_ended(time, elapsed, chance, evidence):
             state: AlertState = "forecast" if chance >= raising else "clear"
             return self._change(state, time, value, outlook, self.alert.confirmed or state == "forecast")
-        is_borne_out = time > self.alert.time and chance >= raising and not evidence.jumped
+        is_borne_out = time > self.alert.time and chance >= raising and not evidence.trust.jumped
         if self.state == "forecast" and not self.alert.confirmed and is_borne_out:
             return self._renew(time, value, outlook, confirmed=True)
         if time - self._told >= self._horizon:
@@ -162,7 +168,7 @@ class ThresholdMonitor:
     def _has_ended(self, time: int, elapsed: int, chance: float, evidence: Evidence) -> bool:
         value, is_forecast = evidence.value, self.state == "forecast"
         raising = self.raising_chance(evidence.has_peaks)
-        is_refuted = is_forecast and self.alert and not self.alert.confirmed and evidence.jumped_back
+        is_refuted = is_forecast and self.alert and not self.alert.confirmed and evidence.trust.jumped_back
         if is_refuted and value is not None and chance < raising:
             return True
         # A backlog can fill steps that are older than a high reading.
@@ -170,7 +176,7 @@ class ThresholdMonitor:
         if chance >= WITHDRAWAL * raising if is_forecast else is_high:
             self._calm_since = None
             return False
-        if value is None or not evidence.convincing or self.doubt:
+        if value is None or not evidence.trust.convincing or self.doubt:
             if self._calm_since is not None:
                 self._calm_since, self._paused = self._calm_since + elapsed, elapsed
             return False
@@ -186,9 +192,9 @@ class ThresholdMonitor:
 
     def _expect(self, time: int, evidence: Evidence) -> Alert:
         outlook = evidence.outlook
-        if outlook and evidence.jumped:
+        if outlook and evidence.trust.jumped:
             outlook = replace(outlook, probability=min(outlook.probability, UNCONFIRMED_CHANCE))
-        return self._change("forecast", time, evidence.value, outlook, not evidence.jumped)
+        return self._change("forecast", time, evidence.value, outlook, not evidence.trust.jumped)
 
     def _change(
         self, state: AlertState, time: int, value: float | None, outlook: Outlook | None, confirmed: bool

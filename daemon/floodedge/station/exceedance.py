@@ -44,7 +44,7 @@ def chances_by_lead(threshold: float, leads: Array, peaks: Array | None) -> list
     """
     if peaks is None:
         chances = [chance_of_reaching(threshold, *row) for row in leads.tolist()]
-    elif not round(chance_by_peaks(threshold, peaks[-1].tolist()), 3):
+    elif chance_by_peaks(threshold, peaks[-1].tolist()) < 0.0005:
         return [0.0] * len(peaks)  # as on most days
     else:
         chances = [chance_by_peaks(threshold, row) for row in peaks.tolist()]
@@ -52,17 +52,23 @@ def chances_by_lead(threshold: float, leads: Array, peaks: Array | None) -> list
 
 
 def outlook_from(
-    chances: Sequence[float], times: Sequence[int], leads: Array, peaks: Array | None, enough: float
+    chances: Sequence[float],
+    times: Sequence[int],
+    leads: Array,
+    peaks: Array | None,
+    enough: float,
+    model: str = "",
 ) -> Outlook:
     """The crossing is the first lead by which the chance is `enough`."""
-    crossing = next((time for time, chance in zip(times, chances, strict=True) if chance >= enough), None)
+    crossing = times[bisect_left(chances, enough)] if chances[-1] >= enough else None
     if peaks is None:
-        lead = int(leads[:, 0].argmax())
-        return Outlook(chances[-1], crossing, round(float(leads[lead, 0]), 4), times[lead])
-    # The median of the highest value creeps up to the last lead, so its time is when it is nearly there.
-    rise = peaks[:, _MEDIAN] - peaks[0, 0]
-    lead = int((rise >= NEARLY * rise[-1]).argmax())
-    return Outlook(chances[-1], crossing, round(float(peaks[-1, _MEDIAN]), 4), times[lead])
+        values = leads[:, 0].tolist()
+        lead = values.index(peak := max(values))
+    else:  # the highest value creeps up to the last lead, so its time is when it is nearly there
+        now, values = peaks.item(0), peaks[:, _MEDIAN].tolist()
+        peak = values[-1]
+        lead = next((lead for lead, value in enumerate(values) if value - now >= NEARLY * (peak - now)), 0)
+    return Outlook(chances[-1], crossing, round(peak, 4), times[lead], model)
 
 
 def rain_totals(total: Forecast, past: Array, step: int) -> Array:

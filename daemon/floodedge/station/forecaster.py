@@ -1,27 +1,24 @@
-"""Run a model on the grid, check its forecast, and report the inputs that were missing."""
+"""Choose the model for each step, and blend its forecast with what the station has learned."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from itertools import groupby
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
 
 from floodedge.config import Config
 from floodedge.errors import ModelError
-from floodedge.events import Array, Forecast, Mode
+from floodedge.events import Forecast
 from floodedge.station.account import account
-from floodedge.station.built_in.learner import gauges_for
+from floodedge.station.drafts import Draft, ages_in, gaps_in, modes_of
 from floodedge.station.future_rain import FutureRain
 from floodedge.station.grid import Grid
-from floodedge.station.learning import Learning
-from floodedge.station.model import Model, Part
-from floodedge.station.spread import widen
-from floodedge.station.window import Batch, Signal, bridge, coarsen, feed_back
-from floodedge.times import MINUTE, format_duration
-
-SHORT_GAP = 2  # steps without the target's reading before a forecast counts as blind
-NONSENSE = 20  # times the training range
+from floodedge.station.learning import Blended, Learning
+from floodedge.station.model import Model
+from floodedge.station.steps import Step, Steps
+from floodedge.station.trained import run_part
 
 
 class Forecaster:
@@ -30,6 +27,7 @@ class Forecaster:
     def __init__(self, config: Config, models: Sequence[Model], grid: Grid, rain: FutureRain) -> None:
         self._config, self._grid, self._rain = config, grid, rain
         self._wanted = {name for series in config.targets for name in (series.name, series.total)}
+        self._rivers = {name: grid.columns[name] for name, one in config.series.items() if one.is_river}
         self._learning: dict[str, Learning] = {}
         # Each target's forecasts one step ahead since its last reading. They stand in for readings.
         self.own_output: dict[str, dict[int, float]] = {}
@@ -38,20 +36,23 @@ class Forecaster:
     def use(self, models: Sequence[Model]) -> None:
         """Go on with other models, and all that has been learned."""
         self._models, self.in_use, self.fault = models, models[0] if models else None, ""
+        self._rows = max((model.memory // self._grid.step for model in models), default=1)
+        parts = [part for model in models for part in model.parts]
+        self._has_rain_model = not all(part.forecasts_river for part in parts)
+        outputs = self._wanted.union(*(part.outputs for part in parts))
+        self._targets = [column for name, column in self._rivers.items() if name in outputs]
         learns = self._config.station.built_in and any(model.uses_built_in for model in models)
         self._learning = {
-            target.name: self._learning.get(target.name)
-            or Learning(self._config, target.name, self._grid, self._rain)
+            target.name: self._learning.get(target.name) or Learning(self._config, target.name)
             for target in self._config.targets
             if learns and target.is_river
         }
         for learning in self._learning.values():
             learning.follow(models[0])
 
-    def warm_up(self, now: int) -> None:
-        """Take a step for which no forecast is wanted."""
-        if self._learning:
-            self.issue(now)
+    @property
+    def is_learning(self) -> bool:
+        return bool(self._learning)
 
     def learned(self) -> dict[str, bytes]:
         """What the station has learned, to be committed with its log."""
@@ -66,140 +67,81 @@ class Forecaster:
         """What has been learned, for the status."""
         return account(self.in_use, self._learning) if self._learning else None
 
-    def issue(self, now: int) -> list[Forecast]:
-        self.fault = ""
-        for learning in self._learning.values():
-            learning.observe(now)
+    def close(self, now: int) -> Step:
+        """All that is known at `now`, for `issue`."""
+        window = self._grid.window(now, self._rows)
+        is_blind = any(math.isnan(window[-1, column]) for column in self._targets)
+        foresees_rain = self._has_rain_model or not self._rain.is_idle(now)
+        return Step(now, window, is_blind, self._rain if foresees_rain else None)
+
+    def issue(self, steps: Sequence[Step]) -> Iterator[list[Forecast]]:
+        """Each step's forecasts. A batch gives the same as its single steps would, apart from rounding."""
+        for can_be_batched, group in groupby(steps, attrgetter("can_be_batched")):
+            run = list(group)
+            together = self._issue_together(run) if can_be_batched and len(run) > 1 else None
+            yield from together or map(self._issue_alone, run)
+
+    def _issue_together(self, run: Sequence[Step]) -> list[list[Forecast]] | None:
+        """None if the first model fails at any of the steps. Nothing has then been learned from them."""
+        if self.in_use is None or self.fault:
+            return None
+        undoings = [learning.undoing() for learning in self._learning.values()]
+        try:
+            return self._forecasts(self.in_use, Steps(run, self._grid))
+        except ModelError:
+            for undo in undoings:
+                undo()
+            return None
+
+    def _issue_alone(self, step: Step) -> list[Forecast]:
+        self.fault, self.in_use = "", None
         for model in self._models:
             try:
-                made = self._forecasts(model, now)
+                (forecasts,) = self._forecasts(model, Steps([step], self._grid))
             except ModelError as error:
                 self.fault = self.fault or f"model {model.name}: {error}"
-                continue
-            self.in_use = model
-            for name, forecast in made.items():
-                if name in self._config.series and self._config.series[name].is_river:
-                    self._keep_own_output(forecast, model.memory)
-                    forecast.leads.round(4, out=forecast.leads)
-            return [forecast for name, forecast in made.items() if name in self._wanted]
-        self.in_use = None
+            else:
+                self.in_use = model
+                return forecasts
         return []
 
-    def _forecasts(self, model: Model, now: int) -> dict[str, Forecast]:
-        made: dict[str, Forecast] = {}
-        floors: dict[str, float] = {}
+    def _forecasts(self, model: Model, steps: Steps) -> list[list[Forecast]]:
+        drafts: dict[str, Draft] = {}
+        modelled: dict[str, Forecast] = {}
         for part in model.parts:
-            for forecast, floors[forecast.series] in self._run(model, part, now, made):
-                made[forecast.series] = forecast
+            for draft in run_part(self._config, part, steps, modelled, self.own_output):
+                drafts[draft.series] = draft
+                if draft.series not in self._rivers:  # with a rain model, each step comes alone
+                    (modelled[draft.series],) = draft.forecasts(steps.times, model.name)
         for name, learning in self._learning.items():
-            trained = made.get(name)
             learning.follow(model)  # a fallback's errors say nothing of the model that it stands in for
-            if trained and name not in model.history:
-                learning.verify_only(trained)
-            elif blended := learning.forecast(
-                now, trained.leads if trained else None, self.own_output.get(name, {}), made
-            ):
-                forecast = trained or self._describe(model, name, now, blended.leads, blended.rain_source)
-                leads = np.maximum(blended.leads, floors.get(name, -math.inf))
-                made[name] = replace(
-                    forecast, leads=leads, peaks=blended.peaks, notes=(*forecast.notes, *blended.notes)
-                )
-        return made
+            trained, own_output = drafts.get(name), self.own_output.get(name, {})
+            leads = trained.leads if trained else None
+            if leads is not None and name not in model.history:
+                learning.verify_only(steps, leads)
+            elif blended := learning.forecast(steps, leads, own_output, modelled):
+                draft = drafts[name] = trained or self._draft(learning, blended, steps, model.memory)
+                draft.leads, draft.peaks = np.maximum(blended.leads, draft.floor), blended.peaks
+                draft.notes = [old + new for old, new in zip(draft.notes, blended.notes, strict=True)]
+        for name in drafts.keys() & self._rivers:
+            self._keep_own_output(drafts[name], steps, model.memory)
+        wanted = [
+            one.forecasts(steps.times, model.name) for one in drafts.values() if one.series in self._wanted
+        ]
+        return [[forecasts[place] for forecasts in wanted] for place in range(len(steps))]
 
-    def _describe(self, model: Model, name: str, now: int, leads: Array, rain_source: str) -> Forecast:
-        """The built-in model's forecast, with its mode and what is missing."""
-        gauges, step = gauges_for(self._config, name), self._grid.step
-        raw = self._grid.window(now, model.memory // step)[:, [self._grid.columns[s.name] for s in gauges]]
-        ages = _ages([series.name for series in gauges], raw)
-        gaps = self._gaps(ages, step, len(raw))
-        return Forecast(
-            name, now, step, leads, gauges[0].unit, model.name, _mode(ages[name], gaps), gaps, rain_source
-        )
+    def _draft(self, learning: Learning, blended: Blended, steps: Steps, memory: int) -> Draft:
+        """The built-in model's forecasts, with their modes and what is missing."""
+        name, step = learning.name, self._grid.step
+        ages = ages_in(steps.windows(learning.inputs, memory), learning.inputs)
+        gaps = [gaps_in(self._config, age, step, memory // step) for age in ages]
+        unit, modes = self._config.series[name].unit, modes_of(name, ages, gaps)
+        return Draft(name, step, unit, blended.rain_source, modes, gaps, blended.leads)
 
-    def _run(
-        self, model: Model, part: Part, now: int, modelled: dict[str, Forecast]
-    ) -> Iterator[tuple[Forecast, float]]:
-        """Each output's forecast, and the least that it can be."""
-        stride = part.step // self._grid.step
-        raw = self._grid.window(now, part.window * stride)[:, [self._grid.columns[n] for n in part.inputs]]
-        self._rain.fill_latest(raw, part.inputs, now)
-        out_of_range = _out_of_range(part.signals, raw[-1])  # training ranges are those of the station's step
-        raw = coarsen(raw, part.signals, stride)
-        ages = _ages(part.inputs, raw)
-        rain = self._rain.scenarios(part, now, modelled)
-        batch = self._batch(part, raw, rain.depths, ages, now)
-        results = part.predict(batch).astype(float)
-        gaps = self._gaps(ages, part.step, part.window)
-        for output, name in enumerate(part.outputs):
-            column = part.inputs.index(name if name in ages else name.removesuffix("_total"))
-            signal, latest = part.signals[column], float(batch.window[0, -1, column])
-            age, drift = ages[signal.name], part.drift.get(name, [0])
-            _check_sense(results[:, output], signal, latest, stride)
-            floor = _floor(signal, latest) if signal.is_river else -math.inf
-            leads = np.maximum(widen(results[:, output], drift[min(age, len(drift) - 1)]), floor)
-            leads = leads if signal.is_river else leads.round(4)  # a river's are rounded once blended
-            mode, notes = _mode(age, gaps), (*gaps, *out_of_range)
-            forecast = Forecast(
-                name, now, part.step, leads, signal.unit, model.name, mode, notes, rain.source
-            )
-            yield forecast, floor
-
-    def _batch(self, part: Part, raw: Array, future: Array, ages: dict[str, int], now: int) -> Batch:
-        batch = bridge(np.repeat(raw[None], len(future), axis=0), part.signals, future)
-        for name, estimates in self.own_output.items():
-            if ages.get(name):
-                times = range(now - (part.window - 1) * part.step, now + 1, part.step)
-                row = np.array([[estimates.get(time, math.nan) for time in times]])
-                feed_back(batch, part.inputs.index(name), row)
-        return batch
-
-    def _keep_own_output(self, forecast: Forecast, memory: int) -> None:
-        name, now, kept = forecast.series, forecast.issued, {}
-        if math.isnan(self._grid.window(now, 1)[0, self._grid.columns[name]]):
+    def _keep_own_output(self, draft: Draft, steps: Steps, memory: int) -> None:
+        name, now, kept = draft.series, steps.times[-1], {}
+        if math.isnan(steps.latest(name)[-1]):
             kept = {
                 time: one for time, one in self.own_output.get(name, {}).items() if now - memory < time <= now
             }
-        self.own_output[name] = kept | {now + forecast.step: float(forecast.leads[0, 0])}
-
-    def _gaps(self, ages: dict[str, int], step: int, window: int) -> tuple[str, ...]:
-        gaps = []
-        for name, age in ages.items():
-            series = self._config.series[name]
-            usual_delay = 0 if series.is_awaited else max(30 * MINUTE, step)
-            if age * step > usual_delay and not series.kind.startswith("storm"):
-                gaps.append(f"no {name} for {'over ' * (age == window)}{format_duration(age * step)}")
-        return tuple(gaps)
-
-
-def _ages(names: Sequence[str], raw: Array) -> dict[str, int]:
-    """The steps since each series' last value in a window."""
-    if not math.isnan(raw[-1].sum()):
-        return dict.fromkeys(names, 0)
-    known = np.isfinite(raw)
-    return dict(zip(names, np.where(known.any(0), known[::-1].argmax(0), len(known)).tolist(), strict=True))
-
-
-def _mode(age: int, gaps: Sequence[str]) -> Mode:
-    return "blind" if age > SHORT_GAP else "degraded" if gaps else "normal"
-
-
-def _out_of_range(signals: Sequence[Signal], latest: Array) -> list[str]:
-    return [
-        f"{signal.name} is outside its training range"
-        for signal, value in zip(signals, latest.tolist(), strict=True)
-        if not signal.kind.startswith("storm") and (value < signal.low or value > signal.high)
-    ]
-
-
-def _floor(signal: Signal, latest: float) -> float:
-    """A flow that has never reversed will not, and a gauge that is mostly dry cannot fall below dry."""
-    if signal.kind == "flow" and signal.low >= 0:
-        return min(0.0, latest)
-    return min(signal.low, latest) if signal.typical == signal.low else -math.inf
-
-
-def _check_sense(results: Array, signal: Signal, latest: float, stride: int) -> None:
-    reach = NONSENSE * max(signal.high - signal.low, abs(latest - signal.typical))
-    reach *= results.shape[1] * stride if signal.kind == "rain" else 1
-    if not (np.isfinite(results).all() and np.abs(results[0, :, 0] - latest).max() <= reach):
-        raise ModelError(f"its forecast of {signal.name} is nonsense")
+        self.own_output[name] = kept | {now + draft.step: float(draft.leads[-1, 0, 0])}

@@ -67,6 +67,11 @@ class FutureRain:
     def is_in_use(self, forecast: RainForecast, now: int) -> bool:
         return self._fresh(forecast.series, forecast.source, now) is forecast
 
+    def is_idle(self, now: int) -> bool:
+        """Whether no forecast of rain is fresh, and none waits to be checked."""
+        is_fresh = any(kept and self._fresh(*key, now) for key, kept in self._issued.items())
+        return not (is_fresh or self._verification.is_waiting)
+
     def scenarios(self, part: Layout, now: int, modelled: Mapping[str, Forecast]) -> Scenarios:
         """What a level model is given."""
         depths = np.full((3, part.leads, len(part.signals)), np.nan)

@@ -52,14 +52,14 @@ class Grid:
             return
         if name not in self._rains:
             for row in self._rows(time, time + reporting.max_age - self.step):
-                if time > self._read_at[row, column]:
+                if time > self._read_at.item(row, column):
                     self._values[row, column], self._read_at[row, column] = value, time
             return
         since = min(observation.since, time - 1)
         for row in self._rows(since + 1, time):
             end = (self._first + row) * self.step
             depth = value * ((min(end, time) - max(end - self.step, since)) / (time - since))
-            earlier = self._values[row, column]
+            earlier = self._values.item(row, column)
             self._values[row, column] = depth if earlier != earlier else earlier + depth
 
     def assume_dry(self, until: int) -> None:

@@ -73,6 +73,10 @@ class Verification:
         self._evidence: dict[str, Evidence] = {}
         self._waiting: dict[tuple[str, int], Case] = {}
 
+    @property
+    def is_waiting(self) -> bool:
+        return bool(self._waiting)
+
     def evidence(self, key: str) -> Evidence:
         return self._evidence.get(key) or Evidence()
 

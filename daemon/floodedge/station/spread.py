@@ -10,18 +10,18 @@ Z = np.array([0, -1.645, -0.674, 0.674, 1.645])  # of COLUMNS, in a normal distr
 def widen(results: Array, blind_error: float, scores: Array = Z) -> Array:
     """Add those errors to the model's own, as if independent.
 
-    `results` is (rain scenarios, leads, quantiles), the expected rain first. `scores` are the quantiles'
-    places in a normal distribution, and one of them is 0.
+    `results` is (steps, rain scenarios, leads, quantiles), the expected rain first. `scores` are the
+    quantiles' places in a normal distribution, and one of them is 0.
     """
-    quantiles: Array = results[0]
-    if len(results) == 1 and not blind_error:
+    quantiles, is_rain_uncertain = results[:, 0], results.shape[1] > 1
+    if not (is_rain_uncertain or blind_error):
         return quantiles
     middle = int(np.abs(scores).argmin())
-    value, variance = quantiles[:, middle, None], np.zeros_like(quantiles)
-    if len(results) > 1:
-        shifts = (results[1:, :, middle] - value.T) / Z[-1]
-        below, above = np.minimum(shifts.min(0), 0), np.maximum(shifts.max(0), 0)
-        variance += np.where(scores < 0, below[:, None], above[:, None]) ** 2
+    value, variance = quantiles[..., middle, None], np.zeros_like(quantiles)
+    if is_rain_uncertain:
+        shifts = (results[:, 1:, :, middle, None] - value[:, None]) / Z[-1]
+        below, above = np.minimum(shifts.min(1), 0), np.maximum(shifts.max(1), 0)
+        variance += np.where(scores < 0, below, above) ** 2
     variance += blind_error**2
     widened: Array = value + np.sign(scores) * np.sqrt((quantiles - value) ** 2 + scores**2 * variance)
     return widened

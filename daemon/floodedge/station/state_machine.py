@@ -13,30 +13,43 @@ again, and the new forecast replaces the old. Anything later than that only impr
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from floodedge.config import Config
-from floodedge.events import Input, Observation, Output, RainForecast, Reading
+from floodedge.events import Alert, Forecast, Input, Observation, Output, RainForecast, Reading
 from floodedge.station.forecaster import Forecaster
 from floodedge.station.future_rain import FutureRain
 from floodedge.station.gauge import Gauges
 from floodedge.station.grid import Grid
 from floodedge.station.model import Model
 from floodedge.station.quality.recent import recent_span
-from floodedge.station.thresholds import Thresholds, span_of
+from floodedge.station.steps import Step
+from floodedge.station.thresholds import Measured, Thresholds, Update, span_of
 from floodedge.times import DAY, floor_to
 
 SILENT_STEPS = 1440  # or a day, if that is shorter
+BATCH = 32  # steps; larger batches are a little faster, and take more memory
+
+
+class _Closed(NamedTuple):
+    step: Step
+    measured: list[Measured] | None  # None for a step that only warms the station up
 
 
 class Station:
     def __init__(
-        self, config: Config, models: Sequence[Model] = (), *, grace: int = 0, start: float = -math.inf
+        self,
+        config: Config,
+        models: Sequence[Model] = (),
+        *,
+        grace: int = 0,
+        start: float = -math.inf,
+        batch: int = BATCH,
     ) -> None:
         """`models` are in order of preference. Inputs before `start` only warm the station up."""
-        self.config, self._grace, self._start = config, grace, start
+        self.config, self._grace, self._start, self._batch = config, grace, start, batch
         self._step = config.station.step
         spans = [model.memory for model in models] + [
             span_of(config, one) for one in config.thresholds.values()
@@ -56,6 +69,9 @@ class Station:
         self._is_alone = len(self._hydrological) == 1  # else other series show that the station can hear
         self._rain = FutureRain(config, self._grid)
         self.forecaster = Forecaster(config, models, self._grid, self._rain)
+        self._pending: list[_Closed | Update] = []
+        self._steps: list[Step] = []  # those of `_pending`
+        self._outputs: list[Forecast | Alert] = []
 
     @property
     def silent_until(self) -> int:
@@ -63,38 +79,52 @@ class Station:
         return (self.newest or 0) + min(DAY, SILENT_STEPS * self._step)
 
     def receive(self, item: Input) -> list[Output]:
-        """Take one input. A repeat gives nothing."""
+        """Take one input, and give all that follows from it. A repeat gives nothing."""
+        taken = self.take(item)
+        return [taken, *self.settle()] if taken else [*self.settle()]
+
+    def take(self, item: Input) -> Observation | RainForecast | None:
+        """Take one input, and give it as it is to be logged; None for a repeat.
+
+        Its forecasts and alerts wait for `settle`, since a batch of steps is much cheaper than single steps.
+        """
         if isinstance(item, Reading):
-            return [] if self.gauges[item.series].has_seen(item.time) else self._read(item)
-        outputs = self._close_until(item.time - self._grace - 1)
+            return None if self.gauges[item.series].has_seen(item.time) else self._read(item)
+        self._close_until(item.time - self._grace - 1)
         if not self._rain.add(item):
-            return outputs
-        outputs.append(item)
+            return None
         if self.closed is not None and self._rain.is_in_use(item, self.closed):
-            outputs += self._close(self.closed)
+            self._close(self.closed)
+        return item
+
+    def settle(self) -> list[Forecast | Alert]:
+        """The forecasts and alerts that follow from what was taken. Call this before reading the state."""
+        self._work()
+        outputs, self._outputs = self._outputs, []
         return outputs
 
-    def tick(self, now: int, most: int | None = None) -> list[Output]:
+    def tick(self, now: int, most: int | None = None) -> list[Forecast | Alert]:
         """Close the steps up to `now`, or the first `most` of them, with whatever has come."""
         if most is not None and self.closed is not None:
             now = min(now, self.closed + most * self._step)
-        return self._close_until(now, even_silent=True)
+        self._close_until(now, even_silent=True)
+        return self.settle()
 
-    def review(self) -> list[Output]:
+    def review(self) -> list[Forecast | Alert]:
         """Check the present readings and close the last step again, for thresholds that are new."""
-        outputs: list[Output] = []
-        if self.closed is None or self.newest is None:
-            return outputs
-        for name, gauge in self.gauges.items():
-            if gauge.newest and self.closed - gauge.newest.time <= self.reporting[name].max_age:
-                outputs += self.thresholds.take(gauge.newest, self.newest)
-        return outputs + self._close(self.closed)
+        if self.closed is not None and self.newest is not None:
+            for name, gauge in self.gauges.items():
+                if gauge.newest and self.closed - gauge.newest.time <= self.reporting[name].max_age:
+                    self._pending += self.thresholds.take(gauge.newest, self.newest)
+            self._close(self.closed)
+        return self.settle()
 
     def notice(self, reading: Reading) -> None:
         """Take a reading whose time is in doubt. A threshold that it exceeds becomes unknown."""
         gauge = self.gauges[reading.series]
         if gauge.series.kind != "rain" and (value := gauge.assess(reading).value) is not None:
-            self.thresholds.take_untimely(reading.series, reading.time, value)
+            self._pending += self.thresholds.take_untimely(reading.series, reading.time, value)
+            self._work()
 
     def reopen(self) -> None:
         """Take back the steps that ticks closed beyond the newest reading."""
@@ -108,26 +138,25 @@ class Station:
         self.forecaster.use(models)
         return True
 
-    def _read(self, reading: Reading) -> list[Output]:
-        outputs = self._close_until(reading.time - self._grace - 1)
-        observation = self.gauges.observe(reading)
-        assert observation is not None
+    def _read(self, reading: Reading) -> Observation:
+        self._close_until(reading.time - self._grace - 1)
+        gauge, reporting = self.gauges[reading.series], self.reporting[reading.series]
+        gauge.remember(observation := gauge.assess(reading))
         if self.closed is None or (self.newest is not None and reading.time > self.newest + self.memory):
             self.closed = floor_to(max(reading.time, self.newest or reading.time) - 1, self._step)
-        late = reading.time <= self.closed
-        before = self._grid.window(self.closed, 1) if late else None
-        reporting = self.reporting[reading.series]
+        before = self._grid.window(self.closed, 1) if reading.time <= self.closed else None
         was_tips_only = reporting.sends_only_tips
         now = self._place(observation)
-        outputs.append(observation)
         if reading.time >= self._start:
-            outputs += self.thresholds.take(observation, now, reporting.sends_only_tips > was_tips_only)
+            self._pending += self.thresholds.take(observation, now, reporting.sends_only_tips > was_tips_only)
         if before is not None and not np.array_equal(
             before, self._grid.window(self.closed, 1), equal_nan=True
         ):
-            outputs += self._close(self.closed)
-        reported = [gauge.newest.time if gauge.newest else self.closed for gauge in self._awaited]
-        return outputs + self._close_until(min(reported, default=reading.time))
+            self._close(self.closed)
+        if now >= self.closed + self._step:
+            reported = [one.newest.time if one.newest else self.closed for one in self._awaited]
+            self._close_until(min(reported, default=reading.time))
+        return observation
 
     def _place(self, observation: Observation) -> int:
         self._grid.add(observation)
@@ -135,32 +164,56 @@ class Station:
             self.newest = observation.time
         return self.newest
 
-    def _close_until(self, time: int, even_silent: bool = False) -> list[Output]:
-        last = floor_to(time, self._step)
-        if self.closed is None or self.newest is None or last <= self.closed:
-            return []
-        outputs: list[Output] = []
-        for step in range(self.closed + self._step, min(last, self.silent_until) + 1, self._step):
+    def _close_until(self, time: int, even_silent: bool = False) -> None:
+        if self.closed is None or self.newest is None or time < self.closed + self._step:
+            return
+        for step in range(self.closed + self._step, min(time, self.silent_until) + 1, self._step):
             if self._is_alone:
                 self._grid.assume_dry(step)
-            has_data = np.isfinite(self._grid.window(step, 1)[0, self._hydrological]).any()
+            latest = self._grid.window(step, 1)[0].tolist()
+            has_data = any(math.isfinite(latest[column]) for column in self._hydrological)
             if step < self._start:
                 self.closed = step
-                if has_data:
-                    self.forecaster.warm_up(step)
-            elif even_silent or has_data or any(monitor.is_waiting for monitor in self.monitors.values()):
+                if has_data and self.forecaster.is_learning:
+                    self._queue(_Closed(self.forecaster.close(step), None))
+            elif even_silent or has_data or self._has_doubted_reading():
                 self.closed = step
-                outputs += self._close(step)
+                self._close(step)
             elif step > self.newest:
                 break
-        return outputs
 
-    def _close(self, step: int) -> list[Output]:
-        if step < self._start:
-            return []
-        forecasts = {forecast.series: forecast for forecast in self.forecaster.issue(step)}
-        forecasts |= self._rain.totals(step, forecasts)
-        return [*forecasts.values(), *self.thresholds.review(step, forecasts)]
+    def _has_doubted_reading(self) -> bool:
+        self._work()
+        return any(monitor.is_waiting for monitor in self.monitors.values())
+
+    def _close(self, time: int) -> None:
+        if time >= self._start:
+            step = self.forecaster.close(time)
+            self._queue(_Closed(step, self.thresholds.measure(time, step.window[-1])))
+
+    def _queue(self, closed: _Closed) -> None:
+        self._pending.append(closed)
+        self._steps.append(closed.step)
+        if closed.step.rain or len(self._steps) >= self._batch:
+            self._work()
+
+    def _work(self) -> None:
+        """Forecast the closed steps. Then tell the monitors of the steps and the readings, in their order."""
+        pending, issued = self._pending, self.forecaster.issue(self._steps)
+        self._pending, self._steps = [], []
+        for item in pending:
+            if isinstance(item, _Closed):
+                self._announce(item, next(issued))
+            elif alert := item():
+                self._outputs.append(alert)
+
+    def _announce(self, closed: _Closed, issued: list[Forecast]) -> None:
+        step, measured = closed
+        if measured is not None:
+            forecasts = {forecast.series: forecast for forecast in issued}
+            if step.rain:
+                forecasts |= step.rain.totals(step.time, forecasts)
+            self._outputs += [*forecasts.values(), *self.thresholds.review(step.time, measured, forecasts)]
 
     def checkpoint(self) -> dict[str, Any]:
         """What cannot be worked out again from the inputs, as JSON."""

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from floodedge.events import Array
+from floodedge.events import COLUMNS, Array
 
 KEPT = np.array([[1 - 1 / 3000], [1 - 1 / 20]], np.float32)  # at each step, by the long and the short memory
 # How firmly each memory holds to the share that it was given, as a part of the error of "no change".
@@ -17,6 +17,8 @@ FIRMNESS = (0.3, 1.5)
 STREAK, SAME_SIGN, CORRECTED = 24, 0.8, 0.5  # steps; how one-sided errors must be; the share taken off
 MISSES, PACE, NARROWEST, WIDEST = 0.09, 0.12, 0.75, 2.5  # of the bands
 CLOCK = 2**24  # steps are numbered modulo this, which float32 holds exactly
+# The changes that the two models and their blend forecast, and then each quantile's distance from the blend.
+FORECASTS = ("trained", "other", *COLUMNS)
 
 
 class Evidence(NamedTuple):
@@ -30,9 +32,9 @@ class Checks(NamedTuple):
     """All that verification remembers."""
 
     # For each recent step: its number, the reading, and `blind_error` one step on. Then, for each checked
-    # lead, the changes that the trained model, the other model and the blend gave, and the band's two sides.
+    # lead, the FORECASTS without the quartiles.
     pending: Array
-    sums: Array  # (memories, 5): see `_check`
+    sums: Array  # (memories, 5): see `observe`
     streak: Array  # the fading mean of the first lead's error and of its size, and a quicker mean
     widths: Array  # the fading maximum of the band's width at each checked lead
     factor: Array  # by which the bands are stretched
@@ -53,18 +55,17 @@ class Verification:
         """`leads` are the station's. Steps here are `stride` of the station's."""
         self.evidence, self._leads = evidence, checked_leads(leads // stride)
         self._weights = lead_weights(leads // stride)
-        self._rows = [lead * stride - 1 for lead in self._leads]
-        self._ramp = np.arange(1, leads + 1) / stride
+        columns = [FORECASTS.index(name) for name in ("trained", "other", "value", "q05", "q95")]
+        self._cells = ((stride * np.array(self._leads)[:, None] - 1) * len(FORECASTS) + columns).ravel()
         count = len(self._leads)
         shapes = (self._leads[-1] + 1, 3 + 5 * count), (2, 5), 3, count, 1, 1
         self.state = Checks(*(np.zeros(shape, np.float32) for shape in shapes))
         self.state.pending[:, 0], self.state.factor[0], self.state.checked[0] = -1, 1, -1
 
-    def expect(self, number: int, now: float, blind_error: float, forecasts: list[Array]) -> None:
-        """Keep a step's forecast. `now` is NaN without a reading, and `forecasts` are as in `Checks`."""
-        row = self.state.pending[number % len(self.state.pending)]
-        row[:3] = number % CLOCK, now, blind_error
-        row[3:] = np.array(forecasts).T[self._rows].ravel()
+    def expect(self, number: int, now: float, blind_error: float, forecasts: Array) -> None:
+        """Keep a step's forecast. `now` is NaN without a reading, and `forecasts` is (leads, FORECASTS)."""
+        kept = [number % CLOCK, now, blind_error, *forecasts.take(self._cells).tolist()]
+        self.state.pending[number % len(self.state.pending)] = kept
 
     def blind_error(self, number: int) -> float:
         """The standard deviation of the station's own estimate of this step's reading."""
@@ -74,45 +75,42 @@ class Verification:
     def observe(self, number: int, reading: float) -> None:
         """Check the forecasts that were made for this step. A step counts once."""
         state = self.state
-        if state.checked[0] == number % CLOCK:
+        if state.checked.item() == number % CLOCK:
             return
-        state.checked[0] = number % CLOCK
-        state.sums[:] *= KEPT
-        for place, lead in enumerate(self._leads):
+        state.checked[0], sums = number % CLOCK, [0.0] * 5
+        for place, (lead, weight) in enumerate(zip(self._leads, self._weights, strict=True)):
             row = self._issued(number - lead)
-            if row and not math.isnan(row[1]):
-                self._check(place, reading - row[1], *row[3 + 5 * place : 8 + 5 * place])
+            if not row or math.isnan(row[1]):
+                continue
+            change, (trained, other, blend, below, above) = reading - row[1], row[3 + 5 * place :][:5]
+            apart, missed, error = trained - other, change - other, change - blend
+            terms = apart * apart, apart * missed, missed * missed, change * change, error * error
+            sums = [total + weight * term for total, term in zip(sums, terms, strict=True)]
+            self._check_band(place, error, below, above)
+            if place == 0:
+                self._follow_streak(error)
+        state.sums[:] = state.sums * KEPT + np.array(sums, np.float32)
 
     def _issued(self, number: int) -> list[float] | None:
         row: list[float] = self.state.pending[number % len(self.state.pending)].tolist()
         return row if row[0] == number % CLOCK else None
 
-    def _check(
-        self,
-        place: int,
-        change: float,
-        trained: float,
-        other: float,
-        blend: float,
-        below: float,
-        above: float,
-    ) -> None:
-        state, apart, missed, error = self.state, trained - other, change - other, change - blend
-        terms = (apart * apart, apart * missed, missed * missed, change * change, error * error)
-        state.sums[:] += [self._weights[place] * term for term in terms]
-        if place == 0:
-            mean, size, lately = state.streak.tolist()
-            mean, size = mean + (error - mean) / STREAK, size + (abs(error) - size) / STREAK
-            state.streak[:] = mean, size, lately + (error - lately) / 3
-        # Narrow bands count for little, or fine weather would set the bands of floods.
-        state.widths[place] = widest = max(0.9995 * float(state.widths[place]), above - below, 1e-9)
-        outside = not self.factor * below <= error <= self.factor * above
-        factor = self.factor * (1 + PACE * (above - below) / widest * (outside - MISSES))
+    def _follow_streak(self, error: float) -> None:
+        mean, size, lately = self.state.streak.tolist()
+        mean, size = mean + (error - mean) / STREAK, size + (abs(error) - size) / STREAK
+        self.state.streak[:] = mean, size, lately + (error - lately) / 3
+
+    def _check_band(self, place: int, error: float, below: float, above: float) -> None:
+        """Narrow bands count for little, or fine weather would set the bands of floods."""
+        state, factor = self.state, self.factor
+        state.widths[place] = widest = max(0.9995 * state.widths.item(place), above - below, 1e-9)
+        outside = not factor * below <= error <= factor * above
+        factor *= 1 + PACE * (above - below) / widest * (outside - MISSES)
         state.factor[0] = min(max(factor, NARROWEST), WIDEST)
 
     @property
     def factor(self) -> float:
-        return float(self.state.factor[0])
+        return self.state.factor.item()
 
     @property
     def share(self) -> float:
@@ -126,14 +124,13 @@ class Verification:
         return float(share)
 
     @property
-    def correction(self) -> Array | None:
-        """What to add at each lead, while the first lead's error has kept its sign for a long time."""
+    def correction(self) -> float:
+        """What to add for each step ahead, while the first lead's error has kept its sign for a long time."""
         mean, size, lately = self.state.streak.tolist()
         if abs(mean) <= SAME_SIGN * size or mean * lately <= 0:
-            return None
+            return 0.0
         certainty = (abs(mean) / size - SAME_SIGN) / (1 - SAME_SIGN)
-        correction: Array = CORRECTED * certainty * min(mean, lately, key=abs) * self._ramp
-        return correction
+        return float(CORRECTED * certainty * min(mean, lately, key=abs))
 
     @property
     def skill(self) -> float | None:

@@ -13,7 +13,7 @@ from floodedge.errors import ModelError
 from floodedge.events import Forecast, Observation, RainForecast
 from floodedge.station.model import open_model
 from floodedge.station.state_machine import Station
-from rig import ROOT
+from rig import ROOT, assert_alike
 
 FLOOD = slice(50, 98)
 
@@ -43,7 +43,7 @@ def error(creek, issued, lead=2):
 def test_cutting_a_record_changes_no_earlier_forecast(creek, cut):
     gappy = without(without(creek.typhoon, "bridge_m", slice(55, 62)), "upstream_m", slice(64, 70))
     whole, short = (table(forecasts(creek, part, radar_forecast=True)) for part in (gappy, gappy[:cut]))
-    assert np.array_equal(short, whole[:cut])
+    assert_alike(short, whole[:cut])
 
 
 def test_it_beats_no_change_and_its_quantiles_never_cross(creek):
@@ -55,7 +55,7 @@ def test_it_beats_no_change_and_its_quantiles_never_cross(creek):
 
 def test_earlier_rows_only_warm_up(creek):
     later = forecasts(creek, creek.typhoon, start=int(creek.typhoon.times[60]))
-    assert np.array_equal(table(later), table(forecasts(creek, creek.typhoon))[60:])
+    assert_alike(table(later), table(forecasts(creek, creek.typhoon))[60:])
 
 
 def test_perfect_rain_helps_and_is_labelled(creek):
@@ -124,7 +124,7 @@ def test_late_radar_does_not_hold_the_forecast_up_and_then_revises_it(creek):
     )
     assert first.issued == revised.issued == rain.time
     assert not np.array_equal(first.leads, revised.leads)
-    assert np.array_equal(revised.leads, forecasts(creek, creek.typhoon[:66])[-1].leads)
+    assert_alike(revised.leads, forecasts(creek, creek.typhoon[:66])[-1].leads)
 
 
 @pytest.mark.parametrize("stop", [150, 231, 280])

@@ -226,11 +226,12 @@ def test_a_calm_backlog_does_not_end_an_alert_of_a_newer_reading(configure):
 
 def test_a_forecast_that_rests_on_one_jump_is_not_certain_and_ends_when_the_jump_is_refuted(configure):
     def forecast_from_upstream(station):
-        def issue(now):
-            level = 3 * station.gauges["upstream"].newest.value
-            leads = level + np.tile([0, -0.1, -0.05, 0.05, 0.1], (6, 1))
-            return [Forecast("stage", now, STEP, leads, "m", "test", "normal")]
+        def issue(steps):
+            for step in steps:
+                leads = 3 * step.window[-1, upstream] + np.tile([0, -0.1, -0.05, 0.05, 0.1], (6, 1))
+                yield [Forecast("stage", step.time, STEP, leads, "m", "test", "normal")]
 
+        upstream = list(station.gauges).index("upstream")
         station.forecaster.issue = issue
 
     upstream = [0.42] * 8 + [1.15] + [0.42] * 7

@@ -17,7 +17,8 @@ def checked(levels, trained, other, blend=None, band=1.0, share=0.8):
     for number, level in enumerate(levels):
         checks.observe(number, level)
         changes = [slope * LEADS for slope in (trained, other, other if blend is None else blend)]
-        checks.expect(number, level, 0, [*changes, -band + 0 * LEADS, band + 0 * LEADS])
+        bands = np.tile([-band, 0, 0, band], (len(LEADS), 1))
+        checks.expect(number, level, 0, np.column_stack([*changes, bands]))
     return checks
 
 
@@ -30,8 +31,8 @@ def test_the_share_starts_where_training_left_it_and_follows_the_better_model():
 
 
 def test_only_an_error_that_keeps_its_sign_is_corrected():
-    assert checked(np.zeros(40), -1, -1).correction == pytest.approx(0.5 * LEADS, rel=0.25)
-    assert checked(np.arange(40) % 2, 0, 0).correction is None
+    assert checked(np.zeros(40), -1, -1).correction == pytest.approx(0.5, rel=0.25)
+    assert checked(np.arange(40) % 2, 0, 0).correction == 0
 
 
 def test_the_bands_come_to_hold_nine_readings_in_ten():

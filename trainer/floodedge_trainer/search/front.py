@@ -83,7 +83,7 @@ class Front:
 
     def _table(self) -> bytes:
         text, picks = io.StringIO(), self._picks()
-        writer = csv_tables.writer(text)
+        writer = csv_tables.Writer(text)
         writer.writerow(["member", "pick", *(index.name for index in self.task.indices), "genes"])
         for row, scores in enumerate(self.scores.round(5).tolist()):
             names = " ".join(name.lower() for name, picked in picks.items() if picked == row)

@@ -84,7 +84,7 @@ class Simulation:
 
     def write_csv(self, path: Path) -> None:
         with path.open("w", encoding="utf-8", newline="") as file:
-            writer = csv_tables.writer(file)
+            writer = csv_tables.Writer(file)
             writer.writerow(["time", *self.values])
             for time, *row in zip(
                 self.times.tolist(), *(v.tolist() for v in self.values.values()), strict=True
@@ -93,7 +93,7 @@ class Simulation:
 
     def write_rain_forecasts(self, path: Path) -> None:
         with path.open("w", encoding="utf-8", newline="") as file:
-            writer = csv_tables.writer(file)
+            writer = csv_tables.Writer(file)
             writer.writerow(csv_tables.FORECASTS[:4])
             for one in self.rain_forecasts():
                 for lead, depth in enumerate(one.depths, 1):

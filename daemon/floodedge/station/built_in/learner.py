@@ -11,16 +11,18 @@ from floodedge.events import PEAK_LEVELS, Array
 from floodedge.station.built_in.inputs import Inputs, network_inputs
 from floodedge.station.built_in.network import shipped
 from floodedge.station.built_in.packing import pack, unpack
-from floodedge.station.built_in.predictors import LEADS, Site, window_for
+from floodedge.station.built_in.predictors import LEADS, Rows, Site, window_for
 from floodedge.station.built_in.regression import EVERY, LONGEST, LOOK_BACK, Regression, Solution, Sums
 from floodedge.station.window import Signal, coarsen
 
+State = tuple[int, Sums, Solution]
+
 
 class Prediction(NamedTuple):
-    """In the target's unit. Each has a first axis of issue times, or of rain scenarios."""
+    """In the target's unit."""
 
-    leads: Array  # (rows, leads, COLUMNS)
-    peaks: Array  # (rows, leads, PEAK_LEVELS)
+    leads: Array  # (..., leads, COLUMNS)
+    peaks: Array  # (..., leads, PEAK_LEVELS)
 
 
 def stride_for(leads: int) -> int:
@@ -52,24 +54,48 @@ class Learner:
         wanted = np.arange(1, leads + 1) / self.stride
         self._curved, self._straight = _cubic(wanted), _linear(wanted)
         self._meaning = self.step, [(one.name, one.kind, one.unit) for one in series]
-        self._updated = np.array([-1], np.float32)  # the number of the last update
+        self._updated = -1  # the number of the last update, small enough for a float32
         self._packed: bytes | None = None
 
-    def has_learned(self, end: int) -> bool:
-        return bool(self._updated[0] == self._number(end))
+    def learn(self, times: Sequence[int | None], raw: Array) -> tuple[Solution, Array]:
+        """Learn what was known at each time, and give the solution and the steps seen by then.
 
-    def _number(self, end: int) -> int:
-        return end // (EVERY * self.step) % 2**24
+        `raw` has the `memory_for` window of each time. Nothing is learned where the time is None.
+        """
+        period, rows = EVERY * self.step, (self.site.window + LOOK_BACK) * self.stride
+        due, latest = list[Array](), []
+        for place, now in enumerate(times):
+            if now is not None and (number := (now - 1) // period % 2**24) != self._updated:
+                end = -(((now - 1) % period + 1) * self.stride // self.step)
+                due.append(raw[place, end - rows : end])
+                self._updated, self._packed = number, None
+            latest.append(len(due))
+        states = [(self.regression.solution, self.regression.sums.counts[:1])]
+        if not due:
+            return states[0]
+        solutions, seen = zip(*states, *self._update(np.array(due)), strict=True)
+        joined = [np.concatenate(parts)[latest] for parts in (seen, *zip(*solutions, strict=True))]
+        return Solution(*joined[1:]), joined[0]
 
-    def update(self, end: int, raw: Array) -> None:
-        """Learn from `site.window + LOOK_BACK` of the model's steps up to the time `end`."""
+    def _update(self, raw: Array) -> list[tuple[Solution, Array]]:
         values, regression = coarsen(raw, self.signals, self.stride), self.regression
         before = regression.sums, regression.solution
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
-            regression.update(self.site.read(values), np.array([len(values) - 1]))
-        if not all(np.isfinite(one).all() for one in (*regression.sums, *regression.solution)):
-            regression.sums, regression.solution = before  # an absurd reading must not spoil it for good
-        self._updated[0], self._packed = self._number(end), None
+            solutions, seen = regression.update(self.site.read(values), _last_rows(values))
+            if all(np.isfinite(one).all() for one in (*regression.sums, *solutions)):
+                return [(solutions, seen)]
+        regression.sums, regression.solution = before  # an absurd reading must not spoil it for good
+        if len(raw) > 1:
+            return [state for window in raw for state in self._update(window[None])]
+        return [(regression.solution, regression.sums.counts[:1])]
+
+    @property
+    def state(self) -> State:
+        return self._updated, self.regression.sums, self.regression.solution
+
+    @state.setter
+    def state(self, state: State) -> None:
+        (self._updated, self.regression.sums, self.regression.solution), self._packed = state, None
 
     def learned(self) -> bytes:
         self._packed = self._packed or pack(self._meaning, self._arrays())
@@ -83,13 +109,12 @@ class Learner:
                 products = np.empty_like(self.regression.sums.products)
                 upper = np.triu_indices(len(products))
                 products[upper] = products.T[upper] = half
-                self.regression.sums = Sums(products, peaks, scores, counts)
-                self.regression.solution = Solution(*solution)
-                self._updated, self._packed = updated, None
+                self.state = int(updated[0]), Sums(products, peaks, scores, counts), Solution(*solution)
 
     def _arrays(self) -> list[Array]:
         products, *sums = self.regression.sums
-        return [self._updated, products[np.triu_indices(len(products))], *sums, *self.regression.solution]
+        half = products[np.triu_indices(len(products))]
+        return [np.array([self._updated], float), half, *sums, *self.regression.solution]
 
     def believable(self, target: Array) -> tuple[float, float]:
         """Limits on an estimate of the target, from its recent readings and the largest rise on record."""
@@ -100,16 +125,21 @@ class Learner:
         low, high = self.site.unrooted(np.array([read.min() - rise / 2, read.max() + 2 * rise])).tolist()
         return low, high
 
-    def predict(self, raw: Array, coming: Array) -> Prediction:
-        """From `site.window` of the model's steps, and (scenarios, leads, gauges) of rain to come."""
-        rain = np.full((len(coming), LONGEST), np.nan)
+    def predict(self, raw: Array, solution: Solution, coming: Array) -> Prediction:
+        """From windows of `site.window` of the model's steps, and (scenarios, leads, gauges) of coming rain.
+
+        There is one window or one scenario. The result's first two axes are the windows and the scenarios.
+        """
+        values = coarsen(raw, self.signals, self.stride)
+        rows = _last_rows(values).repeat(len(coming))
+        rain = np.full((len(rows), LONGEST), np.nan)
         if np.isfinite(coming).any():
             rain[:, : coming.shape[1]] = self.site.mean_rain(coming)
-        rows = np.full(len(coming), self.site.window - 1)
         with np.errstate(all="ignore"):  # the caller refuses a forecast that is not finite
-            readings = self.site.read(coarsen(raw, self.signals, self.stride))
-            inputs = network_inputs(self.site, readings, rows, self.regression.solution, rain)
-            return self.run(inputs, readings.level[rows])
+            readings = self.site.read(values)
+            inputs = network_inputs(self.site, readings, rows, solution, rain)
+            predicted = self.run(inputs, readings.level[rows])
+        return Prediction(*(one.reshape(len(raw), len(coming), *one.shape[1:]) for one in predicted))
 
     def run(self, inputs: Inputs, level: Array) -> Prediction:
         """`level` is the rooted target at each issue time."""
@@ -121,6 +151,12 @@ class Learner:
         table[:, 6:] = np.maximum.accumulate(predicted.rises, axis=2) @ self._straight
         values = self.site.unrooted(level[:, None, None] + table * inputs.scale[:, None, None]).mT
         return Prediction(values[..., :5], values[..., 5:])
+
+
+def _last_rows(windows: Array) -> Rows:
+    """Where each window ends, once they are laid end to end."""
+    count, steps, _ = windows.shape
+    return np.arange(steps - 1, count * steps, steps)
 
 
 def _linear(wanted: Array) -> Array:

@@ -112,24 +112,31 @@ class Site:
         return np.where(count > 0, np.where(known, depths, 0).sum(-1) / np.maximum(count, 1), np.nan)
 
     def read(self, values: Array) -> Readings:
-        """Take (steps, columns) of the grid. The target must have at least one value."""
-        rivers, depths = values.T[self._rivers], values.T[self._rains] * self._millimetres
+        """Take (stretches, steps, columns) of the grid, and lay the stretches end to end.
+
+        Each stretch is read by itself, and must have at least one value of the target.
+        """
+        columns, (count, steps, _) = values.transpose(2, 0, 1), values.shape
+        rivers, depths = columns[self._rivers], columns[self._rains].reshape(-1, count * steps)
         if self._has_flows:
             rivers[self._flows] = _root(rivers[self._flows])
+        rivers, depths = rivers.reshape(-1, steps), depths * self._millimetres
         seen, measured = np.isfinite(rivers), np.isfinite(depths)
         rises = np.zeros(rivers.shape, np.float32)
         rises[:, 1:] = rivers[:, 1:] - rivers[:, :-1]
         if not seen.all():
-            _bridge(rivers, seen, rises)
+            _bridge(rivers, seen, rises, targets=count)
         if self._has_levels:
-            _remove_datum_shifts(rises, ~self._flows)
-        count = measured.sum(0)
-        mean = np.where(measured, depths, 0).sum(0) / np.maximum(count, 1)
-        rain = np.empty((1 + self._gauges, len(values)), np.float32)
-        rain[0], rain[1:] = mean, np.where(measured, depths - mean, 0)[: self._gauges]
-        known = np.array(
-            [seen[0], seen[1:].sum(0) / max(self.others, 1), count / max(len(depths), 1)], np.float32
-        )
+            _remove_datum_shifts(rises, (~self._flows).repeat(count))
+        rivers, seen, rises = (one.reshape(-1, count * steps) for one in (rivers, seen, rises))
+        reporting = measured.sum(0, np.float32)
+        mean = np.where(measured, depths, 0).sum(0) / np.maximum(reporting, 1)
+        rain, known = (np.empty((rows, count * steps), np.float32) for rows in (1 + self._gauges, 3))
+        rain[0] = mean
+        if self._gauges:
+            rain[1:] = np.where(measured, depths - mean, 0)[: self._gauges]
+        known[0], known[1] = seen[0], seen[1:].sum(0, np.float32) / max(self.others, 1)
+        known[2] = reporting / max(len(depths), 1)
         return Readings(rivers[0], rises, rain, known)
 
     def predictors(self, readings: Readings, rows: Rows) -> Predictors:
@@ -165,14 +172,17 @@ def _root(flow: Array) -> Array:
     return rooted
 
 
-def _bridge(rivers: Array, seen: NDArray[np.bool_], rises: Array) -> None:
-    """Interpolate the target's gaps. Another river stands still in a gap, since its end is not yet known."""
+def _bridge(rivers: Array, seen: NDArray[np.bool_], rises: Array, targets: int) -> None:
+    """Interpolate the gaps in the first `targets` rows, which are the target's.
+
+    Another river stands still in a gap, since the gap's end is not yet known.
+    """
     for river in np.flatnonzero(~seen.all(1)).tolist():
-        places = np.flatnonzero(seen[river])
+        places = seen[river].nonzero()[0]
         rises[river] = 0
-        if river == 0 and len(places):
-            rivers[0] = np.interp(np.arange(rivers.shape[1]), places, rivers[0, places])
-            rises[0, 1:] = np.diff(rivers[0])
+        if river < targets and len(places):
+            rivers[river] = np.interp(np.arange(rivers.shape[1]), places, rivers[river, places])
+            rises[river, 1:] = np.diff(rivers[river])
         else:
             rises[river, places[1:]] = np.diff(rivers[river, places]) / np.diff(places)
 

@@ -55,8 +55,8 @@ class Regression:
     def steps_seen(self) -> int:
         return int(self.sums.counts[0])
 
-    def update(self, readings: Readings, ends: Rows) -> Solution:
-        """Learn up to each of the rows `ends` in turn, and give the solution after each."""
+    def update(self, readings: Readings, ends: Rows) -> tuple[Solution, Array]:
+        """Learn up to each of the rows `ends` in turn. Give the solution after each, and the steps seen."""
         site, blocks = self.site, ends[:, None] + np.arange(1 - LOOK_BACK, 1)
         rows, places = np.unique(blocks, return_inverse=True)
         given = site.predictors(readings, rows)
@@ -82,7 +82,7 @@ class Regression:
         solutions = self._solve(sums, weights)
         self.sums = Sums(*(one[-1].copy() for one in sums))
         self.solution = Solution(*(one[-1:].copy() for one in solutions))
-        return solutions
+        return solutions, sums.counts[:, 0]
 
     def _weights(self, sums: Sums, fresh: Array) -> Array:
         size = self.site.size

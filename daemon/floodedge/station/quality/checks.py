@@ -122,8 +122,10 @@ class Checks:
     def _is_abrupt_rise(self, place: int) -> bool:
         if place < 2:
             return False
-        change = self._change(self._recent.times[place], self._recent.values[place], place - 1)
-        return change.value > change.last and self._jumps.is_abrupt(change)
+        last, value = self._recent.values[place - 1 : place + 1]
+        if value <= last or self._jumps.is_small(last, value):
+            return False
+        return self._jumps.is_abrupt(self._change(self._recent.times[place], value, place - 1))
 
     def _check_jump(self, time: int, value: float) -> str:
         last, distrust = self._recent.values[-1], self._distrust

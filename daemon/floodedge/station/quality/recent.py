@@ -1,7 +1,7 @@
 """The recent past of each series, against which quality control judges a new reading."""
 
 from bisect import bisect_left, bisect_right
-from itertools import pairwise
+from operator import sub
 
 from floodedge.times import DAY, HOUR
 
@@ -46,4 +46,4 @@ class Recent:
     def movement(self, place: int, direction: int = -1) -> float:
         """The largest of the three changes before the reading at `place`, or after it."""
         near = self.values[max(place - 3, 0) : place + 1] if direction < 0 else self.values[place : place + 4]
-        return max((abs(second - first) for first, second in pairwise(near)), default=0.0)
+        return max(map(abs, map(sub, near[1:], near)), default=0.0)

@@ -1,6 +1,6 @@
 """What the rain and the other gauges say about whether a river must be moving."""
 
-from itertools import pairwise
+from operator import sub
 
 from floodedge.config import Config
 from floodedge.station.quality.recent import Recent, recent_span
@@ -49,6 +49,6 @@ class Surroundings:
             if other != name and (during := recent.between(start, end)):
                 before = recent.between(start - self._span // 2, start) or during[:1]
                 if (gain := max(during) - max(before)) > 0:
-                    jump = max(later - earlier for earlier, later in pairwise([before[-1], *during]))
+                    jump = max(map(sub, during, [before[-1], *during]))
                     rise = max(rise, (gain - jump) * metres)
         return rise / RISE_THAT_MOVES

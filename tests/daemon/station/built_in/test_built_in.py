@@ -14,6 +14,7 @@ from floodedge.records import Column, Record
 from floodedge.station.model import built_in_models
 from floodedge.station.state_machine import Station
 from floodedge_trainer.simulator import START, simulate
+from rig import assert_alike
 
 STAGE = "bridge_m"
 
@@ -92,7 +93,7 @@ def test_one_key_turns_it_off(river):
 
 
 def test_cutting_the_record_changes_no_earlier_forecast(river, issued):
-    assert np.array_equal(table(forecasts(river.config, river[:70].record())), table(issued[:70]))
+    assert_alike(table(forecasts(river.config, river[:70].record())), table(issued[:70]))
 
 
 def test_the_datum_and_the_units_do_not_matter(river, issued):
@@ -221,6 +222,6 @@ def test_a_daemon_with_no_model_forecasts_as_a_replay_does_through_kills(brook, 
             station.restart()
     config = load_config(brook.config)
     replayed = forecasts(config, read_record(config, [brook.db]))
-    assert [(one.issued, one.mode, one.leads.tolist()) for one in replayed] == brook.logged().forecasts
+    assert_alike([(one.issued, one.mode, one.leads) for one in replayed], brook.logged().forecasts)
     assert len(replayed) == len(levels) and station.status["model"] == "built-in"
     assert station.status["learning"]["targets"]["level"]["seen_s"] >= 40 * brook.step

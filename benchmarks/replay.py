@@ -1,0 +1,72 @@
+"""The speed of `floodedge replay` beside release 0203d6d: replay.py [--days 365] [CASE ...]
+
+Each trains its own default model. The first station is simulated, with three series at ten minutes. A CASE is
+a folder with config.toml, train.csv and test.csv.
+"""
+
+import argparse
+import os
+import resource
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+
+from floodedge_trainer.simulator import simulate
+from release import RELEASE, environment_of_release
+
+
+def cpu_seconds(environment: dict[str, str], *words: object) -> float:
+    before = resource.getrusage(resource.RUSAGE_CHILDREN)
+    command = [sys.executable, "-m", "floodedge", *map(str, words)]
+    subprocess.run(command, env=environment, check=True, capture_output=True)
+    after = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+
+
+def simulated_case(folder: Path, days: int) -> Path:
+    folder.mkdir()
+    history = simulate(90, seed=1)
+    (folder / "config.toml").write_text(history.toml)
+    history.write_csv(folder / "train.csv")
+    simulate(days, seed=2).write_csv(folder / "test.csv")
+    return folder
+
+
+def measure(case: Path, scratch: Path, release: dict[str, str]) -> str:
+    config, model, forecasts = ("-c", case / "config.toml"), scratch / "model", scratch / "forecasts.csv"
+    replay = (
+        "replay",
+        *config,
+        case / "test.csv",
+        "--forecasts",
+        forecasts,
+        "--alerts",
+        scratch / "alerts.csv",
+    )
+    seconds = []
+    for environment in (release, dict(os.environ)):
+        cpu_seconds(environment, "train", *config, case / "train.csv", "-o", model)
+        seconds.append(cpu_seconds(environment, *replay, "--model", model))
+    seconds.append(cpu_seconds(dict(os.environ), *replay))
+    steps = len({line.partition(",")[0] for line in forecasts.read_text().splitlines()[1:]})
+    old, *new = seconds
+    cells = [f"{one:.1f} s, {old / one:.1f} times as fast" for one in new]
+    return f"| {case.name} | {steps:,} | {old:.1f} s | {' | '.join(cells)} |"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("cases", nargs="*", type=Path)
+    parser.add_argument("--days", type=int, default=365)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        scratch = Path(folder)
+        release = environment_of_release(scratch)
+        print(f"| CPU time | Steps | {RELEASE} | Trained | Built-in |\n|---|--:|--:|--:|--:|")
+        for case in (simulated_case(scratch / "simulated", options.days), *options.cases):
+            print(measure(case, scratch, release), flush=True)
+
+
+if __name__ == "__main__":
+    main()
