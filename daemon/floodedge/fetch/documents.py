@@ -24,7 +24,7 @@ from floodedge.radar.opening import format_of, open_radar
 from floodedge.records import read_record
 
 _TOPIC = "document"
-_ONE_AT_A_TIME = threading.Lock()  # a national radar file takes 100 MB while it is read
+_RADAR_LOCK = threading.Lock()  # a national radar file takes 100 MB while it is read
 
 Unpublished = Callable[[list[int]], set[int]]
 
@@ -41,19 +41,21 @@ class Reader:
         """`spacing` is the time between the feed's files, if each has its own address."""
         series, self._service = subscription.series, subscription.service
         self._config, self._is_forecast, self._spacing = config, is_forecast, spacing
-        self.series, self.remark = series, ""  # why the last document gave nothing
+        self.series = series
+        self.remark = ""  # why the last document gave nothing
         self._cutter = Cutter(RadarSeries(series)) if series.radar else None
         topics = {"topic": "" if is_forecast else _TOPIC, "forecast_topic": _TOPIC if is_forecast else ""}
         keys = {**topics, **(self._service.keys if self._service else {})}
-        alone = replace(series, stand_in=None, radar=None, **keys)
-        self._alone = Config(station=config.station, files=config.files, series={series.name: alone})
-        self._decoder = Decoder(self._alone)
+        own = replace(series, stand_in=None, radar=None, **keys)
+        self._own_config = Config(station=config.station, files=config.files, series={series.name: own})
+        self._decoder = Decoder(self._own_config)
 
     def messages(self, name: str, content: bytes, now: int, unpublished: Unpublished) -> list[Message]:
         """What is new, oldest first. Raises DataError."""
-        self.remark, start = "", content[:1000].lstrip(b"\xef\xbb\xbf \t\r\n").lower()
+        self.remark = ""
+        start = content[:1000].lstrip(b"\xef\xbb\xbf \t\r\n").lower()
         if format_of(io.BytesIO(content)):
-            with _ONE_AT_A_TIME:
+            with _RADAR_LOCK:
                 return self._grids(name, content, unpublished)
         if start.startswith((b"<!doctype html", b"<html")):
             raise DataError(f"{name}: it is a web page; give the address of the data, and check the key")
@@ -83,7 +85,7 @@ class Reader:
             path = Path(folder, "document" + "".join(re.findall(r"\.\w{1,5}$", name)))
             path.write_bytes(content)
             try:
-                return list(read_record(self._alone, [path]).inputs(self._alone))
+                return list(read_record(self._own_config, [path]).inputs(self._own_config))
             except DataError as error:
                 raise DataError(str(error).replace(str(path), name)) from None
 

@@ -21,13 +21,13 @@ Publish = Callable[[list[Message]], None]  # returns once the broker has them; r
 
 
 def identity(config: Config, origin: Origin, subscriptions: list[Subscription]) -> str:
-    """Changes with whatever changes the messages, so that a corrected feed is read afresh."""
+    """A digest of the settings that shape the messages, so that a corrected feed is read afresh."""
     settings = origin.url, origin.folder, origin.is_forecast, subscriptions, config.files, config.station.zone
     return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
 
 
 def _backoff(every: int, failures: int) -> float:
-    """A little is added by chance, so that a fleet does not return all at once."""
+    """The wait has some random jitter, so that a fleet does not return all at once."""
     doubled = min(every, SOONEST_RETRY) << min(failures - 1, 20)
     return min(doubled, max(every, LATEST_RETRY)) * random.uniform(1, 1.2)
 
@@ -48,13 +48,15 @@ class Feed:
         spacing = origin.every if self._source.has_slots else 0
         self._readers = [Reader(config, one, origin.is_forecast, spacing) for one in subscriptions]
         names = ", ".join(one.series.name for one in subscriptions)
-        self.name = f"{'the forecast of ' * origin.is_forecast}{names} from {origin.place}"
-        self._now, self._failures, self._failure, self._published = 0, 0, "", 0
+        self.name = f"{'the forecast of ' if origin.is_forecast else ''}{names} from {origin.place}"
+        self._now = self._failures = self._published = 0
+        self._failure = ""
         self._first_poll: int | None = None
 
     def poll(self, now: int) -> float:
         """Publish what is new, and give the seconds until the next poll. Raises only BrokerError."""
-        every, progress, self._now = self._origin.every, self._progress, now
+        self._now = now
+        every, progress = self._origin.every, self._progress
         if 0 < (wait := progress.not_before - now) <= DAY:
             until = format_time(int(progress.not_before))
             self._failure = self._failure or f"it asked for a pause until {until}"
@@ -100,12 +102,14 @@ class Feed:
             progress.fingerprints[series] = messages[-1].fingerprint
 
     def _newest(self, now: int) -> int | None:
-        """Of the series that is furthest behind."""
+        """The time of the newest data of the series that is furthest behind."""
         return min(self._progress.newest(reader.series.name, now) or 0 for reader in self._readers) or None
 
     def fault(self, now: int) -> str:
         """A sentence for `status`, or nothing. A feed that answers, but with nothing new, fails too."""
-        problem = self._failure or self._source.damage or (self._staleness(now) if self._first_poll else "")
+        problem = (
+            self._failure or self._source.read_error or (self._staleness(now) if self._first_poll else "")
+        )
         text = self._origin.conceal(f"fetching {self.name}: {problem}") if problem else ""
         return "".join(character if character.isprintable() else " " for character in text[:400])
 
@@ -113,10 +117,12 @@ class Feed:
         usual = DAY if self._origin.is_forecast else 30 * MINUTE
         for reader in self._readers:
             series = reader.series
-            patience = max(usual, 3 * self._origin.every, 2 * (series.period or 0), series.max_age or 0)
+            longest_silence = max(
+                usual, 3 * self._origin.every, 2 * (series.period or 0), series.max_age or 0
+            )
             # A service has its past to show at once, but a folder may begin empty.
             heard = self._progress.heard.get(series.name, self._first_poll if self._origin.folder else None)
-            if heard is None or now - heard > patience:
+            if heard is None or now - heard > longest_silence:
                 what = "no data" if heard is None else f"nothing new since {format_time(heard)}"
                 return f"it has given {what}; {reader.remark or 'check its source, and the clock'}"
         return ""

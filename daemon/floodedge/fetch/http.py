@@ -29,8 +29,8 @@ class FeedError(FloodedgeError):
 
 
 class Answer(NamedTuple):
-    content: bytes | None  # None if it has not changed
-    conditions: dict[str, str]  # the headers that ask whether it has changed since
+    content: bytes | None  # None if the document has not changed
+    conditions: dict[str, str]  # the headers that ask whether the document has changed since
 
 
 def same_server(url: str, other: str) -> bool:
@@ -56,10 +56,8 @@ def get(url: str, origin: Origin, conditions: dict[str, str]) -> Answer:
     if origin.key_header:
         headers[origin.key_header] = origin.key
     request = urllib.request.Request(quote(url, "%/:=&?~+!$,;'@()*[]"), headers=headers)
-    opener, deadline = (
-        urllib.request.build_opener(_Redirects(origin.key_header)),
-        time.monotonic() + origin.timeout,
-    )
+    opener = urllib.request.build_opener(_Redirects(origin.key_header))
+    deadline = time.monotonic() + origin.timeout
     try:
         with opener.open(request, timeout=origin.timeout) as response:
             content = _body(response, origin.max_bytes, deadline)
@@ -70,18 +68,15 @@ def get(url: str, origin: Origin, conditions: dict[str, str]) -> Answer:
             if error.code == HTTPStatus.NOT_MODIFIED:
                 return Answer(None, conditions)
             fix = _FIXES.get(error.code, "it is asked again later")
-            raise FeedError(
-                f"it answers HTTP {error.code}; {fix}", error.code, _retry_after(error.headers)
-            ) from None
+            pause = _retry_after(error.headers)
+            raise FeedError(f"it answers HTTP {error.code}; {fix}", error.code, pause) from None
     except OSError as error:
         cause = error.reason if isinstance(error, urllib.error.URLError) else error
         if isinstance(cause, TimeoutError):
-            raise FeedError(
-                f"no whole answer in {origin.timeout} s; check the network, or raise timeout"
-            ) from None
-        raise FeedError(
-            f"it cannot be reached ({cause}); check the network, the address and the clock"
-        ) from None
+            problem = f"no whole answer in {origin.timeout} s; check the network, or raise timeout"
+        else:
+            problem = f"it cannot be reached ({cause}); check the network, the address and the clock"
+        raise FeedError(problem) from None
     except (http.client.HTTPException, zlib.error, ValueError) as error:
         raise FeedError(f"its answer is broken ({type(error).__name__}); it is asked again later") from None
 

@@ -28,13 +28,14 @@ STOPPED = "floodedge fetch is not running, so its series get no data; start it (
 class Fetcher:
     def __init__(self, config: Config) -> None:
         """Raises ConfigError."""
-        feeds, self._config, self._topic = plan(config), config, config.topic("fetch")
+        self._config, self._topic = config, config.topic("fetch")
+        feeds = plan(config)
         Connector(config.mqtt)  # reads the secrets
         path = config.database_path.with_name(f"{config.station.id}.fetch.json")
         file = ProgressFile(path, [identity(config, *feed) for feed in feeds.items()])
         self._feeds = [Feed(config, *feed, file, self._publish) for feed in feeds.items()]
         self._client: LimitedClient | None = None
-        self._connected, self._news = threading.Event(), threading.Event()
+        self._connected, self._polled = threading.Event(), threading.Event()
         self._logged: list[str] = []
 
     def run_once(self) -> list[str]:
@@ -50,24 +51,25 @@ class Fetcher:
         return faults
 
     def run(self) -> None:
-        """Until interrupted. While the broker is away nothing is fetched, and afterwards it is backfilled."""
+        """Poll until interrupted. Nothing is fetched while the broker is away, and the gap is backfilled."""
         threads = [
             threading.Thread(target=self._keep_polling, args=[feed], daemon=True) for feed in self._feeds
         ]
         for thread in threads:
             thread.start()
-        will, complaint = (self._topic, json.dumps({"state": "offline", "faults": [STOPPED]})), ""
+        will = self._topic, json.dumps({"state": "offline", "faults": [STOPPED]})
+        names = "; ".join(feed.name for feed in self._feeds)
+        last_error = ""
         while True:
             try:
                 with temporary_client(self._config.mqtt, will=will) as self._client:
-                    log.info(
-                        "Connected to the broker; fetching %s", "; ".join(feed.name for feed in self._feeds)
-                    )
-                    complaint = ""
+                    log.info("Connected to the broker; fetching %s", names)
+                    last_error = ""
                     self._watch(self._client, threads)
             except BrokerError as error:
-                if complaint != (complaint := str(error)):
-                    log.warning("%s", complaint)
+                if str(error) != last_error:
+                    last_error = str(error)
+                    log.warning("%s", last_error)
             time.sleep(RECONNECT)
 
     def _watch(self, client: LimitedClient, threads: list[threading.Thread]) -> None:
@@ -80,8 +82,8 @@ class Fetcher:
                     raise SystemExit("A feed stopped on a fault in floodedge; please report the lines above")
                 if (faults := self._faults()) != reported:
                     self._report("online", reported := faults)
-                self._news.wait(RECONNECT)
-                self._news.clear()
+                self._polled.wait(RECONNECT)
+                self._polled.clear()
         finally:
             self._connected.clear()
             if client.is_connected():
@@ -94,7 +96,7 @@ class Fetcher:
                 pause = feed.poll(int(time.time()))
             except BrokerError:
                 pause = RECONNECT
-            self._news.set()
+            self._polled.set()
             time.sleep(pause)
 
     def _publish(self, messages: list[Message]) -> None:
@@ -120,8 +122,7 @@ class Fetcher:
         feeds = {feed.name: feed.summary(now) for feed in self._feeds}
         report = {"state": state, "time": format_time(now), "faults": faults, "feeds": feeds}
         try:
-            self._client.publish(self._topic, json.dumps(report), qos=1, retain=True).wait_for_publish(
-                TIMEOUT
-            )
+            sent = self._client.publish(self._topic, json.dumps(report), qos=1, retain=True)
+            sent.wait_for_publish(TIMEOUT)
         except RuntimeError:
             raise BrokerError("the connection to the broker ended") from None

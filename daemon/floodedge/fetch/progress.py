@@ -6,6 +6,7 @@ Losing the file costs only some repeats, which the daemon ignores.
 import json
 import logging
 import threading
+from copy import deepcopy
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -37,9 +38,8 @@ class Progress:
 
     def newest(self, series: str, now: float) -> int | None:
         """A stamp in the future is a mistake, and must not stop the readings before it from being fetched."""
-        return max(
-            (time for time in self.times.get(series, ()) if time <= now + CLOCK_TOLERANCE), default=None
-        )
+        past = (time for time in self.times.get(series, ()) if time <= now + CLOCK_TOLERANCE)
+        return max(past, default=None)
 
 
 class ProgressFile:
@@ -55,7 +55,7 @@ class ProgressFile:
             log.warning("%s cannot be read, so recent data are published again", path)
 
     def load(self, feed: str) -> Progress:
-        return Progress(**asdict(Progress(**self._saved.get(feed, {}))))
+        return Progress(**deepcopy(self._saved.get(feed, {})))
 
     def save(self, feed: str, progress: Progress) -> None:
         with self._lock:

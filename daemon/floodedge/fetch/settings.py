@@ -34,7 +34,7 @@ class Origin:
 
     @property
     def place(self) -> str:
-        """What may be shown of it."""
+        """The folder or the host, which unlike the URL holds no key."""
         return str(self.folder or urlsplit(self.url).hostname)
 
     def conceal(self, text: str) -> str:
@@ -87,12 +87,9 @@ def _service(series: Series, table: str, keys: Feed) -> Service | None:
     if service.is_late and series.kind == "rain" and not (service.period or series.period):
         raise BadKey("period", f'{keys.service} does not say how long each depth took; add it, like "15min"')
     sent, declared = (metres_in(unit) or _FLOWS.get(unit.lower()) for unit in (service.unit, series.unit))
-    if (
-        table == "fetch"
-        and sent
-        and declared
-        and not math.isclose(sent / declared, series.scale, rel_tol=0.01)
-    ):
+    if table != "fetch" or not sent or not declared:
+        return service
+    if not math.isclose(sent / declared, series.scale, rel_tol=0.01):
         fix = f'set unit = "{service.unit}" without a scale, or scale = {sent / declared:.6g}'
         raise BadKey("unit", f"{keys.service} gives {service.unit}; {fix}")
     return service
@@ -102,7 +99,8 @@ def _origin(config: Config, series: Series, table: str, keys: Feed, service: Ser
     url, key = keys.url, _read_key(table, keys.key_file)
     if service:
         url = (keys.server.rstrip("/") or service.server) + service.path
-        url += f"&{service.key_parameter}={{key}}" * bool(key and service.key_parameter)
+        if key and service.key_parameter:
+            url += f"&{service.key_parameter}={{key}}"
         keys = replace(
             keys,
             every=keys.every or service.every,

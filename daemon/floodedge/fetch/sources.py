@@ -24,11 +24,11 @@ from floodedge.times import HOUR, MINUTE, ceil_to, format_time
 
 MOST_PAGES, MOST_SLOTS = 20, 1000
 OVERLAP = HOUR  # asked for again, since services add readings out of order
-PATIENCE = 30 * MINUTE  # with a file that is not there yet
+LONGEST_WAIT = 30 * MINUTE  # for a file that is not there yet
 SETTLING = 1.0  # seconds without a change, before a file in a folder counts as whole
 
 _UNFINISHED = (".part", ".tmp", ".filepart", ".crdownload")
-_OF_ONE_FILE = (HTTPStatus.OK, HTTPStatus.FORBIDDEN, HTTPStatus.GONE, HTTPStatus.INTERNAL_SERVER_ERROR)
+_ONE_FILE_STATUSES = (HTTPStatus.OK, HTTPStatus.FORBIDDEN, HTTPStatus.GONE, HTTPStatus.INTERNAL_SERVER_ERROR)
 
 Take = Callable[[str, bytes], None]  # publishes a named document; raises DataError if it cannot be read
 
@@ -38,20 +38,20 @@ class Source:
         self._origin, self._progress, self._take = origin, progress, take
         self.has_slots = "time" in placeholders(origin.url)
         self.is_waiting = False  # for a file that is due
-        self.damage = ""  # why a document could not be read; it stands until a later poll reads one
-        self._complaints: list[str] = []  # of this poll
+        self.read_error = ""  # why a document could not be read; kept until a later poll reads one
+        self._read_errors: list[str] = []  # of this poll
 
     def poll(self, now: int, newest: int | None) -> None:
         """`newest` is the time of the last data published. Raises FeedError."""
         since = max(now - self._origin.backfill, (newest or 0) - OVERLAP)
-        self._complaints = []
+        self._read_errors = []
         if self._origin.folder:
             self._poll_folder(self._origin.folder, now)
         elif self.has_slots:
             self._poll_slots(now, since)
         else:
             self._fetch(self._address(now, since, now))
-        self.damage = next(reversed(self._complaints), self.damage)
+        self.read_error = next(reversed(self._read_errors), self.read_error)
 
     def _address(self, slot: int, since: int, now: int) -> str:
         times = {"time": _Time(slot), "since": _Time(since), "now": _Time(now)}
@@ -61,9 +61,9 @@ class Source:
         try:
             self._take(name, content)
         except DataError as error:
-            self._complaints.append(str(error))
+            self._read_errors.append(str(error))
             return False
-        self.damage = ""
+        self.read_error = ""
         return True
 
     def _fetch(self, url: str) -> bool:
@@ -97,10 +97,10 @@ class Source:
                     fetch(before)
                 is_read = fetch(url)
             except FeedError as error:
-                if error.status not in _OF_ONE_FILE or error.retry_after or failure:
+                if error.status not in _ONE_FILE_STATUSES or error.retry_after or failure:
                     raise
                 is_read, failure = False, error  # one bad file must not hold up the later ones
-            if is_read or now - slot > max(PATIENCE, 2 * every):
+            if is_read or now - slot > max(LONGEST_WAIT, 2 * every):
                 done.append(slot)
         self.is_waiting = len(done) < len(slots)
         if failure:
@@ -118,32 +118,30 @@ class Source:
         if not os.access(folder, os.R_OK | os.X_OK):
             raise FeedError("the folder cannot be read; check the path and its owner")
         recent = {
-            name: state
+            str(path.relative_to(folder)): state
             for path in folder.glob(self._origin.pattern)
             if not (path.name.startswith(".") or path.suffix in _UNFINISHED)
             and (state := _state(path))
             and state[0] / 1e9 >= now - self._origin.backfill
-            and (name := str(path.relative_to(folder)))
         }
-        read = self._progress.files = {
-            n: state for n, state in self._progress.files.items() if recent.get(n) == state
-        }
+        read = {name: state for name, state in self._progress.files.items() if recent.get(name) == state}
+        self._progress.files = read
         for name in sorted(recent.keys() - read.keys(), key=lambda name: (recent[name][0], name)):
             if self._read_file(folder / name, recent[name]):
                 read[name] = recent[name]
 
     def _read_file(self, path: Path, state: list[int]) -> bool:
-        """False if it must be tried again. A file with bad content is not, until it changes."""
+        """False if the file must be tried again. A file with bad content is skipped until it changes."""
         changed, size = state
         if size > self._origin.max_bytes:
-            self._complaints.append(f"{path.name}: it is {size / 1e6:.3g} MB; raise max_megabytes")
+            self._read_errors.append(f"{path.name}: it is {size / 1e6:.3g} MB; raise max_megabytes")
             return False
         if 0 <= (age := time.time() - changed / 1e9) < SETTLING:
             time.sleep(SETTLING - age)
         try:
             content = path.read_bytes()
         except OSError as error:
-            self._complaints.append(f"{path.name}: {error.strerror}; check its owner")
+            self._read_errors.append(f"{path.name}: {error.strerror}; check its owner")
             return False
         if is_whole := _state(path) == state:
             self._read(path.name, content)

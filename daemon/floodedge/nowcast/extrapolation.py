@@ -12,10 +12,10 @@ STANDING = 0.12  # the share of the rain that has stayed in place after an hour,
 EMPHASIS = 1.15  # the power of the blur's mean; a plain mean flattens heavy rain
 GROWTH_SCALE = 10  # km over which growth is measured
 GROWTH_LIFE = 15  # minutes for which growth or decay goes on
-GROWTH_TRUST = 0.6
+GROWTH_DAMPING = 0.6  # the share of the measured growth that is applied
 
 _FASTEST_GROWTH = 0.03  # a minute
-_DRIZZLE = 0.2  # mm/h; keeps the growth of next to nothing small
+_DRIZZLE = 0.2  # mm/h; keeps the growth of very light rain small
 
 
 class Outlook(NamedTuple):
@@ -35,7 +35,7 @@ class Field:
         self._corners = np.array([np.flatnonzero(seen.any(axis))[[0, -1]] for axis in (1, 0)]).T
 
     def around(self, points: Array, blurs: Array) -> Array:
-        """Each layer's Gaussian mean at each point. Beyond the radar's range, its edge stands in."""
+        """Each layer's Gaussian mean at each point. Beyond the radar's range, the edge's values are used."""
         kernels = self._kernels(np.clip(points, *self._corners), blurs)
         means: Array = _weigh(self._layers, *kernels) / _weigh(self._seen, *kernels)
         return means
@@ -60,9 +60,8 @@ def extrapolate(frame: Array, shares: Array, motion: Array, leads: Array, cell_k
     here = np.tile(_centre(shares), (len(leads), 1))
     upstream, blurs = here - leads[:, None] * motion, _blurs(leads, cell_km)
     standing = STANDING * np.minimum(leads / 60, 1)
-    power, mean, square = (1 - standing) * field.around(upstream, blurs) + standing * field.around(
-        here, blurs
-    )
+    moved, stayed = field.around(upstream, blurs), field.around(here, blurs)
+    power, mean, square = (1 - standing) * moved + standing * stayed
     scatter = np.sqrt(np.maximum(square - mean**2, 0))
     return Outlook(power ** (1 / EMPHASIS), scatter, 1 - field.seen_around(upstream, blurs))
 
@@ -76,10 +75,9 @@ def growth(
         Field(frame, np.isfinite(frame)).around(_centre(shares) - (leads[:, None] + ago) * motion, blurs)
         for frame, ago in ((later, 0), (earlier, minutes))
     )
-    rate = np.clip(
-        np.log((now + _DRIZZLE) / (before + _DRIZZLE)) / minutes, -_FASTEST_GROWTH, _FASTEST_GROWTH
-    )
-    factors: Array = np.exp(GROWTH_TRUST * rate * GROWTH_LIFE * -np.expm1(-leads / GROWTH_LIFE))
+    change = np.log((now + _DRIZZLE) / (before + _DRIZZLE))
+    rate = np.clip(change / minutes, -_FASTEST_GROWTH, _FASTEST_GROWTH)
+    factors: Array = np.exp(GROWTH_DAMPING * rate * GROWTH_LIFE * -np.expm1(-leads / GROWTH_LIFE))
     return factors
 
 

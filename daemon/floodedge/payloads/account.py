@@ -1,4 +1,4 @@
-"""What came of one message. A bad value spoils only itself, so that its neighbours are not lost."""
+"""The result of decoding one message. A bad value is refused alone, and the other values are kept."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -25,7 +25,7 @@ class Account:
 
     @contextmanager
     def about(self, series: str = "") -> Iterator[None]:
-        """Write down what stops the block, and carry on after it."""
+        """Record the fault or note that stops the block, and continue after the block."""
         try:
             yield
         except (BadMessage, NoReading) as reason:

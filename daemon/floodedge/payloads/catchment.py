@@ -30,6 +30,10 @@ class Geometry:
     columns: int
     rows: int
 
+    def longitude_offset(self, longitude: float) -> int:
+        """What to add to a western longitude on a grid that counts from 0 to 360 degrees."""
+        return 360 if longitude < self.west and self.east > 181 else 0
+
 
 @dataclass(frozen=True, slots=True)
 class Weights:
@@ -50,8 +54,8 @@ class Catchment:
     def _weigh(self, grid: Geometry) -> Weights:
         size = np.array([grid.columns, grid.rows])
         cell = np.array([grid.east - grid.west, grid.north - grid.south]) / size
-        turn = 360 if self._edges[..., 0].max() < grid.west and grid.east > 181 else 0
-        edges = (self._edges - (grid.west - turn, grid.south)) / cell
+        offset = grid.longitude_offset(self._edges[..., 0].max())
+        edges = (self._edges - (grid.west - offset, grid.south)) / cell
         low = np.clip(np.floor(edges.min((0, 1))), 0, size).astype(np.intp)
         high = np.clip(np.ceil(edges.max((0, 1))), 0, size).astype(np.intp)
         if (low == high).any():
@@ -111,7 +115,7 @@ def _box_ring(west: float, south: float, east: float, north: float) -> Array:
 
 
 def _read_outline(path: Path) -> list[Array]:
-    """Every ring of a GeoJSON file: shores anticlockwise and holes clockwise, however they were drawn."""
+    """Every ring of a GeoJSON file, turned so that outer rings run anticlockwise and holes clockwise."""
     try:
         if path.stat().st_size > MAX_OUTLINE_BYTES:
             raise ConfigError(f"{path}: over {MAX_OUTLINE_BYTES // 10**6} MB; simplify the outline")

@@ -7,7 +7,6 @@ from floodedge.errors import BadMessage
 from floodedge.events import Input
 from floodedge.payloads.account import Account, NoReading
 from floodedge.payloads.envelopes import JSON, Frame, open_envelope
-from floodedge.payloads.fields import TOO_MANY
 from floodedge.payloads.forecasts import find_leads, read_leads
 from floodedge.payloads.grids import Grid, is_json_grid, read_json_grid
 from floodedge.payloads.plain import is_plain, read_plain
@@ -16,20 +15,18 @@ from floodedge.payloads.radar_series import RadarSeries
 from floodedge.payloads.routes import Route, route_for
 from floodedge.payloads.selection import Selector, UnknownFields
 from floodedge.payloads.stamps import Arrival
-from floodedge.payloads.unpack import MAX_BATCH, Payload, unpack
+from floodedge.payloads.unpack import Payload, limited_batch, unpack
 
 
 class Decoder:
     def __init__(self, config: Config) -> None:
         """Raises ConfigError if a catchment's outline cannot be read."""
-        everyone = config.series.values()
-        self.topics = sorted(
-            {topic for one in everyone for topic in (one.topic, one.forecast_topic) if topic}
-        )
+        series = config.series.values()
+        self.topics = sorted({topic for one in series for topic in (one.topic, one.forecast_topic) if topic})
         self._config = config
         self._zone = config.station.zone
         self._routes = {topic: route_for(config, topic) for topic in self.topics}
-        self._radars = {series.name: RadarSeries(series) for series in everyone if series.radar}
+        self._radars = {one.name: RadarSeries(one) for one in series if one.radar}
 
     def decode(self, topic: str, payload: Payload, received: int, retained: bool = False) -> list[Input]:
         """The inputs in one message. Raises BadMessage, and nothing else, if faults left it with none."""
@@ -39,7 +36,7 @@ class Decoder:
         return account.inputs
 
     def explain(self, topic: str, payload: Payload, received: int, retained: bool = False) -> Account:
-        """The inputs in one message, and the reason for all that gave none. Never raises."""
+        """The inputs in one message, and why any part of the message gave none. Never raises."""
         account, arrival = Account(), Arrival(received, retained, self._zone)
         route = self._routes.get(topic) or route_for(self._config, topic)
         with account.about():
@@ -66,7 +63,7 @@ class Decoder:
             self._read_grid(read_json_grid(body, arrival), route, account, body.get("series"))
         elif isinstance(body, list) and route.readings and all(map(is_plain, body)):
             account.form = "plain batch"
-            _read_plain_batch(body, route, arrival, account)
+            _read_plain_batch(limited_batch(body), route, arrival, account)
         else:
             _read_tree(body, route, arrival, account)
 
@@ -85,8 +82,6 @@ class Decoder:
 
 
 def _read_plain_batch(batch: list[Any], route: Route, arrival: Arrival, account: Account) -> None:
-    if len(batch) > MAX_BATCH:
-        raise BadMessage(TOO_MANY)
     untimed = [str(body.get("series")) for body in batch if body.get("time") is None]
     if len(untimed) > len(set(untimed)):
         raise BadMessage('it has several values for one time; send a "time" with each')
@@ -110,13 +105,13 @@ def _read_tree(body: Any, route: Route, arrival: Arrival, account: Account) -> N
 
 def _read_frames(frames: list[Frame], route: Route, arrival: Arrival, account: Account) -> None:
     account.form = account.form or (frames[0].form if frames else JSON)
-    puzzled = {}
+    unrecognised = {}
     for series in route.readings:
         with account.about(series.name):
             try:
                 Selector(series, route.readings).read(frames, arrival, account)
             except UnknownFields as reason:
-                puzzled[series.name] = str(reason)
-    for name, text in puzzled.items():
+                unrecognised[series.name] = str(reason)
+    for name, text in unrecognised.items():
         with account.about(name):
             raise NoReading(text) if account.inputs else BadMessage(text)

@@ -1,15 +1,14 @@
-"""The wrappings in which networks and loggers send their readings, each recognised by its shape."""
+"""The envelopes in which networks and loggers send their readings, each recognised by its shape."""
 
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import islice
 from typing import Any
 
 from floodedge.errors import BadMessage
 from floodedge.payloads.account import NoReading
-from floodedge.payloads.fields import TOO_MANY, follow, stamp_in
-from floodedge.payloads.unpack import MAX_BATCH
+from floodedge.payloads.fields import follow, stamp_in
+from floodedge.payloads.unpack import limited_batch
 from floodedge.payloads.values import read_number
 
 JSON, TASMOTA = "JSON", "Tasmota"
@@ -23,7 +22,7 @@ _CAMPBELL_MISSING = ("NAN", "INF", "-INF", "+INF")
 
 @dataclass(frozen=True, slots=True)
 class Frame:
-    """What one sender said at one time."""
+    """One sender's measurements at one time."""
 
     form: str
     fields: Any  # the measurements, usually by name
@@ -36,10 +35,7 @@ class Frame:
 
 
 def open_envelope(body: Any) -> list[Frame]:
-    frames = list(islice(_frames(body), MAX_BATCH + 1))
-    if len(frames) > MAX_BATCH:
-        raise BadMessage(TOO_MANY)
-    return frames
+    return limited_batch(_frames(body))
 
 
 def _frames(body: Any) -> Iterator[Frame]:
@@ -87,9 +83,7 @@ def _things_stack(body: dict[str, Any]) -> Frame:
 
 def _with_stored(frame: Frame) -> Iterator[Frame]:
     """An uplink, after the stored readings that it sends again: any list of objects that each have a time."""
-    envelope = {
-        key: value for key, value in frame.envelope.items() if key not in ("uplink_message", "object")
-    }
+    envelope = {key: part for key, part in frame.envelope.items() if key not in ("uplink_message", "object")}
     for stored in frame.fields.values() if isinstance(frame.fields, dict) else ():
         if isinstance(stored, list) and all(isinstance(one, dict) and stamp_in(one) for one in stored):
             yield from (Frame(frame.form, one, stamp_in(one), envelope, is_stored=True) for one in stored)

@@ -5,11 +5,8 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from floodedge.config.payload import Steps
-from floodedge.errors import BadMessage
 from floodedge.payloads.account import shown
-from floodedge.payloads.unpack import MAX_BATCH
-
-TOO_MANY = f"it holds over {MAX_BATCH:,} readings; send smaller batches"
+from floodedge.payloads.unpack import limited_batch
 
 _TIME_KEYS = (
     *("time", "Time", "TIME", "timestamp", "Timestamp", "timeStamp", "TimeStamp", "TIMESTAMP", "ts"),
@@ -52,10 +49,7 @@ def follow(node: Any, *steps: str | int | None) -> Any:
 
 def find(node: Any, steps: Steps) -> list[Field]:
     """Every value at the end of the steps. A list on the way is a batch, unless the step picks from it."""
-    fields = list(islice(_walk(Field(node, (), ()), steps), MAX_BATCH + 1))
-    if len(fields) > MAX_BATCH:
-        raise BadMessage(TOO_MANY)
-    return fields
+    return limited_batch(_walk(Field(node, (), ()), steps))
 
 
 def _walk(field: Field, steps: Steps) -> Iterator[Field]:

@@ -8,9 +8,9 @@ from floodedge.config.payload import parse_path
 from floodedge.errors import BadMessage
 from floodedge.events import RainForecast
 from floodedge.payloads.account import NoReading
-from floodedge.payloads.fields import TOO_MANY, Field, find, follow, list_paths
+from floodedge.payloads.fields import Field, find, follow, list_paths
 from floodedge.payloads.stamps import Arrival, read_period
-from floodedge.payloads.unpack import MAX_BATCH
+from floodedge.payloads.unpack import limited_batch
 from floodedge.payloads.values import depth_factor, read_number
 
 _USUAL_PATHS = ("leads", "forecast", "depths", "[*]")
@@ -19,8 +19,7 @@ _FIX = 'send a "time" with each depth, or else "period" and "depths"'
 
 def read_depths(raws: list[Any], unit: object, period: int, series: Series) -> tuple[float, ...]:
     """Depths in the series' unit, as far as the first that is missing."""
-    if len(raws) > MAX_BATCH:
-        raise BadMessage(TOO_MANY)
+    raws = limited_batch(raws)
     factor = 1.0 if unit in (None, series.unit) else depth_factor(unit, period, series)
     given = map(read_number, takewhile(lambda raw: raw is not None, raws))
     known = takewhile(lambda depth: depth >= 0 or depth not in series.missing, given)

@@ -24,6 +24,7 @@ from floodedge.times import format_time
 
 MAX_SIDE = 5000
 MAX_CELL = 2000.0  # in the grid's unit; like a negative value, more than this is a code and not rain
+OUTSIDE_GRID = "the catchment lies outside the grid; check that longitude comes before latitude"
 
 _LEAST_CELL_SIZE = 1e-6  # degrees
 _ROUNDING = 1e-6
@@ -47,7 +48,7 @@ def reduce_grid(grid: Grid, series: Series, catchment: Catchment) -> Input:
     factor = depth_factor(grid.unit, grid.period, series)
     weights = catchment.weights(grid.geometry)
     if not len(weights.cells):
-        raise NoReading("the catchment lies outside the grid; check that longitude comes before latitude")
+        raise NoReading(OUTSIDE_GRID)
     values = grid.values_at(weights.cells)
     if np.isinf(values).any():
         raise BadMessage("the grid holds an infinite value; send null for a missing cell")
@@ -65,7 +66,7 @@ def reduce_grid(grid: Grid, series: Series, catchment: Catchment) -> Input:
 
 
 def without_codes(values: Array, grid: Grid, series: Series) -> Array:
-    """0 for a dry cell and NaN for a missing one. The configuration's word on a code outranks the grid's."""
+    """0 for a dry cell and NaN for a missing one. The configuration's codes override the grid's."""
     assert series.radar
     dry = [*series.radar.dry, *(code for code in grid.dry if code not in series.missing)]
     is_rain = (values >= 0) & (values <= MAX_CELL) & ~np.isin(values, [*grid.missing, *series.missing])

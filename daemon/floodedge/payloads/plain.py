@@ -26,12 +26,12 @@ def is_plain(body: object) -> bool:
 
 def read_plain(body: dict[str, Any], route: Route, arrival: Arrival, account: Account) -> None:
     is_forecast = "depths" in body
-    for series in _addressees(body.get("series"), _listeners(route, is_forecast)):
+    for series in _named_series(body.get("series"), _listeners(route, is_forecast)):
         with account.about(series.name):
-            item = (
-                _forecast(body, series, arrival) if is_forecast else _reading(body, series, arrival, account)
-            )
-            account.inputs.append(item)
+            if is_forecast:
+                account.inputs.append(_forecast(body, series, arrival))
+            else:
+                account.inputs.append(_reading(body, series, arrival, account))
 
 
 def _listeners(route: Route, is_forecast: bool) -> tuple[Series, ...]:
@@ -41,7 +41,7 @@ def _listeners(route: Route, is_forecast: bool) -> tuple[Series, ...]:
     return (*route.forecasts, *spare)
 
 
-def _addressees(name: object, listeners: tuple[Series, ...]) -> tuple[Series, ...]:
+def _named_series(name: object, listeners: tuple[Series, ...]) -> tuple[Series, ...]:
     if name is None and len(listeners) == 1:
         return listeners
     if not listeners:
@@ -79,9 +79,8 @@ def _forecast(body: dict[str, Any], series: Series, arrival: Arrival) -> RainFor
     spreads = body.get("spreads")
     if not isinstance(spreads, list) or len(spreads) != len(depths):
         raise BadMessage('a nowcast needs one of its "spreads" for each depth; or leave out "source"')
-    return RainForecast(
-        series.name, issued, start, period, depths, "nowcast", tuple(abs(read_number(s)) for s in spreads)
-    )
+    sizes = tuple(abs(read_number(spread)) for spread in spreads)
+    return RainForecast(series.name, issued, start, period, depths, "nowcast", sizes)
 
 
 def encode(config: Config, item: Input) -> tuple[str, bytes]:

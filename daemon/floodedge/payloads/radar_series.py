@@ -42,10 +42,8 @@ class RadarSeries:
 
     def _keep(self, grid: Grid) -> bool:
         is_frame = grid.start is None and grid.period <= LONGEST_GAP
-        if (
-            not (self.keys.nowcast and is_frame)
-            or min(grid.geometry.rows, grid.geometry.columns) < LEAST_SIDE
-        ):
+        is_large_enough = min(grid.geometry.rows, grid.geometry.columns) >= LEAST_SIDE
+        if not (self.keys.nowcast and is_frame and is_large_enough):
             return False
         to_rate = depth_factor(grid.unit, grid.period, self.series) / self._millimetre * HOUR / grid.period
         return self._nowcaster.add(grid.time, self._surroundings.resample(grid, self.series) * to_rate)

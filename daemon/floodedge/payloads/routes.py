@@ -16,22 +16,22 @@ class Route:
 
 
 def route_for(config: Config, topic: str) -> Route:
-    own = config.topic("")
+    own_prefix = config.topic("")
 
-    def hears(subscription: str) -> bool:
+    def matches(subscription: str) -> bool:
         if "+" not in subscription and "#" not in subscription:
             return bool(subscription) and subscription == topic
         # A wide wildcard also brings back the station's own alerts, which have a time and a value.
-        is_echo = topic.startswith(own) and not subscription.startswith(own)
+        is_echo = topic.startswith(own_prefix) and not subscription.startswith(own_prefix)
         return not is_echo and topic_matches_sub(subscription, topic)
 
-    readings = tuple(series for series in config.series.values() if hears(series.topic))
-    forecasts = tuple(series for series in config.series.values() if hears(series.forecast_topic))
+    readings = tuple(series for series in config.series.values() if matches(series.topic))
+    forecasts = tuple(series for series in config.series.values() if matches(series.forecast_topic))
     takes_grids = any(series.radar for series in readings + forecasts)
     return Route(readings, forecasts, MAX_GRID_BYTES if takes_grids else MAX_BYTES)
 
 
 def fill_wildcards(config: Config, subscription: str) -> str:
-    """A topic that can be published on, and that the subscription hears."""
+    """A topic that can be published on, and that the subscription matches."""
     filler = f"{config.station.id}-feed"
     return "/".join(filler if level in ("+", "#") else level for level in subscription.split("/"))

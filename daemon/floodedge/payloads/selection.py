@@ -3,7 +3,6 @@
 import json
 import re
 from collections.abc import Iterator
-from itertools import islice
 from typing import Any
 
 from floodedge.config import Series
@@ -12,9 +11,9 @@ from floodedge.errors import BadMessage
 from floodedge.events import Reading
 from floodedge.payloads.account import Account, NoReading, shown
 from floodedge.payloads.envelopes import JSON, TASMOTA, Frame
-from floodedge.payloads.fields import TOO_MANY, Field, find, follow, list_paths
+from floodedge.payloads.fields import Field, find, follow, list_paths
 from floodedge.payloads.stamps import MAX_PERIOD, Arrival
-from floodedge.payloads.unpack import MAX_BATCH
+from floodedge.payloads.unpack import limited_batch
 from floodedge.payloads.values import read_value
 from floodedge.times import DAY
 
@@ -45,35 +44,31 @@ class Selector:
             (parse_path(path.strip()), wanted.strip())
             for path, _, wanted in (condition.partition("=") for condition in series.where)
         ]
-        rivals = [other for other in neighbours if other is not series and other.where == series.where]
+        others = [other for other in neighbours if other is not series and other.where == series.where]
         names = [series.name, series.column]
-        if not rivals:
+        if not others:
             names += ["value"]
-        if _quantity(series) not in map(_quantity, rivals):
+        if _quantity(series) not in map(_quantity, others):
             names += _USUAL_NAMES.get(_quantity(series), ())
         self._names = [_bare(name) for name in names if name]
-        self._unit_is_name = bool(series.unit) and series.unit not in (other.unit for other in rivals)
+        self._unit_is_name = bool(series.unit) and series.unit not in (other.unit for other in others)
 
     def read(self, frames: list[Frame], arrival: Arrival, account: Account) -> None:
         frames = [frame for frame in frames if not (frame.is_stored and self._series.ignore_time)]
-        picks = ((frame, *pick) for frame in frames for pick in self._pick(frame))
-        found = list(islice(picks, MAX_BATCH + 1))
-        if len(found) > MAX_BATCH:
-            raise BadMessage(TOO_MANY)
-        mine = [frame for frame in frames if self._is_meant(frame, ())]
-        for fault in {frame.fault for frame in mine if frame.fault}:
+        found = limited_batch((frame, *pick) for frame in frames for pick in self._pick(frame))
+        matching = [frame for frame in frames if self._matches_where(frame, ())]
+        for fault in {frame.fault for frame in matching if frame.fault}:
             with account.about(self._series.name):
                 raise BadMessage(fault)
         if not found:
-            self._explain_absence([frame for frame in mine if not frame.fault], bool(mine))
+            self._explain_absence([frame for frame in matching if not frame.fault], bool(matching))
         readings: dict[object, Reading] = {}
         is_ambiguous = False
         for frame, raw, unit, stamp in found:
             with account.about(self._series.name):
-                time, period = self._place(stamp, frame.delay, arrival)
-                reading = Reading(
-                    self._series.name, time, read_value(raw, self._series, account, unit), period
-                )
+                time, period = self._time_and_period(stamp, frame.delay, arrival)
+                value = read_value(raw, self._series, account, unit)
+                reading = Reading(self._series.name, time, value, period)
                 is_ambiguous |= readings.setdefault((stamp, frame.delay), reading) != reading
         if is_ambiguous:
             raise BadMessage("it has several values for one time; choose with value_path, time_path or where")
@@ -84,13 +79,12 @@ class Selector:
         stamps = None
         for steps in self._paths(frame):
             for field in find(frame.fields, steps) or find(frame.envelope, steps):
-                if not self._is_meant(frame, field.parents):
+                if not self._matches_where(frame, field.parents):
                     continue
                 if stamps is None:
                     stamps = [_stamps_at(frame, path) for path in self._series.time_path]
-                unit = frame.units.get(str(steps[0])) or follow(
-                    field.parents[:1] and field.parents[0], "unit"
-                )
+                parent = field.parents[0] if field.parents else {}
+                unit = frame.units.get(str(steps[0])) or parent.get("unit")
                 yield field.value, unit, self._stamp(frame, field, stamps)
 
     def _paths(self, frame: Frame) -> list[Steps]:
@@ -101,13 +95,13 @@ class Selector:
         named = _name_fields(frame)
         return next((named[name] for name in self._names if name in named), [])
 
-    def _is_meant(self, frame: Frame, parents: tuple[dict[str, Any], ...]) -> bool:
+    def _matches_where(self, frame: Frame, parents: tuple[dict[str, Any], ...]) -> bool:
         for steps, wanted in self._conditions:
             values = (follow(scope, *steps) for scope in (*parents, frame.fields, frame.envelope))
             value = next((value for value in values if value is not None), None)
-            if isinstance(value, dict | list) or wanted != (
-                value if type(value) is str else json.dumps(value)
-            ):
+            if isinstance(value, dict | list):
+                return False
+            if wanted != (value if isinstance(value, str) else json.dumps(value)):
                 return False
         return True
 
@@ -126,7 +120,7 @@ class Selector:
             raise BadMessage(f"it has no time at {', '.join(self._series.time_path)}; correct time_path")
         return parts[0] if len(parts) == 1 else " ".join(shown(part).strip("'") for part in parts)
 
-    def _place(self, stamp: object, delay: int, arrival: Arrival) -> tuple[int, int]:
+    def _time_and_period(self, stamp: object, delay: int, arrival: Arrival) -> tuple[int, int]:
         time, period = arrival.span_of(stamp, self._series.time_format)
         if abs(delay) > MAX_PERIOD or (stamp is not None and -DAY < time < 365 * DAY):
             raise BadMessage("its clock was never set; set the sender's clock, or set ignore_time = true")
@@ -146,7 +140,7 @@ class Selector:
             raise NoReading(f"it has no {series.value_path!r}, only {paths}")
         if _quantity(series) == "level" and any("distance" in _name_fields(frame) for frame in frames):
             raise BadMessage("it gives a distance down to the water; set sensor_height, and scale if need be")
-        # Devices send status frames between readings; bare JSON that we cannot read is a mistake.
+        # Devices send status frames between readings; unreadable bare JSON is a mistake.
         reason = UnknownFields if frames[0].form == JSON else NoReading
         raise reason(f"no field is known to be its value; set value_path (it has {paths})")
 

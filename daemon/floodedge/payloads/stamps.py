@@ -19,7 +19,7 @@ _YEAR_FIRST = re.compile(r"^(\d{4})/(\d\d)/(\d\d)")
 
 @dataclass(slots=True)
 class Arrival:
-    """When and how a message came, which is all that we have to place its times."""
+    """When and how a message arrived, which completes the times that the message leaves open."""
 
     received: int
     retained: bool
@@ -57,19 +57,18 @@ class Arrival:
         if pattern:
             with suppress(ValueError):
                 moment = datetime.strptime(text, pattern)
-                return self._place(
-                    moment.replace(tzinfo=UTC) if text.endswith(("Z", "UTC", "GMT")) else moment
-                )
+                is_utc = text.endswith(("Z", "UTC", "GMT"))
+                return self._to_epoch(moment.replace(tzinfo=UTC) if is_utc else moment)
         if not _DIGITS.fullmatch(text):
             text = _YEAR_FIRST.sub(r"\1-\2-\3", text) if "/" in text else text
-            return self._place(datetime.fromisoformat(text.replace(" UTC", "Z").upper()))
+            return self._to_epoch(datetime.fromisoformat(text.replace(" UTC", "Z").upper()))
         if compact := _COMPACT.fullmatch(text):
-            return self._place(datetime.fromisoformat("T".join(compact.groups())))
+            return self._to_epoch(datetime.fromisoformat("T".join(compact.groups())))
         ticks = int(text.partition(".")[0])
         seconds = (ticks // 1000**power for power in range(4))
         return next((time for time in seconds if _LEAST_EPOCH <= time < LATEST), None)
 
-    def _place(self, moment: datetime) -> int:
+    def _to_epoch(self, moment: datetime) -> int:
         if moment.tzinfo:
             return int(moment.timestamp() // 1)
         # When clocks go back, an hour comes twice. The arrival tells which one is meant.

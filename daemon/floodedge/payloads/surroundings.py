@@ -45,8 +45,8 @@ class Surroundings:
     def resample(self, grid: Grid, series: Series) -> Array:
         """The mean of an observed grid in each cell, in the grid's unit; NaN where under half is seen."""
         given, (eastings, northings) = grid.geometry, self._edges
-        turn = 360 if eastings[len(eastings) // 2] < given.west and given.east > 181 else 0
-        columns, by_column = _overlaps(eastings + turn, given.west, given.east, given.columns)
+        eastings = eastings + given.longitude_offset(eastings[len(eastings) // 2])
+        columns, by_column = _overlaps(eastings, given.west, given.east, given.columns)
         rows, by_row = _overlaps(northings, given.south, given.north, given.rows)
         values = grid.values_at((rows[:, None] * given.columns + columns).ravel())[0].astype(np.float32)
         values = without_codes(values, grid, series).reshape(len(rows), len(columns))

@@ -3,11 +3,14 @@
 import json
 import zlib
 from codecs import BOM_UTF8
-from typing import Any
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any, TypeVar
 from xml.parsers import expat
 
 from floodedge.errors import BadMessage
 
+T = TypeVar("T")
 Payload = bytes | bytearray  # paho gives either
 
 MAX_BYTES = 1_000_000
@@ -36,6 +39,14 @@ def unpack(payload: Payload, limit: int) -> Any:
         return _xml(payload) if payload.startswith(b"<") else payload.decode()
     except UnicodeDecodeError:
         raise BadMessage("it is not UTF-8 text; send a number or JSON") from None
+
+
+def limited_batch(items: Iterable[T]) -> list[T]:
+    """The items as a list. Raises BadMessage as soon as there are too many."""
+    batch = list(islice(items, MAX_BATCH + 1))
+    if len(batch) > MAX_BATCH:
+        raise BadMessage(f"it holds over {MAX_BATCH:,} readings; send smaller batches")
+    return batch
 
 
 def _gunzip(payload: Payload, most: int) -> bytes:

@@ -3,7 +3,7 @@
 The libraries of the extra `radar` are imported only when a file needs them.
 """
 
-from floodedge.radar.archive import Archive, read_archive
+from floodedge.radar.archive import Archive, Nowcasts, read_archive
 from floodedge.radar.opening import is_radar_file
 
-__all__ = ["Archive", "is_radar_file", "read_archive"]
+__all__ = ["Archive", "Nowcasts", "is_radar_file", "read_archive"]

@@ -124,10 +124,8 @@ class _Reader:
 def _gaps(readings: list[Reading]) -> list[str]:
     """An archive that was thinned out would lose most of its rain in silence."""
     pairs = list(pairwise(readings))
-    if (
-        not pairs
-        or sum(later.time - earlier.time > later.period for earlier, later in pairs) <= len(pairs) / 2
-    ):
+    gaps = sum(later.time - earlier.time > later.period for earlier, later in pairs)
+    if gaps <= len(pairs) / 2:
         return []
     name, period = readings[-1].series, format_duration(readings[-1].period)
     fix = "if they hold rates, set the series' period to their spacing"

@@ -13,7 +13,7 @@ from floodedge.errors import DataError
 from floodedge.events import Array
 from floodedge.payloads.account import NoReading
 from floodedge.payloads.catchment import Geometry
-from floodedge.payloads.grids import MAX_CELL, Grid, cells_of, encode_grid, without_codes
+from floodedge.payloads.grids import MAX_CELL, OUTSIDE_GRID, Grid, cells_of, encode_grid, without_codes
 from floodedge.payloads.radar_series import RadarSeries
 from floodedge.payloads.surroundings import REACH, degrees_per_km
 from floodedge.radar.projection import projector
@@ -25,7 +25,6 @@ LEAST_DBZ, MOST_DBZ = 5.0, 55.0  # under the first is no rain, and over the seco
 _CELL = 1.0  # km
 _MOST_CELLS = 400  # on a side; a large catchment gets larger cells
 _SAMPLES_ACROSS = 300  # the catchment
-_OUTSIDE = "the catchment lies outside the grid; check that longitude comes before latitude"
 _STAMP = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(\d\d)-?(\d\d)[-_T ]?(\d\d)[-:]?(\d\d)(?:[-:]?(\d\d))?(?!\d)")
 
 
@@ -49,7 +48,8 @@ class _Samples(NamedTuple):
 
 class Cutter:
     def __init__(self, radar: RadarSeries) -> None:
-        self.radar, box = radar, radar.catchment.box
+        self.radar = radar
+        box = radar.catchment.box
         reach = REACH if radar.keys.nowcast else _CELL
         east, north = degrees_per_km(box).tolist()
         self._x, self._y = _axis(box[0], box[2], east, reach), _axis(box[1], box[3], north, reach)
@@ -77,12 +77,13 @@ class Cutter:
     def encode(self, grid: Grid) -> bytes:
         """The part of any grid that the series needs, as a message."""
         given, ours = grid.geometry, self._geometry
-        turn = 360 if ours.east < given.west and given.east > 181 else 0
-        columns, west, east = _crop(given.west, given.east, given.columns, ours.west + turn, ours.east + turn)
+        wrap = given.longitude_offset(ours.east)
+        columns, west, east = _crop(given.west, given.east, given.columns, ours.west + wrap, ours.east + wrap)
         rows, south, north = _crop(given.south, given.north, given.rows, ours.south, ours.north)
         values = grid.values_at((rows[:, None] * given.columns + columns).ravel())
         layers = without_codes(values, grid, self.radar.series).reshape(-1, len(rows), len(columns))[:, ::-1]
-        depths, box = layers[0] if grid.start is None else layers, (west, south, east, north)
+        depths = layers[0] if grid.start is None else layers
+        box = west, south, east, north
         name, unit = self.radar.series.name, str(grid.unit)
         return encode_grid(
             depths, box, grid.time, grid.period, start=grid.start, unit=unit, compress=True, series=name
@@ -122,7 +123,7 @@ class Cutter:
         rows, columns = np.floor((y - place.y) / place.height), np.floor((x - place.x) / place.width)
         inside = (rows >= 0) & (rows < place.rows) & (columns >= 0) & (columns < place.columns)
         if not inside.any():
-            raise NoReading(_OUTSIDE)
+            raise NoReading(OUTSIDE_GRID)
         rows, columns = rows[inside].astype(np.int32), columns[inside].astype(np.int32)
         down, across = (slice(int(at.min()), int(at.max()) + 1) for at in (rows, columns))
         cells = np.full(inside.shape, -1, np.int32)
@@ -136,9 +137,8 @@ def _axis(low: float, high: float, degrees: float, reach: float) -> _Axis:
     inner = max(round(km / max(_CELL, (km + 2 * reach) / _MOST_CELLS)), 1)
     outer = math.ceil(reach / km * inner)
     edges = (low + high) / 2 + (np.arange(-outer, inner + outer + 1) - inner / 2) * km / inner * degrees
-    return _Axis(
-        edges, np.pad(np.full(inner, np.clip(_SAMPLES_ACROSS // inner, 3, 20)), outer, constant_values=1)
-    )
+    samples = np.full(inner, np.clip(_SAMPLES_ACROSS // inner, 3, 20))
+    return _Axis(edges, np.pad(samples, outer, constant_values=1))
 
 
 def _crop(start: float, end: float, count: int, low: float, high: float) -> tuple[np.ndarray, float, float]:
@@ -146,7 +146,7 @@ def _crop(start: float, end: float, count: int, low: float, high: float) -> tupl
     size = (end - start) / count
     first, last = max(math.floor((low - start) / size), 0), min(math.ceil((high - start) / size), count)
     if first >= last:
-        raise NoReading(_OUTSIDE)
+        raise NoReading(OUTSIDE_GRID)
     return np.arange(first, last), start + first * size, start + last * size
 
 

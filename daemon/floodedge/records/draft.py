@@ -54,7 +54,7 @@ def draft_config(paths: Sequence[Path], timezone: str | None, file_keys: Mapping
     """A valid configuration, in which each line that the files do not settle is marked GUESS."""
     files = ["[files]  # for a file that could be read in two ways; an error names the key that it needs"]
     files += [_line(key, value) for key, value in file_keys.items()]
-    series, failure = _found(paths, timezone, files)
+    series, failure = _find_series(paths, timezone, files)
     target = _choose_target(series) if series else "level"
     site = _site(paths, timezone, series.get(target))
     blocks = [list(_station(site, timezone)), files]
@@ -72,7 +72,7 @@ def draft_config(paths: Sequence[Path], timezone: str | None, file_keys: Mapping
     return Draft(_joined([comments, *blocks, threshold]), record.account if record else doubts, failure)
 
 
-def _found(paths: Sequence[Path], zone: str | None, files: list[str]) -> tuple[Found, DataError | None]:
+def _find_series(paths: Sequence[Path], zone: str | None, files: list[str]) -> tuple[Found, DataError | None]:
     """The series by name, or else why there is none."""
     station, series = ["[station]", _line("id", "new"), _line("timezone", zone or "UTC")], Found()
     try:

@@ -7,12 +7,11 @@ from dataclasses import replace
 from operator import attrgetter
 from os import PathLike
 from pathlib import Path
-from typing import Literal
 
 from floodedge.config import Config, Series
 from floodedge.errors import DataError
 from floodedge.events import Input, RainForecast
-from floodedge.radar import is_radar_file, read_archive
+from floodedge.radar import Nowcasts, is_radar_file, read_archive
 from floodedge.records.formats.sources import is_database, open_tables
 from floodedge.records.record import Column, Record
 from floodedge.records.series.contents import Contents
@@ -37,7 +36,7 @@ def read_record(config: Config, paths: Paths) -> Record:
     return read_files(config, [paths] if isinstance(paths, str | PathLike) else paths)
 
 
-def read_files(config: Config, paths: Paths, nowcasts: Literal["all", "none"] = "all") -> Record:
+def read_files(config: Config, paths: Paths, nowcasts: Nowcasts = "all") -> Record:
     files, reader = list(map(Path, paths)), _Reader(config)
     radar = [path for path in files if path.is_dir() or is_radar_file(path)]
     for path in sorted(set(files) - set(radar), key=files.index):
@@ -84,7 +83,7 @@ class _Reader:
             self._record.account.append(f"{path}: none of the series is in {parts}")
 
     def _read_table(self, table: Table) -> bool:
-        """Whether it held any of the series."""
+        """Whether the table held any of the series."""
         contents, wanted = Contents(table), self._config.series
         self._names += contents.names
         if not (matches := find_all(contents)):

@@ -42,7 +42,7 @@ class Candidate:
 
 
 def survey(paths: Iterable[Path], config: Config) -> list[Candidate]:
-    """It passes over what is ambiguous, which the trial read of the draft reports."""
+    """Ambiguities are ignored here, because the trial read of the draft reports them."""
     by_name: dict[str, list[Candidate]] = {}
     for path in paths:
         if is_database(path):
@@ -87,7 +87,7 @@ def _candidates(contents: Contents) -> Iterator[Candidate]:
             kind = _KIND_BY_UNIT.get(unit.measures, _KIND_BY_UNIT.get(unit.symbol)) if unit else None
             readings, zones = Column(rows[:0], np.zeros(0)), []
             with suppress(DataError):
-                zones, readings = list(contents.timeline.clocks), _readings(contents, column, rows, unit)
+                zones, readings = list(contents.timeline.zones), _readings(contents, column, rows, unit)
             if labels and zones and not len(readings.times):
                 continue
             facts = source, bool(stated), contents.is_stamped_at_start, zones

@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from floodedge.config import parse_config
 from floodedge.errors import DataError
 from floodedge.records.draft import draft_config
-from floodedge.records.formats.cell_spans import Grid
+from floodedge.records.formats.cell_spans import CellSpans
 
 FORMATS = [
     *("%Y-%m-%d %H:%M", "%Y-%m-%dT%H:%M:%S%z", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p", "%d.%m.%y %H:%M"),
@@ -154,7 +154,7 @@ def test_many_different_numbers(desk, decimals):
 def test_cells_are_split_as_the_csv_module_joins_them(rows):
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
-    grid = Grid(text.getvalue().encode(), ",")
+    grid = CellSpans(text.getvalue().encode(), ",")
     assert [grid.row(number) for number in range(len(rows))] == rows
 
 

@@ -64,8 +64,10 @@ def _raster(discipline: int, sections: dict[int, memoryview]) -> Raster:
     if int.from_bytes(product[18:22]):
         raise DataError("it is a forecast; use an observed product")
     if int.from_bytes(product[7:9]) == _ACCUMULATION:
-        time, period = _time(product[34:]), _time(product[34:]) - time
-    codes, (reference,) = _unpacker(packing, sections[7][5:]), struct.unpack_from(">f", packing, 11)
+        start, time = time, _time(product[34:])
+        period = time - start
+    codes = _unpacker(packing, sections[7][5:])
+    (reference,) = struct.unpack_from(">f", packing, 11)
     gain, divisor = 2.0 ** _signed(packing[15:17]), 10.0 ** _signed(packing[17:19])
 
     def cells(rows: slice, columns: slice) -> Array:
@@ -87,7 +89,8 @@ def _placement(grid: memoryview) -> Placement:
         raise DataError(f"its grid is not plain rows of longitude and latitude; {_CONVERT}")
     columns, rows = struct.unpack_from(">II", grid, 30)
     latitude, longitude, width, height = (_signed(grid[at : at + 4]) / 1e6 for at in (46, 50, 63, 67))
-    width, height = -width if grid[71] & _WESTWARD else width, height if grid[71] & _NORTHWARD else -height
+    width = -width if grid[71] & _WESTWARD else width
+    height = height if grid[71] & _NORTHWARD else -height
     x, y = longitude - width / 2, latitude - height / 2
     return Placement(LONGITUDE_LATITUDE, x, y, width, height, rows, columns)
 

@@ -40,16 +40,11 @@ def _odim(file: Any, wanted: str) -> Raster:
     product = _attributes(file["what"])
     if product.get("object") in ("PVOL", "SCAN"):
         raise DataError("it holds one radar's polar scans; use the agency's composite, which is a map")
-    layers = [
-        (
-            ChainMap(*(_attributes(node.get("what")) for node in (layer, dataset, file))),
-            dataset,
-            layer["data"],
-        )
-        for dataset in _numbered(file, "dataset")
-        for layer in _numbered(dataset, "data")
-    ]
-    found = {what.get("quantity"): (what, *rest) for what, *rest in reversed(layers)}
+    found: dict[Any, tuple[Any, Any, Any]] = {}  # the first layer of each quantity
+    for dataset in _numbered(file, "dataset"):
+        for layer in _numbered(dataset, "data"):
+            what = ChainMap(*(_attributes(node.get("what")) for node in (layer, dataset, file)))
+            found.setdefault(what.get("quantity"), (what, dataset, layer["data"]))
     quantity = next((name for name in ([wanted] if wanted else _ODIM_UNITS) if name in found), None)
     if quantity is None:
         raise DataError(f"it holds {', '.join(map(str, found)):.100}; name the rain in radar.variable")

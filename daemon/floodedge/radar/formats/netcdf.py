@@ -67,8 +67,8 @@ def rasters(variables: Mapping[str, Variable], wanted: str) -> list[Raster]:
     across, down = (variables.get(axis) for axis in rain.axes[:-3:-1])
     if across is None or down is None or len(across.axes) != 1 or len(down.axes) != 1:
         raise DataError("its rain has no x and y coordinates; regrid it, for instance with `cdo remapcon`")
-    is_turned = _is_easting(rain.axes[-2], down) and not _is_easting(rain.axes[-1], across)
-    x, y = (down, across) if is_turned else (across, down)
+    is_transposed = _is_easting(rain.axes[-2], down) and not _is_easting(rain.axes[-1], across)
+    x, y = (down, across) if is_transposed else (across, down)
     crs, metres = _projection(variables.get(rain.text("grid_mapping").partition(":")[0]), x)
     (left, width, columns), (top, height, rows) = _axis(x, metres), _axis(y, metres)
     placement = Placement(crs, left, top, width, height, rows, columns)
@@ -77,7 +77,7 @@ def rasters(variables: Mapping[str, Variable], wanted: str) -> list[Raster]:
 
     def cells(layer: int, rows: slice, columns: slice) -> Array:
         before = (layer, 0, 0, 0)[: len(rain.axes) - 2]
-        return rain.values(*before, columns, rows).T if is_turned else rain.values(*before, rows, columns)
+        return rain.values(*before, columns, rows).T if is_transposed else rain.values(*before, rows, columns)
 
     spans = _spans(variables, rain.axes[0], layers)
     return [Raster(placement, partial(cells, layer), unit, *span) for layer, span in enumerate(spans)]
@@ -93,9 +93,8 @@ def _choose(variables: Mapping[str, Variable], wanted: str) -> str:
 
 
 def _is_easting(name: str, axis: Variable) -> bool:
-    return (
-        name.lower() in ("x", "lon", "longitude") or axis.text("axis") == "X" or "east" in axis.text("units")
-    )
+    is_named = name.lower() in ("x", "lon", "longitude")
+    return is_named or axis.text("axis") == "X" or "east" in axis.text("units")
 
 
 def _projection(mapping: Variable | None, x: Variable) -> tuple[str, float]:
@@ -121,9 +120,9 @@ def _system(attributes: str) -> tuple[str, float]:
 def _axis(axis: Variable, metres: float) -> tuple[float, float, int]:
     """The first cell's outer edge, the cells' size, and their number."""
     unit = axis.text("units").lower()
-    centres = axis.values() * (
-        1000 / metres if unit[:2] in ("km", "ki") else 1 / metres if unit[:1] == "m" else 1
-    )
+    centres = axis.values()
+    if unit.startswith(("km", "ki", "m")):
+        centres = centres * ((1000 if unit.startswith("k") else 1) / metres)
     size = (centres[-1] - centres[0]) / (len(centres) - 1)
     if not np.allclose(np.diff(centres), size, rtol=0.05, atol=0):
         raise DataError("its cells are not evenly spaced; regrid it, for instance with `cdo remapcon`")

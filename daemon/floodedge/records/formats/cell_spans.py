@@ -17,7 +17,7 @@ _PADDING = b'" \t'
 _QUOTED = rb'"(?<![^%b\n ]")(?:[^"\n]++|""|\n(?![^"\n]{0,200}?\d[-/.:]\d\d?[-/.:,;])){0,200}+" *+(?=[%b\n])'
 
 
-class Grid:
+class CellSpans:
     def __init__(self, content: bytes, separator: str) -> None:
         if separator == " ":  # columns lined up with spaces
             content = re.sub(rb"(?m)^ | $", b"", re.sub(rb"[ \t]+", b" ", content))

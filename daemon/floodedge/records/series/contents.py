@@ -25,7 +25,8 @@ Labels = dict[str, Integers]
 class Contents:
     def __init__(self, table: Table) -> None:
         issued, lead, time = map(table.find, ("issued", "lead_min", "time"))
-        self.ahead = None if issued is None else time if lead is None else lead  # in a table of forecasts
+        # In a table of forecasts, the column of leads or else of valid times.
+        self.ahead = None if issued is None else (time if lead is None else lead)
         if issued is not None and self.ahead is not None:
             self.times = TimeColumns((issued,))
         else:
@@ -67,7 +68,7 @@ class Contents:
 
     @cached_property
     def labels(self) -> list[int]:
-        """The columns that part the table into series, known by name or by how the times run beside them."""
+        """The columns that split the table into series, known by name or by how the times run beside them."""
         table, found = self.table, list(self._named_labels)
         if table.config.files.series_column == ("",):
             return []
@@ -75,23 +76,25 @@ class Contents:
         few = [column for column in few if column not in found]
         with suppress(DataError):  # a fault in the times is reported when they are read
             if few and self.ahead is None and len(rows := np.flatnonzero(self.timeline.readable)):
-                return list(self._parting(few, rows))
+                return list(self._separating(few, rows))
         return found
 
-    def _parting(self, columns: list[int], rows: Integers) -> Iterator[int]:
+    def _separating(self, columns: list[int], rows: Integers) -> Iterator[int]:
         """The columns that tell the most rows apart go first, and of those the ones that people can read."""
         times, group = self.timeline.wall[rows], np.zeros(len(rows), dtype=np.int64)
         codes = {c: distinct(self.table.cells(c, rows))[1] for c in (*self._named_labels, *columns)}
-        turns = [c for c in columns if _takes_turns(codes[c], c in self.numeric, self.table.samples[c][0])]
+        cyclic = [c for c in columns if _is_cyclic(codes[c], c in self.numeric, self.table.samples[c][0])]
         is_one_run = (np.diff(times) > 0).all() or (np.diff(times) < 0).all()
 
-        def merit(column: int) -> tuple[int, bool, bool]:
+        def score(column: int) -> tuple[int, bool, bool]:
             labels, apart = self.rows_of(column), len(np.unique(times * len(rows) + codes[column]))
             return apart, any(map(words.kind_in, labels)), not any(map(str.isdigit, "".join(labels)))
 
-        for column in self._named_labels + sorted(turns if is_one_run else columns, key=merit, reverse=True):
+        for column in self._named_labels + sorted(cyclic if is_one_run else columns, key=score, reverse=True):
             is_hour = column in self.numeric and codes[column].max() == 23 and not (times % DAY).any()
-            if column in columns and (is_hour or not _parts(codes[column], group, times, column in turns)):
+            if column in columns and (
+                is_hour or not _separates(codes[column], group, times, column in cyclic)
+            ):
                 continue
             group = np.unique(group * len(rows) + codes[column], return_inverse=True)[1]
             yield column
@@ -130,23 +133,23 @@ def _is_quality(heading: Heading) -> bool:
     return words.QUALITY.is_in(ending) and not words.SERIES.is_in(heading.name)
 
 
-def _takes_turns(codes: Integers, is_numeric: bool, label: str) -> bool:
-    """Whether a few labels come round in a ring. Seven may be weekdays, and a small reading may flicker."""
+def _is_cyclic(codes: Integers, is_numeric: bool, label: str) -> bool:
+    """Whether a few labels repeat in a cycle. Seven may be weekdays, and a small reading may flicker."""
     count = codes.max() + 1
     returns = codes[count:] == codes[:-count]
     return 1 < count < 7 and returns.sum() >= max(0.8 * len(returns), 4) and len(label) > 2 * is_numeric
 
 
-def _parts(codes: Integers, group: Integers, times: Integers, takes_turns: bool) -> bool:
+def _separates(codes: Integers, group: Integers, times: Integers, is_cyclic: bool) -> bool:
     """Whether a column's labels are of series that run side by side, within each group of rows.
 
     In order of time such labels keep changing. A remark may do so too, but it does not give one time
-    several rows, stand in long runs in the file, or take turns.
+    several rows, stand in long runs in the file, or repeat in a cycle.
     """
     by_time, by_line = np.lexsort((times, group)), np.argsort(group, kind="stable")
     is_one_group = np.diff(group[by_line]) == 0
     in_time, in_file = ((np.diff(codes[rows]) != 0) & is_one_group for rows in (by_time, by_line))
     at_once = in_time & (np.diff(times[by_time]) == 0)
     enough = len(np.unique(times[codes != np.bincount(codes).argmax()])) / 2
-    is_regular = at_once.sum() > enough or in_time.sum() > 2 * in_file.sum() or takes_turns
+    is_regular = at_once.sum() > enough or in_time.sum() > 2 * in_file.sum() or is_cyclic
     return bool(in_time.sum() > enough and is_regular)

@@ -91,7 +91,7 @@ def _select(contents: Contents, parts: list[str], series: Series) -> Match | Non
 
 
 def _rank(part: str, table: Table, column: int) -> int:
-    """How well a heading answers to a name; 0 for not at all."""
+    """How well a heading matches a name; 0 for not at all."""
     heading, wanted = table.headings[column], fold(part)
     name, others = heading.name, (*heading.above, *heading.below)
     if name == part or not wanted or "\ufffd" in bare(name):

@@ -1,4 +1,4 @@
-"""What gauge people call things, in the languages of the agencies whose files we have met."""
+"""The words that headings use, in the languages of several agencies."""
 
 import re
 import unicodedata
@@ -38,11 +38,8 @@ class Vocabulary:
 
     def is_in(self, name: str) -> bool:
         """Whether one of the words is part of the name."""
-        return (
-            self.names(name)
-            or not self.words.isdisjoint(words_in(name))
-            or any(word in name for word in self._unspaced)
-        )
+        has_word = self.names(name) or not self.words.isdisjoint(words_in(name))
+        return has_word or any(word in name for word in self._unspaced)
 
 
 TIME = Vocabulary(
@@ -124,9 +121,6 @@ def kind_in(name: str) -> str | None:
 
 def month_number(word: str) -> int | None:
     """The month that a name or its abbreviation stands for."""
-    found = [
-        number
-        for number, names in enumerate(_MONTH_NAMES, 1)
-        if any(name.startswith(word.casefold()) for name in names.split())
-    ]
+    start = f" {word.casefold()}"
+    found = [number for number, names in enumerate(_MONTH_NAMES, 1) if start in f" {names}"]
     return found[0] if len(found) == 1 else None

@@ -23,7 +23,10 @@ class WrittenDate:
     def read(self, order: str, is_roc: bool = False) -> date | None:
         order = order if order in self.orders else self.orders[0]
         year, month, day = (self.parts[order.index(part)] for part in "ymd")
-        year += _ROC_YEAR_ZERO if is_roc and year < 200 else 2000 if year < 50 else 1900 if year < 100 else 0
+        if is_roc and year < 200:
+            year += _ROC_YEAR_ZERO
+        elif year < 100:
+            year += 2000 if year < 50 else 1900
         try:
             return date(year + _BUDDHIST_YEAR_ZERO * (year >= 2400), month, day)
         except ValueError:

@@ -48,7 +48,7 @@ def read_stamps(table: Table, columns: TimeColumns) -> Stamps:
         stamps.zones = table.cells(columns.zone[0])
     stamps.wall[(stamps.wall <= EARLIEST + DAY) | (stamps.wall >= LATEST - DAY)] = np.nan
     if not stamps.zones.any():
-        _mend_midnight(table, stamps.wall)
+        _correct_midnight(table, stamps.wall)
     return stamps
 
 
@@ -113,7 +113,7 @@ def _add_clocks(cells: Cells, stamps: Stamps, blank: tuple[int, str] | None) -> 
         stamps.zones = np.array([zone.encode() for _, zone in clocks])[places]
 
 
-def _mend_midnight(table: Table, wall: Floats) -> None:
+def _correct_midnight(table: Table, wall: Floats) -> None:
     """Where every other time is round, 23:59 is how the file writes 24:00."""
     rows = np.flatnonzero(~np.isnan(wall))
     short = -wall[rows].astype(np.int64) % DAY

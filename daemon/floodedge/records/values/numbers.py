@@ -1,4 +1,4 @@
-"""Read a column of numbers, whichever mark parts their decimals, and tell the gaps from the faults."""
+"""Read a column of numbers, with either decimal mark, and tell the gaps from the faults."""
 
 import re
 from functools import lru_cache

@@ -1,4 +1,4 @@
-"""The unit that a file states for a column, held against the one that the configuration declares."""
+"""The unit that a file states for a column, compared with the one that the configuration declares."""
 
 import re
 import unicodedata
