@@ -91,7 +91,8 @@ class Feed:
         except (BadMessage, OSError) as error:
             raise DataError(f"{name}: {error}") from None
         except ModuleNotFoundError as error:
-            raise DataError(f"{name}: reading it needs {error.name}; install the extra `radar`") from None
+            extra = "train" if error.name == "openpyxl" else "radar"
+            raise DataError(f"{name}: reading it needs {error.name}; install the extra `{extra}`") from None
         last = progress.fingerprints.get(series)
         messages = [one for one in messages if one.fingerprint is None or one.fingerprint != last]
         self._publish(messages)

@@ -114,5 +114,5 @@ def _retry_after(headers: Any) -> float:
             return min(int(text), DAY)
         now = parsedate_to_datetime(headers["Date"]).timestamp() if "Date" in headers else time.time()
         return min(parsedate_to_datetime(text).timestamp() - now, DAY)
-    except ValueError:
+    except (ValueError, OverflowError):
         return 0

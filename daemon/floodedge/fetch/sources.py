@@ -5,6 +5,7 @@ import json
 import os
 import re
 import stat
+import string
 import time
 from collections.abc import Callable
 from datetime import UTC, datetime
@@ -79,8 +80,7 @@ class Source:
                 # A first page that has not changed says nothing of the later ones.
                 self._progress.conditions = {digest: conditions} if conditions and not page else {}
                 return True
-            if not same_server(url, url := urljoin(url, link)):
-                raise FeedError("its next page is on another server; ask for less, with a shorter backfill")
+            url = _follow(url, link)
             content = get(url, self._origin, {}).content
         raise FeedError(f"its answer has over {MOST_PAGES} pages; ask for less, with a shorter backfill")
 
@@ -164,6 +164,17 @@ def _state(path: Path) -> list[int] | None:
     except OSError:
         return None
     return [state.st_ctime_ns, state.st_size] if stat.S_ISREG(state.st_mode) else None
+
+
+def _follow(url: str, link: str) -> str:
+    """The address of the next page, which must be on the same server because the key goes with it."""
+    try:
+        target = urljoin(url, quote(link, string.punctuation))
+    except ValueError:
+        raise FeedError("the link to its next page is broken; tell the service's provider") from None
+    if not same_server(url, target):
+        raise FeedError("its next page is on another server; ask for less, with a shorter backfill")
+    return target
 
 
 def _next_page(content: bytes) -> str:

@@ -1,8 +1,11 @@
 """Any address or folder: what is new, what fails, and how a service is spared."""
 
 import gzip
+import io
 import json
+import sys
 import time
+import zipfile
 
 import pytest
 
@@ -221,3 +224,25 @@ def test_a_mistake_stops_the_start(poller, keys, told):
     with pytest.raises(ConfigError, match=told) as error:
         poller(keys)
     assert "s3cr3t" not in str(error.value)
+
+
+@pytest.mark.parametrize("link", ["http://[", "/\ud800"])
+def test_a_broken_link_to_the_next_page_is_a_fault(server, feed, link):
+    server.answer = lambda request: json.dumps({"level": 1, "@iot.nextLink": link})
+    assert values(feed.poll(NOW)) == [1]
+    assert "next page is broken" in feed.fault
+
+
+def test_an_impossible_retry_after_is_ignored(server, feed):
+    server.answer = lambda request: (429, {"Retry-After": f"Mon, 01 Jan {10**20} 00:00:00 GMT"}, "")
+    feed.poll(NOW)
+    assert "HTTP 429" in feed.fault and feed.pause < 100
+
+
+def test_a_workbook_names_the_extra_that_reads_it(server, feed, monkeypatch):
+    monkeypatch.setitem(sys.modules, "openpyxl", None)
+    with zipfile.ZipFile(workbook := io.BytesIO(), "w") as archive:
+        archive.writestr("[Content_Types].xml", "<Types/>")
+    server.answer = lambda request: workbook.getvalue()
+    feed.poll(NOW)
+    assert "needs openpyxl; install the extra `train`" in feed.fault

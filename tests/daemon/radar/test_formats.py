@@ -16,6 +16,7 @@ from scipy.io import netcdf_file
 
 from floodedge.errors import DataError
 from floodedge.radar import is_radar_file
+from floodedge.radar.formats import netcdf
 from floodedge.times import format_time
 
 TIME = 1723097400  # 2024-08-08 06:10
@@ -257,3 +258,19 @@ def test_a_file_that_cannot_be_read_is_refused_with_the_reason(read, tmp_path, m
 def test_other_data_files_are_not_taken_for_radar(tmp_path, content):
     (tmp_path / "a").write_bytes(content)
     assert not is_radar_file(tmp_path / "a")
+
+
+def netcdf_time(count, unit):
+    variables = {
+        "rain": netcdf.Variable(CELLS[None], ("time", "y", "x"), {}),
+        "time": netcdf.Variable(np.array([count]), ("time",), {"units": f"{unit} since 2024-08-08 06:00"}),
+        **{axis: netcdf.Variable(np.arange(20), (axis,), {}) for axis in "xy"},
+    }
+    return netcdf.rasters(variables, "")[0].time
+
+
+def test_netcdf_units_of_time_that_begin_with_m():
+    assert netcdf_time(10, "min") == netcdf_time(600_000, "msec") == TIME
+    assert netcdf_time(600_000, "Milliseconds") == TIME
+    with pytest.raises(DataError, match="its times are in 'months'"):
+        netcdf_time(1, "Months")

@@ -66,3 +66,7 @@ def test_too_many_dry_steps(desk):
 def test_absent_file(desk):
     with pytest.raises(DataError, match=r"none\.csv: No such file"):
         read_record(desk.config(), [desk.folder / "none.csv"])
+
+
+def test_half_a_surrogate_pair_in_json_does_not_stop_the_read(desk):
+    assert desk.values(r'[{"time": "2024-08-13T06:00Z", "level": 1.5, "note": "cut \ud83d"}]') == [1.5]

@@ -21,7 +21,8 @@ _UNITS |= dict.fromkeys(("mm/h", "mm/hr", "mm/hour", "mmh-1", "mmhr-1", "kgm-2h-
 _UNITS |= dict.fromkeys(("mm/s", "mms-1", "kgm-2s-1", "kg/m2/s"), "3600 mm/h")
 _UNITS |= dict.fromkeys(("m/s", "ms-1"), "360000 cm/h")
 _RAIN = re.compile(r"precip|rain|prcp|reflectivity|dbz", re.IGNORECASE)
-_SECONDS = {"s": 1, "m": MINUTE, "h": HOUR, "d": DAY}
+# By the start of a unit's name. The first that fits counts.
+_SECONDS = {"ms": 1e-3, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "s": 1, "m": MINUTE, "h": HOUR, "d": DAY}
 
 
 class Variable(NamedTuple):
@@ -154,8 +155,11 @@ def _times(values: Array, clock: Variable) -> np.ndarray:
         raise DataError("its calendar is a climate model's; use observed rain")
     origin = re.sub(r"\b(?<!\.)(\d)\b", r"0\1", origin.replace("UTC", "").strip())
     moment = datetime.fromisoformat(re.sub(r" (?=[+-]\d\d)", "", origin))
-    size = {"milli": 1e-3, "micro": 1e-6, "nanos": 1e-9}.get(unit[:5]) or _SECONDS[unit[0].lower()]
+    unit = unit.lower()
+    size = next((size for start, size in _SECONDS.items() if unit.startswith(start)), None)
+    if size is None or unit.startswith("mo"):
+        raise DataError(f"its times are in {unit!r:.40}; give them in seconds, minutes, hours or days")
     seconds = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() + values * size
-    if unit.startswith("mo") or not (abs(seconds) < 1e11).all():
+    if not (abs(seconds) < 1e11).all():
         raise ValueError("a time is missing or out of range")
     return np.rint(seconds).astype(np.int64)

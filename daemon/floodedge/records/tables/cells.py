@@ -25,7 +25,7 @@ _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 
 
 def cells_of(texts: Iterable[str]) -> Cells:
-    return np.array([text.encode()[:MAX_CELL_BYTES] for text in texts], dtype=np.bytes_)
+    return np.array([text.encode(errors="replace")[:MAX_CELL_BYTES] for text in texts], dtype=np.bytes_)
 
 
 def text_of(cell: bytes) -> str:
