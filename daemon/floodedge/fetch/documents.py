@@ -60,7 +60,7 @@ class Reader:
         if start.startswith((b"<!doctype html", b"<html")):
             raise DataError(f"{name}: it is a web page; give the address of the data, and check the key")
         if self._service and self._service.is_radar:
-            raise DataError(f"{name}: it is no radar file; check the key, and the service's notices")
+            raise DataError(f"{name}: it is not a radar file; check the key, and the service's notices")
         has_path = self.series.forecast_path if self._is_forecast else self.series.value_path
         is_bare = len(content) < 100 and b"\n" not in start.strip()
         if is_bare or start.startswith((b"{", b"[")) or (has_path and start.startswith(b"<")):
@@ -101,7 +101,9 @@ class Reader:
 
     def _grids(self, name: str, content: bytes, unpublished: Unpublished) -> list[Message]:
         if not self._cutter:
-            raise DataError(f"{name}: it is radar; give the catchment in [series.{self.series.name}.radar]")
+            raise DataError(
+                f"{name}: it is a radar file; give the catchment in [series.{self.series.name}.radar]"
+            )
         subscription = self.series.forecast_topic if self._is_forecast else self.series.topic
         topic = fill_wildcards(self._config, subscription)
         with open_radar(io.BytesIO(content), name, self._config.station.zone) as radar_file:

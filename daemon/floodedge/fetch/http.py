@@ -73,7 +73,7 @@ def get(url: str, origin: Origin, conditions: dict[str, str]) -> Answer:
     except OSError as error:
         cause = error.reason if isinstance(error, urllib.error.URLError) else error
         if isinstance(cause, TimeoutError):
-            problem = f"no whole answer in {origin.timeout} s; check the network, or raise timeout"
+            problem = f"it gave no complete answer in {origin.timeout} s; check the network, or raise timeout"
         else:
             problem = f"it cannot be reached ({cause}); check the network, the address and the clock"
         raise FeedError(problem) from None

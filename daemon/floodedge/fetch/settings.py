@@ -83,9 +83,9 @@ def _service(series: Series, table: str, keys: Feed) -> Service | None:
     if service.is_radar and not series.radar:
         raise BadKey("radar", f"{keys.service} gives grids; add the catchment")
     if service.is_late and series.is_river and series.max_age is None:
-        raise BadKey("max_age", f'readings from {keys.service} come late; say how late, like "2h"')
+        raise BadKey("max_age", f'readings from {keys.service} come late; set the longest delay, like "2h"')
     if service.is_late and series.kind == "rain" and not (service.period or series.period):
-        raise BadKey("period", f'{keys.service} does not say how long each depth took; add it, like "15min"')
+        raise BadKey("period", f'{keys.service} does not give the period of its rain; add it, like "15min"')
     sent, declared = (metres_in(unit) or _FLOWS.get(unit.lower()) for unit in (service.unit, series.unit))
     if table != "fetch" or not sent or not declared:
         return service
@@ -111,7 +111,7 @@ def _origin(config: Config, series: Series, table: str, keys: Feed, service: Ser
     if "key" in needed and not key:
         raise BadKey(f"{table}.key_file", "the address needs a key; name the file that holds it")
     if "site" in needed and not keys.site:
-        raise BadKey(f"{table}.site", "the address needs it; add the service's name for the gauge")
+        raise BadKey(f"{table}.site", "the address needs a site; add the service's name for the gauge")
     site = keys.site.removeprefix("USGS-") if keys.service == "usgs" else keys.site
     url = url.replace("{site}", quote(site, ""))
     if needed & {"latitude", "longitude"}:

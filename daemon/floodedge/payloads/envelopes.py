@@ -53,7 +53,7 @@ def _frames(body: Any) -> Iterator[Frame]:
 def _object_frames(body: dict[str, Any]) -> Iterator[Frame]:
     if "end_device_ids" in body:
         if body.get("simulated") is True:
-            raise NoReading("the uplink was simulated at the network server, so it is passed over")
+            raise NoReading("the uplink was simulated at the network server, so it is ignored")
         yield from _with_stored(_things_stack(body))
     elif isinstance(body.get("deviceInfo"), dict) and "devEui" in body["deviceInfo"]:
         stamp = body.get("time") or follow(body, "rxInfo", 0, "nsTime")

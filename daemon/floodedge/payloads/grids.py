@@ -130,7 +130,7 @@ def _shape(layers: list[Any]) -> tuple[int, int]:
 def _common_length(lists: list[Any]) -> int:
     lengths = {len(item) if isinstance(item, list) else 0 for item in lists}
     if len(lengths) != 1 or 0 in lengths:
-        raise BadMessage("the grid is empty or ragged; send a list of rows that are all as long")
+        raise BadMessage("the grid is empty or its rows differ in length; send rows of equal length")
     return lengths.pop()
 
 

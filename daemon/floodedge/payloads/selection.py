@@ -134,7 +134,7 @@ class Selector:
         if not frames:
             return
         if not any(frame.fields for frame in frames) and frames[0].form != JSON:
-            raise NoReading("a status frame; if every frame is one, the network server needs a decoder")
+            raise NoReading("it is a status frame; if all frames are, give the network server a decoder")
         paths = list_paths(frames[0].fields if len(frames) == 1 else _merged(frames))
         if series.value_path:
             raise NoReading(f"it has no {series.value_path!r}, only {paths}")

@@ -56,7 +56,7 @@ def _gunzip(payload: Payload, most: int) -> bytes:
     except zlib.error:
         raise BadMessage("its gzip data are damaged; check the sender") from None
     if len(content) < most and (not stream.eof or stream.unused_data.strip(b"\0\r\n")):
-        raise BadMessage("its gzip data are cut short or run on; send one whole gzip stream")
+        raise BadMessage("its gzip data are cut short or have extra bytes; send one whole gzip stream")
     return content
 
 

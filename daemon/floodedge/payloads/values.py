@@ -53,13 +53,13 @@ def read_value(raw: object, series: Series, account: Account, unit: object = "")
 def _read_name(raw: object) -> str:
     name = str(raw) if type(raw) is int else raw
     if not isinstance(name, str) or len(name) > MAX_NAME or _UNSTORABLE.search(name):
-        raise BadMessage(f"{shown(raw)} is no storm's name; send one line of up to {MAX_NAME} characters")
+        raise BadMessage(f"{shown(raw)} is not a storm's name; send one line of up to {MAX_NAME} characters")
     return name
 
 
 def _split_quantity(text: str, series: Series, unit: object) -> tuple[float, object]:
     if text.strip().lower() in _NO_VALUE:
-        raise NoReading(f"{shown(text)} is no value")
+        raise NoReading(f"{shown(text)} means that there is no value")
     match = _QUANTITY.fullmatch(text.strip()) if len(text) < 60 else None
     if not match:
         raise BadMessage(f"{shown(text)} is not a number; send one like 2.38, or null")
@@ -79,7 +79,7 @@ def depth_factor(unit: object, period: int, series: Series) -> float:
     length, _, per = unit.partition("/") if isinstance(unit, str) else ("", "", "")
     sent, declared = metres_in(length), metres_in(series.unit or "mm")
     if not sent or per.lower() not in ("", "h", "hr"):
-        raise BadMessage(f'{shown(unit)} is no unit of rain; send "mm", "cm", "in" or "mm/h"')
+        raise BadMessage(f'{shown(unit)} is not a unit of rain; send "mm", "cm", "in" or "mm/h"')
     if not declared:
         raise BadMessage(f'rain in {shown(unit)} cannot be turned into {series.unit!r}; set unit = "mm"')
     return sent / declared * (period / HOUR if per else 1)

@@ -34,7 +34,7 @@ _SIGNATURES = {
 }
 _HEAD = 2048
 _UNKNOWN = (
-    "it is no radar file; use ODIM or KNMI HDF5, NetCDF, RADOLAN, GRIB2, GeoTIFF, QPESUMS or a JSON grid"
+    "it is not a radar file; use ODIM or KNMI HDF5, NetCDF, RADOLAN, GRIB2, GeoTIFF, QPESUMS or a JSON grid"
 )
 
 
@@ -54,7 +54,7 @@ def is_radar_file(path: Path) -> bool:
 
 
 def format_of(stream: BinaryIO) -> str:
-    """Empty if it is no radar file."""
+    """Empty if it is not a radar file."""
     try:
         head = _unzipped(stream).read(_HEAD)
     except (OSError, EOFError, zlib.error):

@@ -17,7 +17,7 @@ def projector(crs: str) -> Callable[[Any, Any], tuple[Any, Any]]:
     try:
         system = pyproj.CRS(crs)
     except pyproj.exceptions.CRSError:
-        raise DataError(f'{crs!r:.80} is no projection; set radar.crs, like "EPSG:2154"') from None
+        raise DataError(f'{crs!r:.80} is not a projection; set radar.crs, like "EPSG:2154"') from None
     # KNMI gives the earth's size in km, and PROJ will not shift a datum to what it takes for another planet.
     if system.ellipsoid and system.ellipsoid.semi_major_metre < 1e6:
         return pyproj.Proj(system)

@@ -77,7 +77,7 @@ class _Reader:
             if table.part.startswith("block") and not table.has_header:
                 raise table.error(0, "rows without headings begin here; add headings, or split the file")
         if not used:
-            self._record.account.append(f"{path}: nothing read, as it holds none of the series")
+            self._record.account.append(f"{path}: nothing was read, as it holds none of the series")
         elif unused:
             parts = listed((table.part or table.path.name for table in unused), 4)
             self._record.account.append(f"{path}: none of the series is in {parts}")

@@ -98,7 +98,7 @@ def slowly():
         ((200, {"Content-Length": "99"}, "2.3"), "its answer is broken"),
         ("1" * 20_000, "over 0.01 MB"),
         ((200, {"Content-Encoding": "gzip"}, gzip.compress(bytes(10**6))), "over 0.01 MB"),
-        ((200, {}, slowly()), "no whole answer in 1 s"),
+        ((200, {}, slowly()), "no complete answer in 1 s"),
         ((302, {"Location": "ftp://127.0.0.1/"}, ""), "less secure"),
         ("<!DOCTYPE html><p>Log in", "it is a web page"),
         ('{"level": "bad key s3cr3t/+"}', "bad key ***"),

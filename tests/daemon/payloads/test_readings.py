@@ -269,7 +269,7 @@ def test_forecast_as_a_series(decoder, keys, body):
         ({"period": 600, "depths": [1, -2]}, "list it in missing"),
         ({"period": 0, "depths": [1]}, "period"),
         ({"depths": [1]}, "period"),
-        ({"period": 600, "depths": [1], "unit": "dBZ"}, "no unit of rain"),
+        ({"period": 600, "depths": [1], "unit": "dBZ"}, "not a unit of rain"),
         ([*LEADS, {"time": T + 3000, "value": 1}], "evenly spaced"),
         ({"rain": [1]}, "forecast_path"),
         (b"3.5", "forecast_topic"),

@@ -162,7 +162,7 @@ def test_a_key_supplies_the_projection(read, tmp_path):
         ("rain.tif", KEYS, "set radar.file_time"),
         ("202408080610.tif", 'period = "1h"', "set radar.unit"),
         ("202408080610.tif", 'radar.unit = "mm"', "set the series' period"),
-        ("202408080610.tif", f'{KEYS}; radar.crs = "flat"', "'flat' is no projection"),
+        ("202408080610.tif", f'{KEYS}; radar.crs = "flat"', "'flat' is not a projection"),
     ],
 )
 def test_what_a_file_does_not_state_is_asked_for(read, tmp_path, name, keys, told):
@@ -241,7 +241,7 @@ def vast(path):
         (lambda path: path.write_bytes(gzip.compress(b"II*\0" + bytes(2_000_000))), "over 1 MB"),
         (lambda path: tifffile.imwrite(path, CELLS), "no place on the map"),
         (lambda path: h5py.File(path, "w").close(), "name the rain in radar.variable"),
-        (lambda path: path.write_text("time,rain\n"), "no radar file"),
+        (lambda path: path.write_text("time,rain\n"), "not a radar file"),
         (lambda path: path.write_bytes(grib(0, 9, b"")), "damaged"),
     ],
 )

@@ -87,7 +87,7 @@ def test_a_column_for_each_hour(desk, name, first):
 
 def test_two_dozen_like_columns_may_be_hours_or_gauges(desk):
     content = "date" + "".join(f",v{n}" for n in range(24)) + "\n2024-07-13" + ",1.5" * 24
-    assert "a column for each hour" in desk.refusal(content, level='column = "v1"')
+    assert "may be hours or days" in desk.refusal(content, level='column = "v1"')
     months = "date" + "".join(f",v{n}" for n in range(31)) + "\n2024-07-01" + ",1.5" * 31
     assert "or day" in desk.refusal(months, level='column = "v1"')
     assert desk.values(content, level='column = "v1"', files='time_column = "date"') == [1.5]

@@ -165,7 +165,7 @@ def test_fews_forecast_is_not_taken_for_readings(desk):
 
 
 def test_layout_that_changes_partway(desk):
-    assert "line 4: the cells are no longer parted by ','" in desk.refusal(CLEAN + "2024-08-13 08:00;2")
+    assert "line 4: the separator is no longer ','" in desk.refusal(CLEAN + "2024-08-13 08:00;2")
     assert desk.values(f"time,level,x\n{A},1,2\ndate,x,level\n{B},2,1") == [1, 1]
 
 

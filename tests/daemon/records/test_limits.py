@@ -21,15 +21,15 @@ ROW = "2024-08-13,1\n"
         ("time,level\n2024-08-13," + "1" * 200, "is not a number"),
         ("<TimeSeries>" + "<a>" * 100_000, "nested over 20 deep"),
         ("<TimeSeries>" + "<series/>" * 2001, "over 2,000 series"),
-        ('<!DOCTYPE a [<!ENTITY b "c">]><TimeSeries>&b;</TimeSeries>', "no DOCTYPE"),
-        ("<TimeSeries>\n<series>", "line 2: broken XML"),
-        ("<html></html>", "not Delft-FEWS"),
-        (gzip.compress(ROW.encode(), mtime=0)[:-9], "no sound xlsx, zip or gzip"),
-        ('{"a": [1, 2', "broken JSON"),
-        ("[" * 100_000, "broken JSON"),
+        ('<!DOCTYPE a [<!ENTITY b "c">]><TimeSeries>&b;</TimeSeries>', "has a DOCTYPE"),
+        ("<TimeSeries>\n<series>", "line 2: the XML is broken"),
+        ("<html></html>", "not PI-XML"),
+        (gzip.compress(ROW.encode(), mtime=0)[:-9], "zip or gzip file is damaged"),
+        ('{"a": [1, 2', "JSON is broken"),
+        ("[" * 100_000, "JSON is broken"),
         ('{"a": 1}', "no list of records"),
-        (b"PK\x03\x04 cut short", "no sound xlsx"),
-        (b"\xd0\xcf\x11\xe0", "save it as xlsx"),
+        (b"PK\x03\x04 cut short", "file is damaged"),
+        (b"\xd0\xcf\x11\xe0", "save it as unlocked xlsx"),
     ],
     ids=lambda each: repr(each[:24]),
 )
@@ -55,7 +55,7 @@ def test_an_archive_is_measured_before_it_is_unpacked(desk, monkeypatch):
 
 def test_too_many_cells(desk, monkeypatch):
     monkeypatch.setattr(delimited, "MAX_CELLS", 100)
-    assert "over 100 cells" in desk.refusal("time,level\n" + ROW * 51)
+    assert "over 100 short cells" in desk.refusal("time,level\n" + ROW * 51)
 
 
 def test_too_many_dry_steps(desk):

@@ -40,7 +40,7 @@ def test_station_and_parameter(desk):
 
 def test_same_name_under_two_groups(desk):
     rows = ",Kew,,Ham,\ntime,rain,level,rain,level\n2024-08-13,1,2,3,4"
-    assert "2 columns answer to 'level'" in desk.refusal(rows)
+    assert "2 columns match 'level'" in desk.refusal(rows)
     assert desk.values(rows, level='column = "Ham:level"') == [4]
 
 

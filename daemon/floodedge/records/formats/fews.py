@@ -20,7 +20,7 @@ _UNRELIABLE = ("6", "7", "8", "9")  # flags
 def read_fews(path: Path, content: bytes, config: Config) -> list[Table]:
     """A table for each series. `content` is UTF-8 by now, whatever its first line says."""
     if b"<!DOCTYPE" in content or not re.search(rb"<(\w+:)?TimeSeries\b", content[:10_000]):
-        raise NoTable(f"{path}: not Delft-FEWS time series, which have no DOCTYPE; export as PI-XML or CSV")
+        raise NoTable(f"{path}: this XML is not PI-XML, or it has a DOCTYPE; export it as PI-XML or CSV")
     tables, depth, zone, parser = list[Table](), 0, "", XMLParser(encoding="utf-8")
     lines = (n for n, line in enumerate(BytesIO(content), 1) for _ in re.findall(rb"<(\w+:)?event\b", line))
     try:
@@ -35,7 +35,7 @@ def read_fews(path: Path, content: bytes, config: Config) -> list[Table]:
                     zone = re.sub(r"^\+?(?=\d)", "UTC+", re.sub(r"^-", "UTC-", (element.text or "").strip()))
                 element.clear()
     except ParseError as error:
-        raise DataError(f"{path}, line {error.position[0]}: broken XML; export it again") from None
+        raise DataError(f"{path}, line {error.position[0]}: the XML is broken; export it again") from None
     return [table for table in tables if len(table.lines)]
 
 

@@ -28,7 +28,7 @@ def read_workbook(path: Path, raw: bytes, config: Config) -> Iterator[Table]:
     except DataError:
         raise
     except Exception:  # openpyxl has no error of its own for a damaged workbook
-        raise DataError(f"{path}: no sound xlsx workbook; save it again, or as CSV") from None
+        raise DataError(f"{path}: this xlsx workbook is damaged; save it again, or as CSV") from None
     for name, content in sheets.items():
         for table in read_delimited(path, content, config, _SEPARATOR):
             yield replace(table, part=name, widths=None)

@@ -84,7 +84,7 @@ def _select(contents: Contents, parts: list[str], series: Series) -> Match | Non
     # A column of flags may repeat the name, with a word below to tell it apart.
     columns = [c for c in columns if all(map(known_unit, filter(None, table.headings[c].below)))] or columns
     if len(columns) > 1:
-        problem = f"{len(columns)} columns answer to {':'.join(parts)!r} ({listed(map(table.name, columns))})"
+        problem = f"{len(columns)} columns match {':'.join(parts)!r} ({listed(map(table.name, columns))})"
         fix = f'set series.{series.name}.column to a full name, or to a place like "{place_name(columns[0])}"'
         raise table.error(0, f"{problem}; {fix}")
     return Match(columns[0], rows, tuple(labels)) if len(rows) else None

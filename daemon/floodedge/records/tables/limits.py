@@ -16,4 +16,4 @@ MAX_FILLED = 20_000_000  # dry steps in one series
 
 
 def too_large(path: Path, limit: str) -> DataError:
-    return DataError(f"{path}: over {limit}; export only the series that are needed, a file for each year")
+    return DataError(f"{path}: it has over {limit}; export fewer series, or one file for each year")

@@ -133,6 +133,6 @@ def _is_decimal(table: Table, mark: str, has_hundreds: bool) -> bool:
     if elsewhere:
         return elsewhere == {mark}
     if mark == "," and table.separator == ";" and not has_hundreds:
-        table.note("assumed that a comma parts decimals, as semicolons part the cells (files.decimal)")
+        table.note("assumed a decimal comma, as the separator is a semicolon (files.decimal)")
         return True
     return mark == "." and not has_hundreds
