@@ -51,6 +51,10 @@ class Audience:
             self._on_change()
             self._run_command("alert")
         self.outages.review(station)
+        if self.outages.is_unsaved:
+            self.outages.is_unsaved = False
+            self._on_change()
+            self._run_command("outage")
 
     def tell_outages(self) -> None:
         if notices := list(self.outages.due()):

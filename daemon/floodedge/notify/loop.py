@@ -113,7 +113,9 @@ class Notifier:
 
     def _tick(self) -> None:
         listener = self._listener
-        is_new, self._client = listener.client is not self._client, listener.client
+        client = listener.client  # read once, since the listener's thread may set it at any moment
+        is_new = client is not self._client
+        self._client = client
         if self._client:
             self._reviews.tick(listener.stations, is_new)
         if self._client and is_new:

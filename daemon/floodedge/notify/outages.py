@@ -4,13 +4,13 @@ A state must last before it is told, and those that begin at about the same time
 """
 
 import time
-from collections.abc import Iterator
+from collections.abc import Container, Iterator
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from floodedge.config.notify import Group
 from floodedge.display import headline, verdict
-from floodedge.display.snapshot import Latest, Snapshot
+from floodedge.display.snapshot import Latest, Snapshot, Standing
 from floodedge.display.wording import sentence
 from floodedge.notify import scope, wording
 from floodedge.notify.notice import Need, Notice, Part
@@ -35,39 +35,52 @@ class OutageNews:
     def __init__(self, group: Group, told: dict[str, str], patience: int) -> None:
         """`told` holds a sentence for each subject that is out. A silence is seen only after `patience`."""
         self._group, self.told, self._patience = group, told, patience
+        self.is_unsaved = False
         self._waiting: dict[str, _Waiting] = {}
         self._told_at: dict[str, float] = {}
 
     def review(self, station: Snapshot) -> None:
-        group, words = self._group, station.words
+        group = self._group
         covered = [one for one in station.thresholds if scope.covers_threshold(group, one.name, one.severity)]
-        if not scope.covers_station(group, station.id, station.exercise) or (
-            station.thresholds and not covered
-        ):
+        if not scope.covers_station(group, station.id, station.exercise):
             return
-        subject, name = f"{station.id}/station", wording.place(station)
+        if station.thresholds and not covered:
+            return
         wait = min(group.lost_after, IN_A_FLOOD) if headline.standing_alerts(station) else group.lost_after
-        if self._differs(subject, bool(station.down)):
-            waiting = self._waiting.get(subject)
-            since = station.now - int(time.monotonic() - waiting.since if waiting else 0)
-            kind = "lost" if station.down else "back"
-            lead = getattr(words, kind).format(station=name, time=station.clock(station.last_heard or since))
-            parts = _with_river(station, lead, next(iter(station.gauges), None), "")
+        self._review_contact(station, wait)
+        self._review_gauges(station, _watched_gauges(station, covered), wait)
+
+    def _review_contact(self, station: Snapshot, wait: float) -> None:
+        subject = f"{station.id}/station"
+        if not self._differs(subject, bool(station.down)):
+            return
+        waiting = self._waiting.get(subject)
+        since = station.now - int(time.monotonic() - waiting.since if waiting else 0)
+        kind = "lost" if station.down else "back"
+        name = wording.place(station)
+        lost_at = station.clock(station.last_heard or since)
+        lead = getattr(station.words, kind).format(station=name, time=lost_at)
+        parts = _with_river(station, lead, next(iter(station.gauges), None), "")
+        if station.down == station.words.silent:
             # A silence has already lasted. But a retained status may only look old, so await the next one.
-            left = max(wait - self._patience, min(group.lost_after, self._patience / 2))
-            self._await(
-                Notice(subject, kind, 0, lead, parts, name, station.exercise),
-                left if station.down == words.silent else wait,
-            )
-        watched = {station.input(one.series) for one in covered}
-        for gauge in station.inputs:
-            subject = f"{station.id}/gauge/{gauge.name}"
-            reason = _failure(station, gauge) if gauge in watched or not covered else ""
-            if station.down:
-                self._waiting.pop(subject, None)
-            elif self._differs(subject, bool(reason) and gauge in station.gauges):
-                kind = "gauge_back" if subject in self.told else "gauge_failed"
-                lead = getattr(words, kind).format(station=name, series=gauge.title)
+            wait = max(wait - self._patience, min(self._group.lost_after, self._patience / 2))
+        self._await(Notice(subject, kind, 0, lead, parts, name, station.exercise), wait)
+
+    def _review_gauges(self, station: Snapshot, gauges: list[Latest], wait: float) -> None:
+        prefix = f"{station.id}/gauge/"
+        if station.down or not gauges:
+            _remove(self._waiting, prefix)
+            return
+        watched = {prefix + gauge.name: gauge for gauge in gauges}
+        # A gauge that is no longer watched has not recovered, so its outage ends without a message.
+        _remove(self._waiting, prefix, keep=watched)
+        self.is_unsaved |= _remove(self.told, prefix, keep=watched)
+        name = wording.place(station)
+        for subject, gauge in watched.items():
+            reason = _failure(station, gauge)
+            if self._differs(subject, bool(reason)):
+                kind = "gauge_failed" if reason else "gauge_back"
+                lead = getattr(station.words, kind).format(station=name, series=gauge.title)
                 parts = _with_river(station, lead, gauge, reason)
                 self._await(Notice(subject, kind, 0, lead, parts, name, station.exercise), wait)
 
@@ -83,9 +96,8 @@ class OutageNews:
             self._await(Notice(BROKER, kind, 0, text, [(Need.ESSENTIAL, text)]), self._group.lost_after)
 
     def forget(self, station_id: str) -> None:
-        for subjects in (self.told, self._waiting):
-            for subject in [one for one in subjects if one.startswith(f"{station_id}/")]:
-                del subjects[subject]
+        _remove(self.told, f"{station_id}/")
+        _remove(self._waiting, f"{station_id}/")
 
     def due(self) -> Iterator[Notice]:
         now = time.monotonic()
@@ -114,6 +126,22 @@ class OutageNews:
         since = self._waiting[notice.subject].since if notice.subject in self._waiting else time.monotonic()
         wait = wait if notice.kind in _FAILURES else min(self._group.lost_after, RECOVERED_AFTER)
         self._waiting[notice.subject] = _Waiting(since, wait, notice)
+
+
+def _remove(by_subject: dict[str, Any], prefix: str, keep: Container[str] = ()) -> bool:
+    """Delete the subjects that begin with `prefix`, and say whether there were any."""
+    removed = [subject for subject in by_subject if subject.startswith(prefix) and subject not in keep]
+    for subject in removed:
+        del by_subject[subject]
+    return bool(removed)
+
+
+def _watched_gauges(station: Snapshot, thresholds: list[Standing]) -> list[Latest]:
+    """The gauges of these thresholds. If a threshold's series is not known, any gauge may be its gauge."""
+    if not thresholds or not all(one.series for one in thresholds):
+        return station.gauges
+    watched = {station.input(one.series) for one in thresholds}
+    return [gauge for gauge in station.gauges if gauge in watched]
 
 
 def _failure(station: Snapshot, gauge: Latest) -> str:

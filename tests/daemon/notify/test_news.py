@@ -257,6 +257,32 @@ def test_a_watched_gauge_that_fails_and_recovers(desk, failure):
     assert mended.startswith("Mill Creek: the gauge (Bridge) works again.")
 
 
+@pytest.mark.parametrize("stays_configured", [True, False])
+def test_a_failed_gauge_that_is_replaced_is_no_longer_an_outage_and_did_not_recover(desk, stays_configured):
+    def failed():
+        return {"status": status(quality="missing")}
+
+    def replaced():
+        message = status()
+        old = status(quality="missing")["inputs"] if stays_configured else {}
+        message["inputs"] = old | {"new_stage": message["inputs"]["stage"]}
+        message["health"] = "degraded" if stays_configured else "ok"
+        for threshold in message["thresholds"].values():
+            threshold["series"] = "new_stage"
+        return {"status": message}
+
+    desk = desk(lost_after=30)
+    (said,) = desk.wait(60, failed)
+    assert "has failed" in said and desk.runs[-1]["FLOODEDGE_OUTAGE"]
+    assert desk.wait(60, replaced) == []
+    assert desk.runs[-1]["FLOODEDGE_OUTAGE"] == ""
+
+
+def test_a_failed_gauge_is_told_though_the_status_does_not_describe_its_thresholds(desk):
+    (said,) = desk(lost_after=30).wait(60, lambda: {"status": status(quality="missing", thresholds={})})
+    assert "has failed" in said
+
+
 def test_a_group_can_do_without_outages(desk):
     desk = desk(lost_after=10, outages=False)
     assert desk.hear(OFFLINE) + desk.wait(60) == []
