@@ -14,6 +14,7 @@ import pytest
 from click.testing import CliRunner
 
 from floodedge import FloodedgeError, load_config
+from floodedge.config import parse_config
 from floodedge_deploy.commands.install import install
 from floodedge_deploy.gateway import settings
 from floodedge_deploy.gateway.bundle import label_bundle
@@ -176,6 +177,15 @@ fetch = {url = "http://127.0.0.1:9/radar.h5?key={key}", key_file = "radar.key"}
 urls = ["json://secret@127.0.0.1:9"]
 urls_file = "duty.urls"
 """
+
+
+@pytest.mark.parametrize(
+    ("source", "is_needed"),
+    [('url = "http://127.0.0.1:9/nowcast.h5"', True), ('service = "open-meteo"', False)],
+)
+def test_fetching_only_a_radar_forecast_needs_the_radar_extra(source, is_needed):
+    rain = f'[series.rain]\nkind = "rain"\nradar.box = [0, 0, 1, 1]\nfetch_forecast.{source}\n'
+    assert settings.fetches_radar(parse_config(CONFIG + rain)) == is_needed
 
 
 @needs_systemd

@@ -45,11 +45,11 @@ def install(
     """
     from floodedge_deploy.gateway.environment import find_source
     from floodedge_deploy.gateway.plan import FETCH, NOTIFY, SERVE, Plan
-    from floodedge_deploy.gateway.settings import in_force
+    from floodedge_deploy.gateway.settings import fetches_radar, in_force
 
     root = root.resolve()
     station = in_force(root, config) if fetch else None
-    reads_radar = station is not None and any(one.fetch and one.radar for one in station.series.values())
+    reads_radar = station is not None and fetches_radar(station)
     units = [SERVE] * serve + [NOTIFY] * notify + [FETCH] * fetch + ["floodedge-retrain.timer"] * retrain
     plan = Plan(root, find_source(root, python, bundle, _extras(retrain, notify, reads_radar)), config, units)
     if not plan.steps:

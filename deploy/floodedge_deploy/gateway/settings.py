@@ -70,6 +70,12 @@ def feeds(config: Config) -> list[Feed]:
     return [feed for one in config.series.values() for feed in (one.fetch, one.fetch_forecast) if feed]
 
 
+def fetches_radar(config: Config) -> bool:
+    """Whether the gateway may have to read radar files. The named services give forecasts as JSON."""
+    radars = (series for series in config.series.values() if series.radar)
+    return any(one.fetch or (one.fetch_forecast and not one.fetch_forecast.service) for one in radars)
+
+
 def holds_secrets(config: Config) -> bool:
     return bool(config.notifier.heartbeat_url) or any(group.urls for group in config.notify.values())
 
