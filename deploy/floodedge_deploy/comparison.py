@@ -58,9 +58,8 @@ class Comparison:
         yield f"{self.target.name} (RMSE in {self.target.unit or 'its unit'}):"
         yield f"{'lead':>8} {'present':>10} {'new':>10} {'no change':>10}"
         for lead in spread_leads(len(errors)):
-            yield f"{format_duration(lead * self.step):>8} " + " ".join(
-                f"{e:10.4g}" for e in errors[lead - 1]
-            )
+            cells = " ".join(f"{error:10.4g}" for error in errors[lead - 1])
+            yield f"{format_duration(lead * self.step):>8} {cells}"
         yield (
             f"The new model's error is {abs(self.gain()):.1%} {'lower' if self.gain() > 0 else 'higher'}; "
             f"it wins {sum(self.wins)} of {len(self.wins)} floods."
@@ -84,7 +83,7 @@ def objection(comparisons: Sequence[Comparison]) -> str | None:
 def compare(
     config: Config, record: Record, table: Table, floods: Sequence[Span], present: Model | None, new: Model
 ) -> list[Comparison]:
-    """Without a `present` model, the built-in one is the rival."""
+    """Without a `present` model, the new model is compared with the built-in one."""
     issued = [_forecasts(config, model, record, floods) for model in (present, new)]
     comparisons = (
         _comparison(target, table, floods, *(forecasts.get(target.name, {}) for forecasts in issued))
@@ -111,10 +110,10 @@ def _forecasts(
     issued: dict[str, dict[int, Forecast]] = {}
     if model and not model.history:
         runs = [(first - model.memory - WARM_UP, first, last) for first, last in floods]
-    else:  # it learns at the gauge, so it has the benefit of all that came before
-        taught = (
-            max(history.times[-1] for history in model.history.values()) - model.memory if model else EARLIEST
-        )
+    else:  # this model learns at the gauge, so the replay must include all earlier data
+        taught = EARLIEST
+        if model:
+            taught = max(history.times[-1] for history in model.history.values()) - model.memory
         runs = [(min(taught, floods[0][0] - WARM_UP), floods[0][0], floods[-1][1])]
     for since, first, last in runs:
         for event in replay(config, model, excerpt(record, since, last=last), start=first):

@@ -25,7 +25,7 @@ _ADDRESS = re.compile(r"((tcp|tls)://)?([\w.-]+|\[[\da-fA-F:]+\]):(?P<port>\d{1,
 
 class Workers(NamedTuple):
     executor: Executor
-    size: Callable[[], int]  # the jobs that it can do at once, which on a cluster may change
+    size: Callable[[], int]  # the jobs that the executor can do at once, which on a cluster may change
 
 
 class Outcome(NamedTuple):
@@ -75,7 +75,7 @@ def train_fleet(
 
     def collect() -> Iterator[Outcome]:
         for future in wait(running, return_when=FIRST_COMPLETED).done:
-            yield _file_result(output, *running.pop(future), _result_of(future))
+            yield _save_result(output, *running.pop(future), _result_of(future))
 
     for station in stations:
         try:
@@ -97,11 +97,11 @@ def train_fleet(
 def _result_of(future: Future[Result]) -> Result:
     try:
         return future.result()
-    except Exception as error:  # whatever befell a worker, the other stations go on
+    except Exception as error:  # whatever happened to a worker, the other stations go on
         return Result(None, f"its worker failed ({error!r:.200}); check the workers, and run this again")
 
 
-def _file_result(output: Path, name: str, digest: str, result: Result) -> Outcome:
+def _save_result(output: Path, name: str, digest: str, result: Result) -> Outcome:
     write_atomically(output / f"{name}.log", result.log.encode())
     last_line = result.log.strip().rpartition("\n")[2]
     if result.model is None:

@@ -30,7 +30,7 @@ _HUNG_UP = "the broker hung up"
 
 
 def send(config: Config, model: bytes | None, key: Path, version: int | None, wait: float) -> str:
-    """Deploy `model`, or roll back if there is none. Gives the station's consent, or raises its refusal."""
+    """Deploy `model`, or roll back if there is none. Raises UpdateError if the station refuses."""
     if model and len(model) > MAX_MODEL_BYTES:
         raise UpdateError(
             f"a model over {MAX_MODEL_BYTES >> 20} MB cannot go by MQTT; deploy it on the gateway"

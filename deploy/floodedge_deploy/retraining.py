@@ -33,7 +33,7 @@ class Verdict:
 
 
 def retrain(config: Config, record: Record, present: Model | None, method: str, seed: int) -> Verdict:
-    """Without a `present` model, the built-in one is the rival."""
+    """Without a `present` model, the new model is compared with the built-in one."""
     if present:
         present.check_fits(config)
     table = tabulate(config, record)
@@ -45,7 +45,7 @@ def retrain(config: Config, record: Record, present: Model | None, method: str, 
                 f"{len(floods)}. Keep the built-in model, which goes on learning."
             )
         trial = floods[FEWEST_FLOODS:][(len(floods) - FEWEST_FLOODS) // 2 :]
-        return _try(config, record, table, trial, None, method, seed)
+        return _train_and_compare(config, record, table, trial, None, method, seed)
     since, until = (parse_time(present.manifest[key], UTC) for key in ("trained_from", "trained_to"))
     unseen = [flood for flood in floods if flood[0] > until]
     if not unseen:
@@ -55,10 +55,10 @@ def retrain(config: Config, record: Record, present: Model | None, method: str, 
         )
     if table.start > since + DAY:
         log.warning("The present model learnt from %s on; give that history too.", format_time(since))
-    return _try(config, record, table, unseen[len(unseen) // 2 :], present, method, seed)
+    return _train_and_compare(config, record, table, unseen[len(unseen) // 2 :], present, method, seed)
 
 
-def _try(
+def _train_and_compare(
     config: Config,
     record: Record,
     table: Table,
@@ -93,11 +93,11 @@ def _floods(config: Config, table: Table, present: Model | None) -> list[Span]:
     return [
         (times[rows[0]], times[rows[-1]])
         for rows in find_floods(values, config.station.leads)
-        if _swing(values[rows]) >= SMALLEST * (signal.high - signal.typical)
+        if _range_of(values[rows]) >= SMALLEST * (signal.high - signal.typical)
     ]
 
 
-def _swing(values: np.ndarray) -> float:
+def _range_of(values: np.ndarray) -> float:
     seen = values[np.isfinite(values)]
     return float(np.ptp(seen)) if len(seen) else 0.0
 

@@ -43,7 +43,10 @@ def export(config: Config, db: Path | None, table: str, start: str | None, form:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")
     with open_history(config.with_flags(db=db).database_path) as history:
-        (_print_csv if form == "csv" else _print_pi_xml)(config, history, table, first)
+        if form == "csv":
+            _print_csv(config, history, table, first)
+        else:
+            _print_pi_xml(config, history, table, first)
 
 
 def _print_csv(config: Config, history: "History", table: str, first: int) -> None:
@@ -72,11 +75,7 @@ def _print_pi_xml(config: Config, history: "History", table: str, first: int) ->
         return
     sys.stdout.writelines(pi_xml.document(pi_xml.readings(config, history.observations(first))))
     for name, series in config.series.items():
-        converts = (series.scale, series.offset, series.sensor_height, series.measure) != (
-            1,
-            0,
-            None,
-            "depth",
-        )
+        is_rescaled = series.scale != 1 or series.offset != 0 or series.sensor_height is not None
+        converts = is_rescaled or series.measure != "depth"
         if converts and not series.files_converted:
             log.warning("%s is converted; to read it back, set series.%s.files_converted = true", name, name)

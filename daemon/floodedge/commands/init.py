@@ -1,5 +1,3 @@
-"""floodedge init"""
-
 from pathlib import Path
 
 import click

@@ -1,5 +1,3 @@
-"""floodedge read"""
-
 import io
 import sys
 from pathlib import Path

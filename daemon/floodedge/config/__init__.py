@@ -156,6 +156,13 @@ def load_watcher(path: Path) -> Watcher:
     return _build(Watcher, {name: table for name, table in tables.items() if name not in others}, path)
 
 
+def require_topics(config: Config, path: Path) -> None:
+    """The daemon needs a topic for every series, though the commands that read files do not."""
+    for name, series in config.series.items():
+        if not series.topic:
+            raise ConfigError(f'{path}: series.{name}.topic: the daemon needs it; add topic = "..."')
+
+
 def read_config(path: Path) -> str:
     try:
         with path.open("rb") as file:

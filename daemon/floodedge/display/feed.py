@@ -15,6 +15,8 @@ from floodedge.times import format_time
 PATH, MESSAGE_PATH = "/cap.atom", "/cap.xml"
 ATOM, CAP = "application/atom+xml; charset=utf-8", "application/cap+xml; charset=utf-8"
 
+_FIELDS = ("identifier", "sent", "status", "info/expires", "info/headline", "info/description")
+
 
 class Entry(NamedTuple):
     sent: int
@@ -61,15 +63,7 @@ def _entries(station: Snapshot) -> Iterator[Entry]:
         try:
             alert = fromstring(message)
             identifier, sent, status, expires, headline, description = (
-                plain(alert.findtext(path, "", {"": NAMESPACE}))
-                for path in (
-                    "identifier",
-                    "sent",
-                    "status",
-                    "info/expires",
-                    "info/headline",
-                    "info/description",
-                )
+                plain(alert.findtext(path, "", {"": NAMESPACE})) for path in _FIELDS
             )
             is_leftover = status == "Exercise" and not station.exercise
             if identifier and not is_leftover and station.now <= read_time(expires):

@@ -14,7 +14,7 @@ from floodedge.config.words import Words
 from floodedge.display import messages
 from floodedge.display.hydrograph import PAST_HORIZONS, Hydrograph, Trace, anchored, titled
 from floodedge.display.messages import Status
-from floodedge.display.snapshot import RECENT_ALERTS, Issued, Latest, Snapshot, Standing
+from floodedge.display.snapshot import RECENT_ALERTS, Issued, LatestReading, Snapshot, ThresholdState
 from floodedge.display.thresholds import reconcile
 from floodedge.outputs.messages import Json
 
@@ -33,15 +33,16 @@ class BrokerStation:
         self.id = name
         self.status: Status | None = None
         self.forecasts: dict[str, Issued] = {}
-        self.alerts: dict[str, Standing] = {}
+        self.alerts: dict[str, ThresholdState] = {}
         self.cap: dict[str, str] = {}
         self.unreadable: set[str] = set()
         self._last_online = Status()
         self._last_seen = Status()  # the readings that outlast a last will
-        self._status_at = self._spoke_at = -math.inf  # of any status; of one that was not retained
+        self._status_at = -math.inf
+        self._live_status_at = -math.inf  # of the last status that was not retained
         self._cut_off_at: float | None = None
         self._alerts_at: dict[str, float] = {}
-        self._changes: deque[Standing] = deque(maxlen=RECENT_ALERTS)
+        self._changes: deque[ThresholdState] = deque(maxlen=RECENT_ALERTS)
         self._levels: dict[str, deque[tuple[int, float]]] = {}
 
     @property
@@ -53,11 +54,14 @@ class BrokerStation:
         topic = f"{kind}/{name}".rstrip("/")
         self.unreadable.discard(topic)
         if kind == "status":
-            self.status = None  # and so it stays, if this one is unreadable
+            self.status = None  # an unreadable status must not leave the old one in force
         try:
             if len(payload) > MAX_BYTES:
                 raise ValueError("too large")
-            self._keep(kind, name, payload, retained) if payload else self._delete(kind, name)
+            if payload:
+                self._keep(kind, name, payload, retained)
+            else:
+                self._delete(kind, name)
         except messages.UNREADABLE:
             if len(self.unreadable) < MAX_TOPICS:
                 self.unreadable.add(topic)
@@ -84,15 +88,17 @@ class BrokerStation:
         elif kind == "alert":
             self.alerts.pop(name, None)
             self._alerts_at.pop(name, None)
-        elif kind in ("forecast", "cap"):
-            (self.cap if kind == "cap" else self.forecasts).pop(name, None)
+        elif kind == "forecast":
+            self.forecasts.pop(name, None)
+        elif kind == "cap":
+            self.cap.pop(name, None)
 
     def _keep_status(self, status: Status, retained: bool) -> None:
         self.status, arrived = status, time.monotonic()
         if not status.is_online:
             return
         if not retained:
-            self._status_at = self._spoke_at = arrived
+            self._status_at = self._live_status_at = arrived
         elif status.time != self._last_online.time or status.time is None:
             age = 0 if status.exercise or status.time is None else max(time.time() - status.time, 0)
             self._status_at = arrived - age
@@ -103,7 +109,7 @@ class BrokerStation:
                 if one.quality == "good" and (not levels or one.time > levels[-1][0]):
                     levels.append((one.time, one.value))
 
-    def _keep_alert(self, alert: Standing, retained: bool) -> None:
+    def _keep_alert(self, alert: ThresholdState, retained: bool) -> None:
         before = self.alerts.get(alert.name)
         self.alerts[alert.name] = alert
         self._alerts_at[alert.name] = -math.inf if retained else time.monotonic()
@@ -152,7 +158,7 @@ class BrokerStation:
         if (seen.time or 0) > (known.time or 0):
             known = replace(known, time=seen.time, inputs=seen.inputs)
         forecast = {
-            name: Standing(name, series=one.series)
+            name: ThresholdState(name, series=one.series)
             for one in self.forecasts.values()
             for name in one.probabilities
         }
@@ -167,8 +173,8 @@ class BrokerStation:
         )
 
     def _why_down(self, words: Words, patience: int) -> str:
-        # A bridge reports its uplink to both brokers. On the gateway's own, the station goes on speaking.
-        if self._cut_off_at and self._spoke_at < self._cut_off_at:
+        # A bridge reports its uplink to both brokers. On the gateway's broker, statuses still arrive.
+        if self._cut_off_at and self._live_status_at < self._cut_off_at:
             return words.cut_off
         if not self.status or not self.status.is_online:
             return words.offline if self.status else words.no_status
@@ -180,7 +186,8 @@ class BrokerStation:
 
     def charts(self, station: Snapshot) -> Iterator[Hydrograph]:
         for forecast in (one for one in station.forecasts if not one.is_total):
-            name, reach = forecast.series, PAST_HORIZONS * (forecast.times[-1] - forecast.issued)
+            name = forecast.series
+            reach = PAST_HORIZONS * (forecast.times[-1] - forecast.issued)
             heard = dict(self._levels.get(name, ())) | _point(station.input(name))
             near = [pair for pair in sorted(heard.items()) if abs(pair[0] - forecast.issued) <= reach]
             observed = Trace("observed", *np.array(near, float).reshape(-1, 2).T)
@@ -196,7 +203,7 @@ class BrokerStation:
             )
 
 
-def _point(latest: Latest | None) -> dict[int, float]:
+def _point(latest: LatestReading | None) -> dict[int, float]:
     if latest and latest.time and isinstance(latest.value, float) and latest.quality == "good":
         return {latest.time: latest.value}
     return {}

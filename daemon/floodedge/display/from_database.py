@@ -12,7 +12,7 @@ from floodedge.config import Config, Series
 from floodedge.display import messages
 from floodedge.display.hydrograph import PAST_HORIZONS, Hydrograph, Trace, anchored, rain_above, titled
 from floodedge.display.messages import Status
-from floodedge.display.snapshot import RECENT_ALERTS, Latest, Skill, Snapshot, Standing
+from floodedge.display.snapshot import RECENT_ALERTS, LatestReading, Skill, Snapshot, ThresholdState
 from floodedge.display.thresholds import reconcile
 from floodedge.errors import DataError
 from floodedge.events import Array, Flag, Forecast, Observation
@@ -32,7 +32,8 @@ class _Recent:
     def __init__(self, config: Config, history: History, newest: int) -> None:
         self.step = step = config.station.step
         self.span = min(SCORED, MOST_SCORED * step)
-        steps, end = max(self.span // step, PAST_HORIZONS * config.station.leads) + 1, ceil_to(newest, step)
+        steps = max(self.span // step, PAST_HORIZONS * config.station.leads) + 1
+        end = ceil_to(newest, step)
         self.times = np.arange(end - (steps - 1) * step, end + 1, step)
         self.newest: dict[str, Observation] = {}
         grid = Grid(config, steps)
@@ -63,7 +64,9 @@ def look_up(config: Config) -> Snapshot:
 
 def _look_up(config: Config, history: History, is_running: bool) -> Snapshot:
     """The daemon may run on another configuration than ours, so thresholds and quality are its own."""
-    site, saved, newest = config.station, history.state("status"), history.state("station").get("newest")
+    site = config.station
+    saved = history.state("status")
+    newest = history.state("station").get("newest")
     if saved.get("station", site.id) != site.id:
         raise DataError(
             f"{config.database_path} is the log of {saved['station']!r}, not {site.id!r}; check -c and --db"
@@ -110,20 +113,21 @@ def _look_up(config: Config, history: History, is_running: bool) -> Snapshot:
     return replace(station, charts=[_chart(config, one, recent, station) for one in drawn])
 
 
-def _latest(config: Config, told: Latest, newest: Observation | None, now: int) -> Latest:
+def _latest(config: Config, told: LatestReading, newest: Observation | None, now: int) -> LatestReading:
     """The status is saved when a quality changes, so the log may have a later reading."""
     if newest and newest.time > (told.time or 0) and newest.flag < Flag.SUSPECT and told.quality == "good":
         value = messages.plain(newest.raw) if isinstance(newest.raw, str) else newest.value
         told = replace(told, time=newest.time, value=value)
     limit = told.missing_after
     if series := config.series.get(told.name):  # release 0203d6d does not give the limit or the kind
-        limit, told = limit or silent_after(config, told.name), replace(told, kind=told.kind or series.kind)
+        limit = limit or silent_after(config, told.name)
+        told = replace(told, kind=told.kind or series.kind)
     if told.time is None or told.quality == "missing" or (limit and now - told.time > limit):
         return replace(told, quality="idle" if told.kind.startswith("storm") else "missing")
     return told
 
 
-def _with_span(config: Config, threshold: Standing) -> Standing:
+def _with_span(config: Config, threshold: ThresholdState) -> ThresholdState:
     """Release 0203d6d does not say that a threshold is on a sum of rain."""
     own = config.thresholds.get(threshold.name)
     is_same = own is not None and (own.series, own.value) == (threshold.series, threshold.value)
@@ -144,8 +148,8 @@ def _skill(series: Series, recent: _Recent, forecasts: list[Forecast]) -> Skill 
     errors = errors[:, np.isfinite(errors).all(0)]
     if not errors.size:
         return None
-    ours, theirs = np.sqrt((errors**2).mean(1)).tolist()
-    return Skill(series.name, series.unit, recent.span, lead, errors.shape[1], ours, theirs)
+    rmse, rmse_no_change = np.sqrt((errors**2).mean(1)).tolist()
+    return Skill(series.name, series.unit, recent.span, lead, errors.shape[1], rmse, rmse_no_change)
 
 
 def _chart(config: Config, series: Series, recent: _Recent, station: Snapshot) -> Hydrograph:
@@ -157,13 +161,14 @@ def _chart(config: Config, series: Series, recent: _Recent, station: Snapshot) -
     if forecast and not series.is_river:
         parts = np.arange(0, forecast.times[0] - forecast.issued, recent.step)
         observed = observed._replace(values=recent.at(name, recent.times[-steps:, None] - parts).sum(1))
+    expected = None
+    if forecast and forecast.issued >= first:
+        expected = anchored(forecast.trace, forecast.issued, observed)
     return Hydrograph(
         titled(station.label(name), series.unit),
         station.zone,
         observed,
-        anchored(forecast.trace, forecast.issued, observed)
-        if forecast and forecast.issued >= first
-        else None,
+        expected,
         recent.trace(titled(station.label(rain), config.series[rain].unit), rain, steps) if rain else None,
         station.lines_on(name),
         now=now if now - last < last - first else None,

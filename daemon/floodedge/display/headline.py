@@ -1,13 +1,13 @@
 """The sentences that say how the river stands. They are built from present values, never from old alerts."""
 
-from floodedge.display.snapshot import Issued, Latest, Snapshot, Standing
+from floodedge.display.snapshot import Issued, LatestReading, Snapshot, ThresholdState
 from floodedge.display.wording import figure, percent, sentence
 from floodedge.units import metres_in
 
 STEADY_METRES, STEADY_SHARE = 0.02, 0.02  # an hour: of a level, and of anything else
 
 
-def is_current(station: Snapshot, reading: Latest | None) -> bool:
+def is_current(station: Snapshot, reading: LatestReading | None) -> bool:
     return not station.down and reading is not None and reading.quality not in ("missing", "failed")
 
 
@@ -15,29 +15,31 @@ def fresh_forecasts(station: Snapshot) -> list[Issued]:
     return [one for one in station.forecasts if not station.down and station.now <= one.expires]
 
 
-def chance_of(station: Snapshot, threshold: Standing) -> float | None:
+def chance_of(station: Snapshot, threshold: ThresholdState) -> float | None:
     chances = (one.probabilities.get(threshold.name) for one in fresh_forecasts(station))
     return next((chance for chance in chances if chance is not None), None)
 
 
-def standing_alerts(station: Snapshot) -> list[Standing]:
-    """The gravest first."""
+def standing_alerts(station: Snapshot) -> list[ThresholdState]:
+    """The most severe first."""
     standing = (one for one in station.thresholds if one.state != "clear")
-    return sorted(standing, key=lambda one: one.gravity, reverse=True)
+    return sorted(standing, key=lambda one: one.rank, reverse=True)
 
 
-def amount(station: Snapshot, threshold: Standing) -> str:
+def amount(station: Snapshot, threshold: ThresholdState) -> str:
     words, text = station.words, figure(threshold.value, threshold.unit)
     if span := threshold.rise or threshold.over:
         text = words.within.format(amount=text, span=station.span(span))
     return words.rise.format(amount=text) if threshold.rise else text
 
 
-def named(station: Snapshot, threshold: Standing) -> str:
+def named(station: Snapshot, threshold: ThresholdState) -> str:
     return threshold.name if threshold.value is None else f"{threshold.name} ({amount(station, threshold)})"
 
 
-def alert_sentence(station: Snapshot, alert: Standing, chance: float | None, crossing: int | None) -> str:
+def alert_sentence(
+    station: Snapshot, alert: ThresholdState, chance: float | None, crossing: int | None
+) -> str:
     words, threshold = station.words, named(station, alert)
     if alert.state == "observed":
         text = words.reached.format(threshold=threshold)
@@ -52,13 +54,13 @@ def alert_sentence(station: Snapshot, alert: Standing, chance: float | None, cro
     return text if alert.confirmed else f"{text} {words.unconfirmed}"
 
 
-def meaning(station: Snapshot, alert: Standing) -> str:
+def meaning(station: Snapshot, alert: ThresholdState) -> str:
     """What is only forecast must not read as a fact."""
     text = sentence(alert.meaning)
     return station.words.if_so.format(meaning=text) if text and alert.state == "forecast" else text
 
 
-def present_alert(station: Snapshot, alert: Standing) -> str:
+def present_alert(station: Snapshot, alert: ThresholdState) -> str:
     """An alert's sentence, with the chance and the time that the latest forecast gives."""
     crossing = alert.crossing if alert.crossing and alert.crossing > station.now else None
     if (forecast := _forecast_of(station, alert.series)) and alert.is_plain and alert.value is not None:
@@ -71,7 +73,7 @@ def present_alert(station: Snapshot, alert: Standing) -> str:
     return alert_sentence(station, alert, chance_of(station, alert), crossing)
 
 
-def direction(reading: Latest) -> int | None:
+def direction(reading: LatestReading) -> int | None:
     """1 for rising, -1 for falling and 0 for steady."""
     if reading.trend is None or reading.kind == "rain" or not isinstance(reading.value, float):
         return None
@@ -79,13 +81,13 @@ def direction(reading: Latest) -> int | None:
     return (reading.trend > least) - (reading.trend < -least)
 
 
-def least_change(reading: Latest) -> float:
+def least_change(reading: LatestReading) -> float:
     metres = metres_in(reading.unit)
     size = abs(reading.value) if isinstance(reading.value, float) else 0
     return STEADY_METRES / metres if metres else STEADY_SHARE * size
 
 
-def level_sentence(station: Snapshot, reading: Latest | None) -> str:
+def level_sentence(station: Snapshot, reading: LatestReading | None) -> str:
     """Empty where there is no reading that can be believed."""
     if reading is None or reading.time is None or reading.value is None or reading.quality == "failed":
         return ""
@@ -100,7 +102,7 @@ def highest_expected(station: Snapshot, series: str | None) -> float | None:
     return float(forecast.leads[:, 0].max()) if forecast else None
 
 
-def crest_sentence(station: Snapshot, reading: Latest | None) -> str:
+def crest_sentence(station: Snapshot, reading: LatestReading | None) -> str:
     """Where the river goes next. The end of the horizon is not called a crest."""
     if not reading or reading.kind == "rain" or not (forecast := _forecast_of(station, reading.name)):
         return ""
@@ -118,7 +120,7 @@ def crest_sentence(station: Snapshot, reading: Latest | None) -> str:
     )
 
 
-def river(station: Snapshot, reading: Latest | None) -> str:
+def river(station: Snapshot, reading: LatestReading | None) -> str:
     """The level, its trend and the crest."""
     text = " ".join(filter(None, (level_sentence(station, reading), crest_sentence(station, reading))))
     return f"{reading.title}: {text}" if reading and text else ""

@@ -58,18 +58,14 @@ class Listener:
         """Raises BrokerError if there is no station, which must not look like a calm fleet."""
         with self.lock:
             # A notifier that is no station's own is a centre's, and serves them all.
-            central = [
-                one
-                for name, all_ in self._notifier_faults.items()
-                if name not in self.stations
-                for one in all_
-            ]
+            centres = [name for name in self._notifier_faults if name not in self.stations]
+            central = [fault for name in centres for fault in self._notifier_faults[name]]
             found = [self._in_full(station, central) for station in self.stations.values()]
         if not found:
-            nobody = (
-                f"no station has published on {self._config.mqtt.broker}; check the address, and start one"
-            )
-            raise BrokerError(nobody if self.client else self.trouble or "the broker has not yet answered")
+            if not self.client:
+                raise BrokerError(self.trouble or "the broker has not yet answered")
+            broker = self._config.mqtt.broker
+            raise BrokerError(f"no station has published on {broker}; check the address, and start one")
         return found
 
     def _in_full(self, station: BrokerStation, central_faults: list[str]) -> Snapshot:
@@ -116,7 +112,7 @@ class Listener:
             _, station, kind, *rest = (plain(level) for level in message.topic.split("/"))
             with self.lock:
                 self._take(station, kind, "".join(rest), bytes(message.payload), bool(message.retain))
-        except Exception:  # it would end paho's thread, and nothing more would be heard
+        except Exception:  # an exception would end paho's thread, and nothing more would be heard
             log.exception("A message could not be handled. This is a fault in floodedge")
         if message.retain:
             self._retained_at = time.monotonic()

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from floodedge.config.station import parse_zone
-from floodedge.display.snapshot import SEVERITIES, STATES, Issued, Latest, Standing
+from floodedge.display.snapshot import SEVERITIES, STATES, Issued, LatestReading, ThresholdState
 from floodedge.events import COLUMNS
 from floodedge.outputs.messages import Json
 from floodedge.times import parse_time
@@ -36,8 +36,8 @@ class Status:
     learning: str = ""
     faults: tuple[str, ...] = ()
     last_rejection: str = ""
-    inputs: tuple[Latest, ...] = ()
-    thresholds: dict[str, Standing] = field(default_factory=dict)
+    inputs: tuple[LatestReading, ...] = ()
+    thresholds: dict[str, ThresholdState] = field(default_factory=dict)
 
 
 def read_status(message: Json) -> Status:
@@ -64,13 +64,13 @@ def read_status(message: Json) -> Status:
     )
 
 
-def read_inputs(message: Json) -> tuple[Latest, ...]:
+def read_inputs(message: Json) -> tuple[LatestReading, ...]:
     return tuple(_input(name, entry) for name, entry in message.get("inputs", {}).items())
 
 
-def _input(name: str, entry: Json) -> Latest:
+def _input(name: str, entry: Json) -> LatestReading:
     quality, kind = plain(entry["quality"]), _text(entry, "kind")
-    return Latest(
+    return LatestReading(
         plain(name),
         _detail(read_time, entry, "time"),
         _text(entry, "value") or _detail(read_number, entry, "value"),
@@ -85,10 +85,10 @@ def _input(name: str, entry: Json) -> Latest:
     )
 
 
-def _threshold(name: str, state: Any, entry: Json) -> Standing:
+def _threshold(name: str, state: Any, entry: Json) -> ThresholdState:
     if state not in STATES:
         raise ValueError("no alert state")
-    return Standing(
+    return ThresholdState(
         plain(name),
         state,
         _text(entry, "series") or None,
@@ -103,7 +103,7 @@ def _threshold(name: str, state: Any, entry: Json) -> Standing:
     )
 
 
-def read_alert(name: str, message: Json) -> Standing:
+def read_alert(name: str, message: Json) -> ThresholdState:
     time = _detail(read_time, message, "time")
     return replace(
         _threshold(name, message["state"], message),

@@ -30,17 +30,17 @@ POLICY = (
 def station_page(station: Snapshot, in_fleet: bool) -> str:
     words, head = station.words, verdict.summarise(station)
     # What makes the headline doubtful stays beside it. Lesser findings must not push the plot off a phone.
-    grave = [one for one in head.others if one.grade.exit_code == 2]
+    critical = [one for one in head.others if one.grade.exit_code == 2]
     advice = tag("em", head.advice) if head.advice else None
     content = (
         tag("a", words.all_stations, href="./") if in_fleet else None,
         tag("h1", station.title),
         _banner("exercise", words.exercise, words.not_real) if station.exercise else None,
         _banner(_style(head.grade, head.severity), head.grade.label(words), *head.lines, advice),
-        _findings(grave, words),
+        _findings(critical, words),
         map(_level, summary.levels(station)),
         (draw(replace(chart, now=None) if station.down else chart) for chart in station.charts),
-        _findings([one for one in head.others if one not in grave], words),
+        _findings([one for one in head.others if one not in critical], words),
         tag("div", map(_section, summary.sections(station)), class_="sections"),
         tag("p", summary.dateline(station), class_="note"),
     )

@@ -15,7 +15,7 @@ from floodedge.display import feed, page, text, verdict
 from floodedge.display.snapshot import Snapshot
 from floodedge.errors import ConfigError, FloodedgeError
 
-FRESH_FOR = 1.0  # seconds for which all visitors share one look, so that a crowd cannot load the gateway
+FRESH_FOR = 1.0  # seconds for which all visitors share one snapshot, so that a crowd cannot load the gateway
 HTML, JSON, TEXT = "text/html; charset=utf-8", "application/json", "text/plain; charset=utf-8"
 PATHS = ("/", "/status.json", feed.PATH, feed.MESSAGE_PATH)
 
@@ -32,7 +32,7 @@ class Server(socketserver.ThreadingTCPServer):
         self._seen: list[Snapshot] | str = []
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
-            super().__init__((host, port), _Visit)
+            super().__init__((host, port), _Handler)
         except (OSError, TypeError) as error:
             raise ConfigError(f"cannot listen on {host}:{port} ({error}); change --host or --port") from None
         self.url = f"http://{f'[{host}]' if ':' in host else host}:{self.server_address[1]}/"
@@ -75,7 +75,7 @@ class Server(socketserver.ThreadingTCPServer):
             return self._seen
 
 
-class _Visit(BaseHTTPRequestHandler):
+class _Handler(BaseHTTPRequestHandler):
     server: Server
     timeout = 10  # so that an idle connection does not keep its thread
 

@@ -20,7 +20,7 @@ RECENT_ALERTS = 8
 
 
 @dataclass(frozen=True)
-class Latest:
+class LatestReading:
     """An input's newest reading."""
 
     name: str
@@ -66,7 +66,7 @@ class Issued:
 
 
 @dataclass(frozen=True)
-class Standing:
+class ThresholdState:
     """A threshold and its state. All but the name may be unknown, for a station that is offline."""
 
     name: str
@@ -102,7 +102,8 @@ class Standing:
         return not (self.over or self.rise)
 
     @property
-    def gravity(self) -> tuple[int, int, float]:
+    def rank(self) -> tuple[int, int, float]:
+        """Orders thresholds by severity, then state, then value."""
         severity = SEVERITIES.index(self.severity or "Severe")
         return severity, STATES.index(self.state), self.value or 0
 
@@ -133,15 +134,15 @@ class Snapshot:
     learning: str = ""  # what the built-in model is doing
     faults: Sequence[str] = ()
     last_rejection: str = ""
-    inputs: Sequence[Latest] = ()
+    inputs: Sequence[LatestReading] = ()
     forecasts: Sequence[Issued] = ()
-    thresholds: Sequence[Standing] = ()
-    recent_alerts: Sequence[Standing] = ()  # the oldest first
+    thresholds: Sequence[ThresholdState] = ()
+    recent_alerts: Sequence[ThresholdState] = ()  # the oldest first
     cap: Mapping[str, str] = field(default_factory=dict)  # by threshold; "" is the station's own topic
     skills: Sequence[Skill] | None = None  # not known from a broker
     charts: Sequence[Hydrograph] = ()
 
-    def input(self, name: str | None) -> Latest | None:
+    def input(self, name: str | None) -> LatestReading | None:
         """The input called `name`, or the one whose total is."""
         names = (name, name.removesuffix("_total")) if name else ()
         return next((one for wanted in names for one in self.inputs if one.name == wanted), None)
@@ -151,7 +152,7 @@ class Snapshot:
         return next((one.title for one in self.inputs if one.name == name), name)
 
     @property
-    def gauges(self) -> list[Latest]:
+    def gauges(self) -> list[LatestReading]:
         """The inputs that are forecast or have a threshold. Where that is not known, any may be one."""
         series = [one.series for one in self.thresholds]
         series += [one.series for one in self.forecasts if not one.is_total]

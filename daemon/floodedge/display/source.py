@@ -19,7 +19,9 @@ log = logging.getLogger(__name__)
 
 class Database:
     def __init__(self, config: Config, fault: str) -> None:
-        self._config, self._faults, self.words = config, [fault] * bool(fault), config.words
+        self._config = config
+        self._faults = [fault] * bool(fault)
+        self.words = config.words
 
     def snapshots(self) -> list[Snapshot]:
         station = look_up(self._config)

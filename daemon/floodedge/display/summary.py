@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.display import headline, verdict
-from floodedge.display.snapshot import Issued, Snapshot, Standing
+from floodedge.display.snapshot import Issued, Snapshot, ThresholdState
 from floodedge.display.verdict import Grade
 from floodedge.display.wording import figure, moment, percent, score, sentence, zone_name
 
@@ -87,7 +87,7 @@ def _table(labels: str, rows: Sequence[Row], *notes: str) -> Section:
     return Section(title, header, rows, [note for note in notes if note])
 
 
-def _state_word(station: Snapshot, threshold: Standing, state: str) -> str:
+def _state_word(station: Snapshot, threshold: ThresholdState, state: str) -> str:
     known = dict(zip(_STATES, station.words.states.split("|"), strict=True))
     if threshold.cancelled or state == "clear":
         return known["cancelled" if threshold.cancelled else state]
@@ -97,7 +97,8 @@ def _state_word(station: Snapshot, threshold: Standing, state: str) -> str:
 def _thresholds(station: Snapshot) -> Section:
     rows = []
     for one in station.thresholds:
-        state, chance = verdict.state_of(station, one), percent(headline.chance_of(station, one))
+        state = verdict.state_of(station, one)
+        chance = percent(headline.chance_of(station, one))
         cells = (one.name, headline.amount(station, one), _state_word(station, one, state), chance)
         rows.append(Row(cells, _GRADES.get(state), one.severity * (one.state != "clear")))
     meanings = (
@@ -118,8 +119,10 @@ def _forecast(station: Snapshot, forecast: Issued) -> Section:
     shown = {peak, *(np.ceil(np.array([1 / 6, 1 / 3, 2 / 3, 1]) * count).astype(int) - 1).tolist()}
     rows = []
     for lead in sorted(shown):
-        time, (value, low, _, _, high) = forecast.times[lead], forecast.leads[lead].tolist()
-        ahead, band = f"+{station.span(time - forecast.issued)}", f"{figure(low)} \N{EN DASH} {figure(high)}"
+        time = forecast.times[lead]
+        (value, low, _, _, high) = forecast.leads[lead].tolist()
+        ahead = f"+{station.span(time - forecast.issued)}"
+        band = f"{figure(low)} \N{EN DASH} {figure(high)}"
         rows.append(Row((station.clock(time), ahead, figure(value, forecast.unit), band)))
     known = dict(zip(_RAIN_SOURCES, words.rain_sources.split("|"), strict=True))
     source = " + ".join(known.get(one, one) for one in forecast.rain_source.split("+"))

@@ -4,14 +4,14 @@ from collections.abc import Collection, Iterator, Mapping
 from dataclasses import replace
 
 from floodedge.display.messages import Status
-from floodedge.display.snapshot import STATES, Standing
+from floodedge.display.snapshot import STATES, ThresholdState
 
 _DESCRIPTION = ("series", "value", "unit", "over", "rise", "severity", "meaning", "instruction", "unknown")
 
 
 def reconcile(
-    status: Status, alerts: Mapping[str, Standing], newer: Collection[str], now: int
-) -> list[Standing]:
+    status: Status, alerts: Mapping[str, ThresholdState], newer: Collection[str], now: int
+) -> list[ThresholdState]:
     """`newer` names the alerts that are known to be at least as new as the status."""
     found = list(_states(status, alerts, newer, now))
     units = {one.name: one.unit for one in status.inputs}
@@ -22,8 +22,8 @@ def reconcile(
 
 
 def _states(
-    status: Status, alerts: Mapping[str, Standing], newer: Collection[str], now: int
-) -> Iterator[Standing]:
+    status: Status, alerts: Mapping[str, ThresholdState], newer: Collection[str], now: int
+) -> Iterator[ThresholdState]:
     for name in dict.fromkeys([*status.thresholds, *alerts]):
         listed, alert = status.thresholds.get(name), alerts.get(name)
         if alert and (name in newer or _outweighs(alert, listed, status, now)):
@@ -37,21 +37,21 @@ def _states(
             yield listed
 
 
-def _outweighs(alert: Standing, listed: Standing | None, status: Status, now: int) -> bool:
-    """Where the order is not known, the graver state counts. A running station overrules an expired alert."""
+def _outweighs(alert: ThresholdState, listed: ThresholdState | None, status: Status, now: int) -> bool:
+    """Where the order is not known, the worse state counts. A running station overrules an expired alert."""
     if not status.is_online or (listed and alert.state == listed.state):
         return True
-    is_graver = STATES.index(alert.state) > STATES.index(listed.state if listed else "clear")
-    return is_graver and now <= (alert.expires or now)
+    is_worse = STATES.index(alert.state) > STATES.index(listed.state if listed else "clear")
+    return is_worse and now <= (alert.expires or now)
 
 
-def _described(alert: Standing, listed: Standing) -> Standing:
+def _described(alert: ThresholdState, listed: ThresholdState) -> ThresholdState:
     """The status has the present description, which may have been edited since the alert."""
     values = {key: getattr(listed, key) for key in _DESCRIPTION}
     return replace(alert, **{key: value for key, value in values.items() if value not in (None, "")})
 
 
-def _severity(threshold: Standing, every: list[Standing]) -> str:
+def _severity(threshold: ThresholdState, every: list[ThresholdState]) -> str:
     """Where the station does not say, a series' highest threshold is severe and the next one moderate."""
     peers = (one for one in every if one.series == threshold.series)
     higher = sum((one.value or 0) > (threshold.value or 0) for one in peers)

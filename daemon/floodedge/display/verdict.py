@@ -7,7 +7,7 @@ from typing import NamedTuple
 from floodedge.config.words import Words
 from floodedge.display import headline
 from floodedge.display.headline import is_current
-from floodedge.display.snapshot import SEVERITIES, Latest, Snapshot, Standing
+from floodedge.display.snapshot import SEVERITIES, LatestReading, Snapshot, ThresholdState
 from floodedge.display.wording import percent, sentence
 
 UNKNOWN = 3  # the exit code when there is no station to judge
@@ -33,7 +33,7 @@ class Grade(IntEnum):
 
     @property
     def exit_code(self) -> int:
-        """As Nagios and its kin expect: 0 is well, 1 a warning and 2 critical."""
+        """As Nagios expects: 0 is OK, 1 is a warning and 2 is critical."""
         if self in (Grade.NO_DATA, Grade.STATION_DOWN, Grade.FLOOD):
             return 2
         return int(self is not Grade.ALL_CLEAR)
@@ -46,7 +46,7 @@ class Finding(NamedTuple):
 
 class Headline(NamedTuple):
     grade: Grade
-    severity: str  # of the gravest alert, if one stands
+    severity: str  # of the most severe alert, if one stands
     lines: list[str]
     advice: str
     others: list[Finding]  # what the lines leave out
@@ -58,7 +58,8 @@ def findings(station: Snapshot) -> list[Finding]:
     if station.down:
         found.append(Finding(Grade.STATION_DOWN, " ".join(_absence(station))))
     else:
-        reasons = {one.unknown for one in station.thresholds if one.state == "clear"}  # told with those
+        # These faults are already in the findings on their thresholds.
+        reasons = {one.unknown for one in station.thresholds if one.state == "clear"}
         found += [*_inputs(station), *_thresholds(station), *_forecasts(station)]
         found += [
             Finding(Grade.DEGRADED, sentence(fault)) for fault in station.faults if fault not in reasons
@@ -67,7 +68,7 @@ def findings(station: Snapshot) -> list[Finding]:
 
 
 def summarise(station: Snapshot) -> Headline:
-    """All alerts as one, the gravest first, or else the worst finding; then how the river stands."""
+    """All alerts as one, the most severe first, or else the worst finding; then how the river stands."""
     found, alerts = findings(station), headline.standing_alerts(station)
     grade = found[0].grade
     if alerts:
@@ -94,16 +95,16 @@ def exit_code(station: Snapshot) -> int:
 
 
 def worst_first(stations: list[Snapshot]) -> list[Snapshot]:
-    def rank(station: Snapshot) -> tuple[bool, int, int, list[int], str]:
+    def order(station: Snapshot) -> tuple[bool, int, int, list[int], str]:
         grades = [-finding.grade for finding in findings(station)]
-        severity = max((one.gravity[0] for one in headline.standing_alerts(station)), default=len(SEVERITIES))
+        severity = max((one.rank[0] for one in headline.standing_alerts(station)), default=len(SEVERITIES))
         # A drill must not push a real flood down the list.
         return station.exercise, grades[0], -severity, [*grades, 0], station.id
 
-    return sorted(stations, key=rank)
+    return sorted(stations, key=order)
 
 
-def state_of(station: Snapshot, threshold: Standing) -> str:
+def state_of(station: Snapshot, threshold: ThresholdState) -> str:
     """An alert stands whatever has failed, but `clear` needs a working gauge that the station trusts."""
     if threshold.state != "clear":
         return threshold.state
@@ -131,7 +132,7 @@ def _alerts(station: Snapshot) -> Iterator[Finding]:
         yield Finding(Grade.FLOOD if one.state == "observed" else Grade.FLOOD_FORECAST, text)
 
 
-def trouble_with(station: Snapshot, reading: Latest) -> str:
+def trouble_with(station: Snapshot, reading: LatestReading) -> str:
     words, series = station.words, reading.title
     if reading.time is None:
         return words.never_read.format(series=series)
@@ -168,7 +169,8 @@ def _thresholds(station: Snapshot) -> Iterator[Finding]:
 
 def _forecasts(station: Snapshot) -> Iterator[Finding]:
     # A total is as reliable as its rain series, and one from a nowcast comes and goes.
-    words, forecasts = station.words, [one for one in station.forecasts if not one.is_total]
+    words = station.words
+    forecasts = [one for one in station.forecasts if not one.is_total]
     if not forecasts:
         yield Finding(Grade.NO_FORECAST, words.unforecast)
     for one in forecasts:

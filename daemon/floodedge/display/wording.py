@@ -46,10 +46,6 @@ def moment(time: int, zone: tzinfo) -> str:
     return datetime.fromtimestamp(time, zone).strftime("%Y-%m-%d %H:%M %Z")
 
 
-def clock(time: int, zone: tzinfo) -> str:
-    return datetime.fromtimestamp(time, zone).strftime("%H:%M")
-
-
 def sentence(text: str, capital: bool = True) -> str:
     """A phrase with a full stop, unless it has one of its own or is empty."""
     text = text.strip()

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from floodedge.config.notify import Group
 from floodedge.display import headline, verdict
 from floodedge.display.from_broker import STATUS_LAG
-from floodedge.display.snapshot import Snapshot, Standing
+from floodedge.display.snapshot import Snapshot, ThresholdState
 from floodedge.notify import scope, wording
 from floodedge.notify.notice import Notice, Part
 from floodedge.times import CLOCK_TOLERANCE
@@ -23,8 +23,8 @@ WORSE_METRES, WORSE_SHARE = 0.5, 0.5
 class Told:
     """What a group last heard of one threshold."""
 
-    alert: Standing
-    station: str  # its title
+    alert: ThresholdState
+    station: str  # the station's title
     at: float  # by the wall clock
     station_time: int
     crest: float | None = None
@@ -39,12 +39,12 @@ class AlertNews:
         self._resent: dict[str, tuple[str, float]] = {}  # by subject: an old id, and since when it is current
 
     def review(
-        self, station: Snapshot, heard: Standing | None, now: float
+        self, station: Snapshot, heard: ThresholdState | None, now: float
     ) -> Iterator[tuple[Notice, Told | None]]:
         """Each notice, with the change that it tells of. `heard` is an alert message that has just come."""
         self.is_unsaved |= station.id not in self.told
         told = self.told.setdefault(station.id, {})
-        if heard:  # so the station is alive, and what it says counts, whatever its last status was
+        if heard:  # a new alert shows that the station is alive, whatever its last status was
             described = (one for one in station.thresholds if (one.name, one.id) == (heard.name, heard.id))
             alerts = [next((one for one in described if one.state == heard.state), heard)]
             station = replace(station, down="")
@@ -54,7 +54,7 @@ class AlertNews:
                 for one in station.thresholds
             ]
             alerts = [
-                *sorted(listed, key=lambda one: one.gravity, reverse=True),
+                *sorted(listed, key=lambda one: one.rank, reverse=True),
                 *self._removed(station, listed),
             ]
         for alert in alerts:
@@ -68,16 +68,17 @@ class AlertNews:
         yield from ((notice, None) for notice in self._follow_up(station, now))
 
     def _compare(
-        self, station: Snapshot, alert: Standing, before: Told | None, now: float
+        self, station: Snapshot, alert: ThresholdState, before: Told | None, now: float
     ) -> Iterator[tuple[Notice, Told]]:
         if not _is_evidence(station, alert, before, now) or self._is_resent(station, alert, before):
             return
         if before and not _is_message(alert) and alert.state == "clear" and alert.value != before.alert.value:
-            alert = replace(alert, cancelled=True)  # its threshold was moved, and the river may not have
+            alert = replace(alert, cancelled=True)  # the threshold was moved; the river may still be high
         is_news = _is_news(alert, before)
         if before and not is_news and alert.id in ("", before.alert.id):
             if alert.id and alert.confirmed and not before.alert.confirmed:
-                before.alert, self.is_unsaved = replace(before.alert, confirmed=True), True
+                before.alert = replace(before.alert, confirmed=True)
+                self.is_unsaved = True
             return
         after = Told(alert, station.title, now, station.now, _crest(station, alert))
         if before:
@@ -90,8 +91,8 @@ class AlertNews:
             )
             yield _notice(station, alert, parts, now), after
 
-    def _is_resent(self, station: Snapshot, alert: Standing, before: Told | None) -> bool:
-        """An old message counts only if it stays the station's last word. A drill may be played again."""
+    def _is_resent(self, station: Snapshot, alert: ThresholdState, before: Told | None) -> bool:
+        """An old message counts only if no newer message follows it. A drill may be played again."""
         subject = _subject(station, alert)
         known, since = self._resent.pop(subject, ("", 0.0))
         if before is None or alert.exercise or alert.id in ("", before.alert.id):
@@ -102,7 +103,7 @@ class AlertNews:
         self._resent[subject] = alert.id, since
         return time.monotonic() - since < RESENT_FOR
 
-    def _removed(self, station: Snapshot, listed: list[Standing]) -> Iterator[Standing]:
+    def _removed(self, station: Snapshot, listed: list[ThresholdState]) -> Iterator[ThresholdState]:
         """The standing alerts of thresholds that a running station no longer has."""
         subjects = {_subject(station, one) for one in listed}
         for subject, told in self.told[station.id].items():
@@ -119,7 +120,7 @@ class AlertNews:
                 self.is_unsaved = True
 
     def _follow_up(self, station: Snapshot, now: float) -> Iterator[Notice]:
-        """Only for the gravest alert on each series, and against the last message on that series."""
+        """WORSE and REMINDER messages, for the most severe alert on each series."""
         told, every = self.told[station.id], self._group.repeat_every
         standing = [
             (alert, record)
@@ -127,10 +128,11 @@ class AlertNews:
             if (record := told.get(_subject(station, alert))) and record.alert.state == alert.state
         ]
         for alert, record in {pair[0].series: pair for pair in reversed(standing)}.values():
-            alike = (one for one in told.values() if _river(one.alert) == _river(record.alert))
-            last, crest = max(alike, key=lambda one: (one.at, one.crest or 0)), _crest(station, alert)
+            alike = (one for one in told.values() if _series_key(one.alert) == _series_key(record.alert))
+            last = max(alike, key=lambda one: (one.at, one.crest or 0))
+            crest = _crest(station, alert)
             known = alert.value if last.crest is None else last.crest
-            if crest is not None and known is not None and crest - known >= self._much(alert, known):
+            if crest is not None and known is not None and crest - known >= self._worse_by(alert, known):
                 mark = station.words.worse
             elif every and abs(now - last.at) >= every:
                 mark = station.words.reminder
@@ -139,28 +141,28 @@ class AlertNews:
             last.at, last.crest, self.is_unsaved = now, crest, True
             yield _notice(station, alert, wording.standing(station, alert, mark), now)
 
-    def _much(self, alert: Standing, crest: float) -> float:
-        """Half a metre of level, but less at a street gauge; and half as much again of anything else."""
+    def _worse_by(self, alert: ThresholdState, crest: float) -> float:
+        """The rise of the crest that is news: 50 %, and for a level at most half a metre."""
         metres = metres_in(alert.unit)
         share = WORSE_SHARE * max(abs(crest), abs(alert.value or 0)) or math.inf
         return self._group.worse_by or (min(WORSE_METRES / metres, share) if metres else share)
 
 
-def _subject(station: Snapshot, alert: Standing) -> str:
+def _subject(station: Snapshot, alert: ThresholdState) -> str:
     """A drill has subjects of its own, so that it can never end a real alert."""
     return f"{station.id}/{'exercise' if alert.exercise else 'alert'}/{alert.name}"
 
 
-def _river(alert: Standing) -> tuple[str | None, bool, bool]:
+def _series_key(alert: ThresholdState) -> tuple[str | None, bool, bool]:
     return alert.series, alert.is_plain, alert.exercise
 
 
-def _is_message(alert: Standing) -> bool:
-    """Otherwise only the status tells of this state."""
+def _is_message(alert: ThresholdState) -> bool:
+    """Whether this state came in an alert message, and not only in the status."""
     return bool(alert.id or alert.text or alert.updated)
 
 
-def _is_evidence(station: Snapshot, alert: Standing, before: Told | None, now: float) -> bool:
+def _is_evidence(station: Snapshot, alert: ThresholdState, before: Told | None, now: float) -> bool:
     if not _is_message(alert):
         is_lagging = before is not None and abs(now - before.at) < STATUS_LAG and _is_message(before.alert)
         is_doubtful = (
@@ -168,10 +170,10 @@ def _is_evidence(station: Snapshot, alert: Standing, before: Told | None, now: f
         )
         return not (station.down or is_lagging or is_doubtful)
     is_left_over = before is None and bool(station.down) and (alert.expires or math.inf) < station.now
-    return not is_left_over  # by a station that is long dead
+    return not is_left_over  # an expired alert of a station that is down
 
 
-def _is_news(alert: Standing, before: Told | None) -> bool:
+def _is_news(alert: ThresholdState, before: Told | None) -> bool:
     if before is None:
         return alert.state != "clear"
     old = before.alert
@@ -180,12 +182,12 @@ def _is_news(alert: Standing, before: Told | None) -> bool:
     if alert.state == "clear":  # a whole flood came and went while nobody listened
         is_recent = (alert.time or 0) > before.station_time - CLOCK_TOLERANCE
         return bool(alert.id) and alert.id != old.id and is_recent and not (old.cancelled or alert.cancelled)
-    # A forecast that is borne out changes nothing that people do. A flood that is confirmed does.
+    # People act differently when a flood is confirmed, but not when a forecast is confirmed.
     is_confirmed = alert.state == "observed" and _is_message(alert) and alert.confirmed and not old.confirmed
     return is_confirmed or (bool(alert.id and old.id) and alert.id != old.id)
 
 
-def _crest(station: Snapshot, alert: Standing) -> float | None:
+def _crest(station: Snapshot, alert: ThresholdState) -> float | None:
     """The highest level that is seen or expected."""
     reading, is_latest = wording.latest_reading(station, alert)
     if not alert.is_plain or (reading and reading.kind == "rain"):
@@ -196,6 +198,6 @@ def _crest(station: Snapshot, alert: Standing) -> float | None:
     return max((value for value in values if isinstance(value, float)), default=None)
 
 
-def _notice(station: Snapshot, alert: Standing, parts: list[Part], now: float) -> Notice:
+def _notice(station: Snapshot, alert: ThresholdState, parts: list[Part], now: float) -> Notice:
     title = wording.title(station, alert)
     return Notice(_subject(station, alert), alert.state, now, title, parts, exercise=alert.exercise)

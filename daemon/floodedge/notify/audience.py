@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 
 from floodedge.config import Watcher
 from floodedge.config.notify import Group
-from floodedge.display.snapshot import Snapshot, Standing
+from floodedge.display.snapshot import Snapshot, ThresholdState
 from floodedge.errors import ConfigError
 from floodedge.notify import scope
 from floodedge.notify.alerts import AlertNews, Told
@@ -17,7 +17,7 @@ from floodedge.notify.outages import BROKER, OutageNews
 from floodedge.notify.services import services_of
 from floodedge.outputs.messages import Json
 
-_DEFAULTS = asdict(Standing(""))
+_DEFAULTS = asdict(ThresholdState(""))
 
 
 class Audience:
@@ -27,24 +27,26 @@ class Audience:
         self.services = [Delivery(one, on_change) for one in services_of(group, config.words)]
         self.command = Delivery(Command(group), on_change) if group.command else None
         if not self.deliveries:
-            raise ConfigError(f"notify.{group.name}: it has nobody to tell; add urls, urls_file or command")
+            raise ConfigError(
+                f"notify.{group.name}: the group has nobody to tell; add urls, urls_file or command"
+            )
         # A siren stands beside one river, even where the broker carries many.
         self._own_id = config.station.id if config.station else ""
         self._command_group = (
             group if group.stations or not self._own_id else replace(group, stations=(self._own_id,))
         )
-        self._commanded: tuple[str, ...] | None = None  # what it was last given, once it has run
+        self._commanded: tuple[str, ...] | None = None  # the command's last state and outages
 
     @property
     def deliveries(self) -> list[Delivery]:
         return [*self.services, *filter(None, [self.command])]
 
-    def review(self, station: Snapshot, heard: Standing | None = None) -> None:
+    def review(self, station: Snapshot, heard: ThresholdState | None = None) -> None:
         if not scope.covers_station(self.group, station.id):
             return
         for notice, change in self.alerts.review(station, heard, time.time()):
             self._tell([notice])
-            if change and self._commands(station.id, change):
+            if change and self._concerns_command(station.id, change):
                 self._run_command("alert", (station.id, change))
         if self.alerts.is_unsaved:
             self.alerts.is_unsaved = False
@@ -63,7 +65,7 @@ class Audience:
             self._on_change()
 
     def start_command(self) -> None:
-        """Once the broker has said what it can, so that the relay does not flicker."""
+        """Call this after the retained messages have come, so that the relay does not flicker."""
         if self._commanded is None:
             self._commanded = ()
             self._run_command("start")
@@ -78,33 +80,33 @@ class Audience:
         for service in self.services if notices else ():
             service.add(notices)
 
-    def _commands(self, station_id: str, told: Told) -> bool:
-        """A drill whose station is lost is over."""
+    def _concerns_command(self, station_id: str, told: Told) -> bool:
+        """Whether an alert concerns the command. A drill whose station is lost is over."""
         is_drilled = self.group.exercises == "run" and f"{station_id}/station" not in self.outages.told
         return scope.covers_station(self._command_group, station_id) and (
             is_drilled or not told.alert.exercise
         )
 
     def _run_command(self, event: str, change: tuple[str, Told] | None = None) -> None:
-        """For each change, and whenever the truth is no longer what the command was last given."""
+        """Run for each alert change, and whenever the state or the outages differ from the last run's."""
         if self.command is None or self._commanded is None:
             return
         standing = (
             (station_id, told)
             for station_id, thresholds in self.alerts.told.items()
             for told in thresholds.values()
-            if told.alert.state != "clear" and self._commands(station_id, told)
+            if told.alert.state != "clear" and self._concerns_command(station_id, told)
         )
-        gravest = max(standing, key=lambda pair: _urgency(pair[1].alert), default=None)
+        worst = max(standing, key=lambda pair: _urgency(pair[1].alert), default=None)
         outages = [
             text
             for subject, text in self.outages.told.items()
             if subject == BROKER or scope.covers_station(self._command_group, subject.partition("/")[0])
         ]
-        truth = (gravest[1].alert.state if gravest else "clear", *outages)
-        if change or truth != self._commanded:
-            self._commanded = truth
-            station_id, told = gravest or change or (self._own_id, None)
+        situation = (worst[1].alert.state if worst else "clear", *outages)
+        if change or situation != self._commanded:
+            self._commanded = situation
+            station_id, told = worst or change or (self._own_id, None)
             given = environment(event, station_id, told, outages)
             self.command.add([Notice("command", event, time.time(), environment=given)])
 
@@ -124,7 +126,9 @@ class Audience:
         """What the group's limits no longer cover is left out. Nothing is taken from a damaged state."""
         group, told = self.group, dict[str, dict[str, Told]]()
         for station, subjects in saved["alerts"].items():
-            found = {key: Told(**one | {"alert": Standing(**one["alert"])}) for key, one in subjects.items()}
+            found = {
+                key: Told(**one | {"alert": ThresholdState(**one["alert"])}) for key, one in subjects.items()
+            }
             if scope.covers_station(group, station):
                 told[station] = {
                     key: one
@@ -146,10 +150,10 @@ class Audience:
             service.add(queues.get(service.channel.key, orphaned), is_old=True)
 
 
-def _urgency(alert: Standing) -> tuple[bool, tuple[int, int, float]]:
+def _urgency(alert: ThresholdState) -> tuple[bool, tuple[int, int, float]]:
     """A siren for a flood must not stop because a higher threshold is forecast."""
-    return alert.state == "observed", alert.gravity
+    return alert.state == "observed", alert.rank
 
 
-def _set_fields(alert: Standing) -> Json:
+def _set_fields(alert: ThresholdState) -> Json:
     return {key: value for key, value in vars(alert).items() if key == "name" or value != _DEFAULTS[key]}

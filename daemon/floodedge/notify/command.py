@@ -1,4 +1,4 @@
-"""A program that drives a siren or a relay. Each run is given the whole truth, so a repeat does no harm."""
+"""A program that drives a siren or a relay. Each run is given the full state, so a repeat does no harm."""
 
 import logging
 import os
@@ -20,7 +20,7 @@ TIME_LIMIT = 30  # seconds
 
 
 class Command:
-    key = ""  # its runs are not saved, since the one at start-up replaces them
+    key = ""  # waiting runs are not saved, since the run at start-up replaces them
 
     def __init__(self, group: Group) -> None:
         self.name, self._words = f"notify.{group.name}.command", list(group.command)
@@ -52,7 +52,7 @@ class Command:
 
 
 def environment(event: str, station_id: str, told: Told | None, outages: Sequence[str]) -> dict[str, str]:
-    """`told` is the gravest standing alert, or else the one that has just ended."""
+    """`told` is the most severe standing alert, or else the one that has just ended."""
     alert = told.alert if told else None
     details = ("id", "series", "value", "unit", "severity", "observed", "peak", "text", "instruction")
     values = {

@@ -15,10 +15,10 @@ STALE_AFTER = 10  # seconds in the queue, for a notice that a later one supersed
 
 class Channel(Protocol):
     name: str
-    key: str  # under which its queue is saved
+    key: str  # the name of the channel's queue in the state file
 
     def send(self, notices: Sequence[Notice]) -> str:
-        """Deliver them as one message. Says what went wrong, or nothing."""
+        """Deliver the notices as one message. Returns what went wrong, or an empty string."""
 
 
 @dataclass(eq=False)
@@ -46,7 +46,8 @@ class Delivery(threading.Thread):
     def add(self, notices: Sequence[Notice], is_old: bool = False) -> None:
         """News is tried at once, even while earlier failures are waiting."""
         with self._changed:
-            self._items += [_Item(notice, time.monotonic() - STALE_AFTER * is_old) for notice in notices]
+            queued = time.monotonic() - (STALE_AFTER if is_old else 0)
+            self._items += [_Item(notice, queued) for notice in notices]
             self._retry_at, self._pause = 0.0, FIRST_RETRY
             self._changed.notify()
 
@@ -81,7 +82,8 @@ class Delivery(threading.Thread):
 
     def _drop_superseded(self) -> None:
         """While a service keeps up, it gets every change."""
-        latest, stale = {item.notice.subject: item for item in self._items}, time.monotonic() - STALE_AFTER
+        latest = {item.notice.subject: item for item in self._items}
+        stale = time.monotonic() - STALE_AFTER
         self._items = [
             item
             for item in self._items
@@ -94,9 +96,10 @@ class Delivery(threading.Thread):
             if trouble:
                 for item in batch:
                     item.failures += 1
-                is_all_tried = all(item.failures for item in self._items)
-                self._retry_at = time.monotonic() + self._pause * is_all_tried
-                self._pause = min(self._pause * (1 + is_all_tried), LAST_RETRY)
+                self._retry_at = time.monotonic()
+                if all(item.failures for item in self._items):  # an untried message does not wait
+                    self._retry_at += self._pause
+                    self._pause = min(2 * self._pause, LAST_RETRY)
                 self.fault = f"delivery to {self.channel.name} is failing ({trouble}); it is being retried"
                 return
             sent = set(batch)

@@ -28,9 +28,9 @@ class Heartbeat:
             return "the connection failed"
         return ""
 
-    def keep_beating(self, is_well: Callable[[], bool], stop: threading.Event) -> None:
+    def keep_beating(self, is_healthy: Callable[[], bool], stop: threading.Event) -> None:
         while self.url and not stop.is_set():
-            if not is_well():
+            if not is_healthy():
                 stop.wait(1)
                 continue
             trouble = self.call()

@@ -53,7 +53,7 @@ class Notifier:
         path = config.notifier.state_file or folder / f"{self.id}.notify.json"
         self._state, self._is_unsaved = StateFile(path, self.audiences), False
         self._save_after = self._ticked_at = -math.inf
-        self._client: Client | None = None  # set once its stations have been reviewed
+        self._client: Client | None = None  # set once the broker's stations have been reviewed
         self._trouble = ""
 
     def stop(self) -> None:
@@ -92,7 +92,9 @@ class Notifier:
         done = threading.Event()
         listener = threading.Thread(target=self._listener.keep_listening, args=[done], daemon=True)
         listener.start()
-        threading.Thread(target=self.heartbeat.keep_beating, args=[self._is_well, done], daemon=True).start()
+        threading.Thread(
+            target=self.heartbeat.keep_beating, args=[self._is_healthy, done], daemon=True
+        ).start()
         yield
         self._report.close()
         done.set()
@@ -143,6 +145,6 @@ class Notifier:
             self._save_after = time.monotonic() + (time.thread_time() - began) / SAVING_SHARE
             self._state.write(content)
 
-    def _is_well(self) -> bool:
+    def _is_healthy(self) -> bool:
         is_ticking = time.monotonic() - self._ticked_at < MINUTE
         return is_ticking and self._client is not None and not any(one.fault for one in self._deliveries)

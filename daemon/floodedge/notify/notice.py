@@ -39,7 +39,7 @@ class Notice:
     made: float  # by the wall clock
     title: str = ""
     parts: Sequence[Part] = ()
-    name: str = ""  # stands for it in a merged message
+    name: str = ""  # the station's name, for a merged message
     exercise: bool = False
     environment: dict[str, str] = field(default_factory=dict)  # for a command
 
@@ -52,7 +52,8 @@ def compose(notices: Sequence[Notice], words: Words, limit: int, now: float) -> 
     first = notices[0]
     title, parts = first.title, first.parts
     if len(notices) > 1:
-        template, names = getattr(words, MERGED[first.kind]), ", ".join(one.name for one in notices)
+        template = getattr(words, MERGED[first.kind])
+        names = ", ".join(one.name for one in notices)
         title = template.format(count=len(notices), names="").rstrip(": ")
         parts = [(Need.ESSENTIAL, template.format(count=len(notices), names=names))]
     marks = [f"{words.exercise}."] * first.exercise

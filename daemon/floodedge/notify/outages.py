@@ -10,13 +10,13 @@ from typing import Any, NamedTuple
 
 from floodedge.config.notify import Group
 from floodedge.display import headline, verdict
-from floodedge.display.snapshot import Latest, Snapshot, Standing
+from floodedge.display.snapshot import LatestReading, Snapshot, ThresholdState
 from floodedge.display.wording import sentence
 from floodedge.notify import scope, wording
 from floodedge.notify.notice import Need, Notice, Part
 from floodedge.times import MINUTE
 
-BROKER = "/broker"  # its subject, which no station's can be
+BROKER = "/broker"  # the subject of a lost broker; no station's subject begins with /
 IN_A_FLOOD = MINUTE  # the longest wait while an alert stands at the station
 RECOVERED_AFTER = 30
 PAUSE = 5 * MINUTE  # at most, between two messages of a kind
@@ -66,7 +66,7 @@ class OutageNews:
             wait = max(wait - self._patience, min(self._group.lost_after, self._patience / 2))
         self._await(Notice(subject, kind, 0, lead, parts, name, station.exercise), wait)
 
-    def _review_gauges(self, station: Snapshot, gauges: list[Latest], wait: float) -> None:
+    def _review_gauges(self, station: Snapshot, gauges: list[LatestReading], wait: float) -> None:
         prefix = f"{station.id}/gauge/"
         if station.down or not gauges:
             _remove(self._waiting, prefix)
@@ -117,7 +117,7 @@ class OutageNews:
                 yield replace(notice, made=time.time())
 
     def _differs(self, subject: str, is_out: bool) -> bool:
-        """Whether the group believes otherwise. If it does not, a wait for that subject ends."""
+        """Whether the group was last told otherwise. If not, a waiting notice on the subject is dropped."""
         if is_out == (subject in self.told):
             self._waiting.pop(subject, None)
         return is_out != (subject in self.told)
@@ -136,7 +136,7 @@ def _remove(by_subject: dict[str, Any], prefix: str, keep: Container[str] = ()) 
     return bool(removed)
 
 
-def _watched_gauges(station: Snapshot, thresholds: list[Standing]) -> list[Latest]:
+def _watched_gauges(station: Snapshot, thresholds: list[ThresholdState]) -> list[LatestReading]:
     """The gauges of these thresholds. If a threshold's series is not known, any gauge may be its gauge."""
     if not thresholds or not all(one.series for one in thresholds):
         return station.gauges
@@ -144,7 +144,7 @@ def _watched_gauges(station: Snapshot, thresholds: list[Standing]) -> list[Lates
     return [gauge for gauge in station.gauges if gauge in watched]
 
 
-def _failure(station: Snapshot, gauge: Latest) -> str:
+def _failure(station: Snapshot, gauge: LatestReading) -> str:
     """Why a gauge cannot be relied on, or nothing."""
     if not headline.is_current(station, gauge):
         return verdict.trouble_with(station, gauge)
@@ -153,7 +153,7 @@ def _failure(station: Snapshot, gauge: Latest) -> str:
     )
 
 
-def _with_river(station: Snapshot, lead: str, gauge: Latest | None, reason: str) -> list[Part]:
+def _with_river(station: Snapshot, lead: str, gauge: LatestReading | None, reason: str) -> list[Part]:
     return [
         (Need.ESSENTIAL, lead),
         (Need.ADVICE, wording.still_standing(station)),

@@ -30,7 +30,9 @@ class Report:
             if fault not in self._faults:
                 log.warning("%s", fault)
         if client is not self._client or faults != self._faults or time.monotonic() >= self._due:
-            self._client, self._faults, self._due = client, faults, time.monotonic() + REPEAT_EVERY
+            self._client = client
+            self._faults = faults
+            self._due = time.monotonic() + REPEAT_EVERY
             self._publish(
                 json.dumps({"state": "online", "time": format_time(int(time.time())), "faults": faults})
             )

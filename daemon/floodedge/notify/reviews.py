@@ -1,4 +1,4 @@
-"""When each station is put before the audiences: an alert at once, other news soon, and all now and then."""
+"""When each station is reviewed: at once for an alert, soon for another message, and in regular sweeps."""
 
 import math
 import time
@@ -6,7 +6,7 @@ from collections.abc import Callable, Sequence
 
 from floodedge.config import Watcher
 from floodedge.display.from_broker import BrokerStation
-from floodedge.display.snapshot import Snapshot, Standing
+from floodedge.display.snapshot import Snapshot, ThresholdState
 from floodedge.notify import scope
 from floodedge.notify.audience import Audience
 from floodedge.throttle import throttled_logger
@@ -28,7 +28,7 @@ class Reviews:
         self._sweep_every = min(SWEEP_EVERY, config.mqtt.status_every, *repeats)
         self._swept_at = -math.inf
         self._due: dict[str, float] = {}  # by station, and by the monotonic clock
-        self._backlog: dict[str, dict[str, Standing]] = {}  # by station and threshold
+        self._backlog: dict[str, dict[str, ThresholdState]] = {}  # by station and threshold
         self.faults: list[str] = []
 
     def hear(self, station: BrokerStation, kind: str, name: str, is_deleted: bool) -> None:
@@ -71,7 +71,7 @@ class Reviews:
             *((*one.alerts.told, *scope.named_stations(one.group)) for one in self._audiences)
         )
 
-    def _review(self, station: BrokerStation, heard: Standing | None = None) -> Snapshot | None:
+    def _review(self, station: BrokerStation, heard: ThresholdState | None = None) -> Snapshot | None:
         try:
             seen = self._look_at(station)
             for audience in self._audiences:

@@ -12,9 +12,9 @@ def covers_station(group: Group, station_id: str, exercise: bool = False) -> boo
 
 
 def covers_threshold(group: Group, name: str, severity: str) -> bool:
-    """A threshold of unknown severity counts as grave enough."""
-    is_grave = not severity or SEVERITIES.index(severity) >= SEVERITIES.index(group.severity)
-    return is_grave and _matches(name, group.thresholds)
+    """A threshold of unknown severity counts as severe enough."""
+    is_severe = not severity or SEVERITIES.index(severity) >= SEVERITIES.index(group.severity)
+    return is_severe and _matches(name, group.thresholds)
 
 
 def named_stations(group: Group) -> list[str]:
@@ -33,7 +33,7 @@ def unmatched(group: Group, stations: Iterable[Snapshot]) -> Iterator[str]:
                 yield f"notify.{group.name}.{key}: {pattern!r} matches nothing on the broker; correct it"
     named = [one for one in thresholds if _matches(one.name, group.thresholds)]
     if named and not any(covers_threshold(group, one.name, one.severity) for one in named):
-        yield f"notify.{group.name}.severity: no threshold is {group.severity} or graver; lower it"
+        yield f"notify.{group.name}.severity: no threshold is {group.severity} or more severe; lower it"
 
 
 def _matches(name: str, patterns: Sequence[str]) -> bool:

@@ -42,7 +42,7 @@ class Service:
         self._limit, self._words = group.max_length, words
         try:
             plugin = apprise.Apprise.instantiate(url, asset=_ASSET)
-        except Exception:  # its text could quote the URL
+        except Exception:  # the error's text could quote the URL
             plugin = None
         if plugin is None:
             raise ConfigError(

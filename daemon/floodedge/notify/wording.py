@@ -5,7 +5,7 @@ from string import Formatter
 
 from floodedge.config.alerts import Alerts
 from floodedge.display import headline
-from floodedge.display.snapshot import Latest, Snapshot, Standing
+from floodedge.display.snapshot import LatestReading, Snapshot, ThresholdState
 from floodedge.display.wording import figure, sentence
 from floodedge.notify.notice import LATE_AFTER, Need, Part, shorten
 from floodedge.times import HOUR
@@ -17,7 +17,7 @@ def place(station: Snapshot) -> str:
     return shorten(station.title, LONGEST_NAME)
 
 
-def title(station: Snapshot, alert: Standing) -> str:
+def title(station: Snapshot, alert: ThresholdState) -> str:
     words = station.words
     if alert.state == "clear":  # never ALL CLEAR, since one threshold does not speak for the station
         return f"{place(station)}: {alert.name}"
@@ -25,7 +25,7 @@ def title(station: Snapshot, alert: Standing) -> str:
     return f"{label}: {place(station)}, {alert.name}. {headline.meaning(station, alert)}".rstrip()
 
 
-def standing(station: Snapshot, alert: Standing, mark: str = "") -> list[Part]:
+def standing(station: Snapshot, alert: ThresholdState, mark: str = "") -> list[Part]:
     """`mark` leads a message that tells of no change, and which the alert's own sentence would not suit."""
     reading, is_latest = latest_reading(station, alert)
     if is_quoted := not mark and is_latest and _is_reworded(alert):
@@ -46,7 +46,7 @@ def standing(station: Snapshot, alert: Standing, mark: str = "") -> list[Part]:
     ]
 
 
-def ended(station: Snapshot, alert: Standing) -> list[Part]:
+def ended(station: Snapshot, alert: ThresholdState) -> list[Part]:
     """The station knows best why an alert ended. Whatever still stands is said too."""
     words = station.words
     template = words.removed if alert.cancelled else words.ended
@@ -60,12 +60,12 @@ def ended(station: Snapshot, alert: Standing) -> list[Part]:
 
 
 def still_standing(station: Snapshot, besides: str = "") -> str:
-    gravest = next((one for one in headline.standing_alerts(station) if one.name != besides), None)
-    return station.words.standing.format(threshold=headline.named(station, gravest)) if gravest else ""
+    worst = next((one for one in headline.standing_alerts(station) if one.name != besides), None)
+    return station.words.standing.format(threshold=headline.named(station, worst)) if worst else ""
 
 
-def latest_reading(station: Snapshot, alert: Standing) -> tuple[Latest | None, bool]:
-    """The alert's gauge, and whether the alert is the newest word on it. The status follows an alert.
+def latest_reading(station: Snapshot, alert: ThresholdState) -> tuple[LatestReading | None, bool]:
+    """The alert's gauge, and whether the alert has its newest reading. The status follows an alert.
 
     `updated` is when the message was sent, which may be long after its reading, so `time` is compared.
     """
@@ -76,7 +76,7 @@ def latest_reading(station: Snapshot, alert: Standing) -> tuple[Latest | None, b
     is_known = known is not None and known.time == time and known.quality == "good"
     if is_known or alert.observed is None or time is None or not alert.is_plain:
         return known, True
-    reading = known or Latest(alert.series or "", None, None, alert.unit, "good")
+    reading = known or LatestReading(alert.series or "", None, None, alert.unit, "good")
     trend = reading.trend
     if (
         reading.time
@@ -88,7 +88,7 @@ def latest_reading(station: Snapshot, alert: Standing) -> tuple[Latest | None, b
     return replace(reading, time=time, value=alert.observed, quality="good", trend=trend), True
 
 
-def _crest(station: Snapshot, alert: Standing, reading: Latest | None) -> str:
+def _crest(station: Snapshot, alert: ThresholdState, reading: LatestReading | None) -> str:
     if text := headline.crest_sentence(station, reading):
         return text
     level = reading.value if reading and isinstance(reading.value, float) else alert.value
@@ -101,7 +101,7 @@ def _crest(station: Snapshot, alert: Standing, reading: Latest | None) -> str:
     )
 
 
-def _is_reworded(alert: Standing) -> bool:
+def _is_reworded(alert: ThresholdState) -> bool:
     """Whether the station has a sentence of its own for this alert, such as a translation."""
     pieces = Formatter().parse(getattr(Alerts, alert.state))
     return bool(alert.text) and not all(literal.strip() in alert.text for literal, *_ in pieces)

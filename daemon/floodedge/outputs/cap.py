@@ -57,10 +57,8 @@ def cap_cancel(config: Config, standing: Json, cancellation: Json) -> str:
 def _envelope(
     config: Config, message: Json, sent: int, kind: str, cites: Iterable[tuple[int, int]], note: str = ""
 ) -> Element:
-    sender, name = (
-        quote(config.alerts.sender or f"floodedge.{config.station.id}", safe="@:/"),
-        message["threshold"],
-    )
+    sender = quote(config.alerts.sender or f"floodedge.{config.station.id}", safe="@:/")
+    name = message["threshold"]
     root = Element("alert", xmlns=NAMESPACE)
     _add(
         root,

@@ -38,11 +38,8 @@ def announcements(config: Config) -> Iterator[tuple[str, Json]]:
 
 
 def _entities(config: Config) -> Iterator[Entity]:
-    yield (
-        "sensor",
-        "health",
-        _from_status(config, "Health", "value_json.health") | {"entity_category": "diagnostic"},
-    )
+    health = _from_status(config, "Health", "value_json.health")
+    yield "sensor", "health", health | {"entity_category": "diagnostic"}
     for series in config.series.values():
         yield "sensor", f"reading_{_slug(series.name)}", _reading(config, series)
     for series in config.targets:
@@ -86,13 +83,10 @@ def _threshold(config: Config, threshold: Threshold) -> Iterator[Entity]:
         "json_attributes_topic": config.topic("alert", threshold.name),
     }
     yield "sensor", f"state_{key}", _from_status(config, f"{threshold.name} state", words) | details
-    # An automation may sound a siren on this one, so a drill leaves it unknown.
+    # An automation may sound a siren on the binary sensor, so its state is unknown in a drill.
     alarm = f"None if value_json.exercise else 'ON' if {stands} else 'OFF' if {is_clear} else None"
-    yield (
-        "binary_sensor",
-        f"alarm_{key}",
-        _from_status(config, threshold.name, alarm) | {"device_class": "safety"},
-    )
+    settings = _from_status(config, threshold.name, alarm) | {"device_class": "safety"}
+    yield "binary_sensor", f"alarm_{key}", settings
 
 
 def _from_status(config: Config, name: str, expression: str) -> Json:

@@ -52,7 +52,8 @@ def _series(
     forecast: Forecast | None = None,
     qualifier: str | None = None,
 ) -> Iterator[str]:
-    station, is_rain = config.station, name in config.series and config.series[name].kind == "rain"
+    station = config.station
+    is_rain = name in config.series and config.series[name].kind == "rain"
     step = f'unit="second" multiplier="{forecast.step}"' if forecast else 'unit="nonequidistant"'
     header = (  # in the order that the schema fixes
         _element("type", "accumulative" if is_rain else "instantaneous"),

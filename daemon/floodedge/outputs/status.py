@@ -1,4 +1,4 @@
-"""The station's account of itself, for the status topic."""
+"""The message on the status topic: health, faults, inputs and thresholds."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -95,14 +95,7 @@ def last_seen(status: Json) -> Json:
 def headline(status: Json) -> object:
     """The part of a status whose change is news."""
     qualities = [entry["quality"] for entry in status["inputs"].values()]
-    return (
-        status["health"],
-        status["faults"],
-        status["model"],
-        status["alerts"],
-        status["thresholds"],
-        qualities,
-    )
+    return [status[key] for key in ("health", "faults", "model", "alerts", "thresholds")], qualities
 
 
 def silent_after(config: Config, name: str, reporting: Reporting | None = None) -> int:
@@ -121,6 +114,7 @@ def _input(config: Config, gauge: Gauge, reporting: Reporting, now: int) -> Json
     flag = Flag.MISSING if is_missing else newest.flag if newest else Flag.PASS
     is_believed = not is_missing and newest is not None and newest.usable is not None
     trend = gauge.trend(max(config.station.step, config.station.horizon // 6)) if is_believed else None
+    highest = gauge.highest if series.is_river else None
     return {
         "time": None if time is None else format_time(time),
         "age_s": None if time is None else max(now - time, 0),
@@ -133,9 +127,7 @@ def _input(config: Config, gauge: Gauge, reporting: Reporting, now: int) -> Json
         "kind": series.kind,
         "trend": None if trend is None else round(trend, 4),
         "missing_after_s": limit,
-        "highest": {"value": gauge.highest[0], "time": format_time(gauge.highest[1])}
-        if gauge.highest and series.is_river
-        else None,
+        "highest": highest and {"value": highest[0], "time": format_time(highest[1])},
     }
 
 

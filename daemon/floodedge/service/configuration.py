@@ -4,7 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
-from floodedge.config import Config, load_config, parse_config, read_config
+from floodedge.config import Config, load_config, parse_config, read_config, require_topics
 from floodedge.errors import ConfigError
 from floodedge.mqtt.client import Connector
 from floodedge.payloads import Decoder
@@ -42,12 +42,9 @@ class ConfigFile:
 
     def _checked(self, config: Config) -> Config:
         config = self._with_flags(config)
-        if silent := [name for name, series in config.series.items() if not series.topic]:
-            raise ConfigError(
-                f'{self.path}: series.{silent[0]}.topic: the daemon needs it; add topic = "..."'
-            )
+        require_topics(config, self.path)
         if self.reads_secrets:
-            Connector(config.mqtt)
+            Connector(config.mqtt)  # reads the password and the certificates
         Decoder(config)  # reads the catchments' outlines
         return config
 

@@ -84,7 +84,9 @@ class Listener:
     """Hears the station's topics through the daemon's own decoder, conversion and quality control."""
 
     def __init__(self, config: Config) -> None:
-        self._config, self._decoder, self._gauges = config, Decoder(config), Gauges(config)
+        self._config = config
+        self._decoder = Decoder(config)
+        self._gauges = Gauges(config)
         self._expected: dict[tuple[str, type], str] = {
             (name, kind): topic
             for name, series in config.series.items()
@@ -100,11 +102,9 @@ class Listener:
         self._done = threading.Event()
 
     def listen(self, seconds: int) -> None:
-        """Until every series has given a new value, the time is up, or the user has had enough."""
-        will = (
-            self._config.topic("check"),
-            "",
-        )  # as the daemon has one; an empty message leaves nothing behind
+        """Until every series has given a new value, the time is up, or the user presses Ctrl-C."""
+        # The broker must accept a last will, since the daemon sets one. An empty will leaves nothing behind.
+        will = self._config.topic("check"), ""
         with temporary_client(self._config.mqtt, on_message=self._receive, will=will) as client:
             self._troubles += client.limits.faults
             self._limits, self._is_old_protocol = client.limits, client.protocol is V311
@@ -160,11 +160,8 @@ class Listener:
         unit = f" {self._config.series[item.series].unit}".rstrip()
         if isinstance(item, RainForecast):
             span = format_duration(item.period * len(item.depths))
-            return (
-                "ok",
-                f"forecast of {sum(item.depths):g}{unit} in {span} from {self._clock(item.start)}",
-                True,
-            )
+            text = f"forecast of {sum(item.depths):g}{unit} in {span} from {self._clock(item.start)}"
+            return "ok", text, True
         seen = self._gauges.observe(item)
         if seen is None:
             return None
@@ -184,10 +181,8 @@ class Listener:
         if age < -CLOCK_TOLERANCE:
             return "FAIL", f"{when} is {format_roughly(-age)} ahead; check both clocks and station.timezone"
         if age > silent_after(self._config, item.series):
-            return (
-                "warn",
-                f"{when} is {format_roughly(age)} old; check the sender, both clocks and station.timezone",
-            )
+            fix = "check the sender, both clocks and station.timezone"
+            return "warn", f"{when} is {format_roughly(age)} old; {fix}"
         return "ok", f"{when}, {format_roughly(max(age, 0))} old"
 
     def _clock(self, moment: int) -> str:

@@ -11,9 +11,9 @@ def notify(*news: str) -> None:
     if address := os.environ.get("NOTIFY_SOCKET"):
         with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
             channel.setblocking(False)
-            channel.sendto(
-                "\n".join(news).encode(errors="replace"), "\0" + address[1:] if address[0] == "@" else address
-            )
+            if address.startswith("@"):  # an abstract socket
+                address = "\0" + address[1:]
+            channel.sendto("\n".join(news).encode(errors="replace"), address)
 
 
 class Watchdog:

@@ -72,6 +72,6 @@ def _check(patterns: tuple[str, ...], method: str, jobs: int | None, scheduler: 
 
 
 def _cores() -> int:
-    from joblib import cpu_count  # it heeds a container's limits
+    from joblib import cpu_count  # joblib respects a container's limits
 
     return int(cpu_count())

@@ -50,7 +50,8 @@ def retrain(
 
     config = config.with_flags(db=db, model=model)
     is_untrained = not (config.storage.model or config.model_path.exists()) and built_in_models(config)
-    present, files = None if is_untrained else load_model(config.model_path), files_in(data)
+    present = None if is_untrained else load_model(config.model_path)
+    files = files_in(data)
     if db or config.database_path.exists():
         files = files_in([*files, config.database_path])
     elif not files:

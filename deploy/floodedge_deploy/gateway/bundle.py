@@ -60,7 +60,7 @@ def make_bundle(folder: Path, arch: str, python: str, extras: list[str]) -> Bund
 
 
 def label_bundle(folder: Path, target: str, extras: list[str]) -> Bundle:
-    """Make a folder of wheels a bundle."""
+    """Add the checksums and the script to a folder of wheels."""
     bundle = Bundle(target, extras, {path.name: _sha256(path) for path in sorted(folder.glob("*.whl"))})
     (folder / "install.sh").write_text(_SCRIPT.replace("@TARGET@", target), newline="\n")
     (folder / "bundle.json").write_text(json.dumps(asdict(bundle), indent=2) + "\n")

@@ -26,7 +26,9 @@ import os, platform, sys
 print(platform.machine(), "%d.%d" % sys.version_info[:2], int(sys.maxsize > 2**32), sep="\\n")
 print(os.path.realpath(sys.executable))
 """
-_TRIAL = "import floodedge.service.loop, onnxruntime, sqlite_utils, cryptography.hazmat.primitives.asymmetric"
+_IMPORT_TEST = (
+    "import floodedge.service.loop, onnxruntime, sqlite_utils, cryptography.hazmat.primitives.asymmetric"
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,7 @@ class Source:
     python: Path
     target: str
     bundle: Path | None
-    pip: str | None  # the bundle's wheel of it
+    pip: str | None  # the file name of pip's wheel in the bundle
 
     @property
     def receipt(self) -> dict[str, object]:
@@ -84,8 +86,8 @@ def _check_python(python: Path, root: Path) -> str:
         raise InstallError(f"{python} is 32-bit, and onnxruntime has no such wheel; install a 64-bit OS")
     if root == Path("/") and home.startswith(("/home/", "/root/")):
         raise InstallError(f"the service may not read {home}; name a system-wide Python with --python")
-    theirs = under(root, Path("/usr/bin/env"))
-    if theirs.is_file() and _processor(theirs) != _processor(Path(home)):
+    root_program = under(root, Path("/usr/bin/env"))
+    if root_program.is_file() and _processor(root_program) != _processor(Path(home)):
         raise InstallError(f"{root} is a system for another processor than {machine}; install on the gateway")
     return f"{machine} {version}"
 
@@ -125,7 +127,8 @@ def _build(venv: Path, source: Source) -> None:
         fix = "check the disk, or make the bundle again"
     else:
         run(source.python, "-m", "venv", venv, fix="install python3-venv, or use --bundle")
-        pip, fix = ["-m", "pip", "install"], "check the network and the disk, or use --bundle"
+        pip = ["-m", "pip", "install"]
+        fix = "check the network and the disk, or use --bundle"
     wheel.write_bytes(source.wheel)
     requirement = f"{wheel}[{','.join(source.extras)}]"
     run(python, *pip, "--only-binary=:all:", "--no-cache-dir", "--ignore-installed", requirement, fix=fix)
@@ -135,5 +138,5 @@ def _build(venv: Path, source: Source) -> None:
             script.unlink()
     (venv / "bin/floodedge").write_text(_LAUNCHER)
     (venv / "bin/floodedge").chmod(0o755)
-    run(python, "-P", "-c", _TRIAL, fix="the new environment does not work, so it was not put in place")
+    run(python, "-P", "-c", _IMPORT_TEST, fix="the new environment does not work, so it was not put in place")
     (venv / RECEIPT).write_text(json.dumps(source.receipt))

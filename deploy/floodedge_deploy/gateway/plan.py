@@ -73,7 +73,7 @@ class Plan:
     def _folders(self) -> Iterator[Step]:
         def create(folder: Path) -> None:
             self._at(folder).mkdir(0o750, parents=True)
-            self._hand_over(self._at(folder), owner=True)
+            self._set_ownership(self._at(folder), owner=True)
 
         for folder in (STATE, HISTORY):
             if not self._at(folder).is_dir():
@@ -100,7 +100,8 @@ class Plan:
             place.parent.mkdir(parents=True, exist_ok=True)
             place.symlink_to(target)
 
-        place, target = self._at(COMMAND), Path(os.path.relpath(VENV / "bin/floodedge", COMMAND.parent))
+        place = self._at(COMMAND)
+        target = Path(os.path.relpath(VENV / "bin/floodedge", COMMAND.parent))
         if not os.path.lexists(place):
             yield Step(f"link {place}", link)
         elif not place.is_symlink() or place.readlink() != target:
@@ -132,7 +133,7 @@ class Plan:
         ):
             if unit in units and not is_configured:
                 raise ConfigError(f"{flag} needs {keys} in the configuration; add one, or leave {flag} out")
-            if is_configured and unit not in units and not self._is_decided(unit):
+            if is_configured and unit not in units and not self._is_masked_or_enabled(unit):
                 yield f"The configuration has {keys}, which does nothing until you install with {flag}."
 
     def _referenced_files(self, given: Path, config: Config) -> Iterator[Step]:
@@ -167,11 +168,10 @@ class Plan:
             yield systemctl("daemon-reload")
             yield systemctl("try-restart", DAEMON, SERVE, NOTIFY, FETCH)
         for unit in wanted:
-            if not self._is_decided(unit):
+            if not self._is_masked_or_enabled(unit):
                 yield systemctl("enable", *["--now"] * self._is_live, unit)
 
-    def _is_decided(self, unit: str) -> bool:
-        """Whether it is masked or enabled."""
+    def _is_masked_or_enabled(self, unit: str) -> bool:
         links = [self._at(UNITS / unit), *(folder / unit for folder in self._at(UNITS).glob("*.wants"))]
         return any(link.is_symlink() for link in links)
 
@@ -188,10 +188,10 @@ class Plan:
         finally:
             os.umask(umask)
         if is_secret:
-            self._hand_over(place, owner=False)
+            self._set_ownership(place, owner=False)
 
-    def _hand_over(self, place: Path, owner: bool) -> None:
-        """To the service's group, and if `owner`, to its user."""
+    def _set_ownership(self, place: Path, owner: bool) -> None:
+        """Give the path to the service's group, and if `owner`, to its user too."""
         if os.geteuid() == 0 and (ids := self._ids()):
             os.chown(place, ids[0] if owner else -1, ids[1])
 

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import NamedTuple
 
-from floodedge.config import Config, load_config, parse_config
+from floodedge.config import Config, parse_config, read_config, require_topics
 from floodedge.config.feed import Feed
 from floodedge.errors import ConfigError
 from floodedge_deploy.gateway.layout import CONFIG, STATE, under
@@ -24,17 +24,15 @@ class ReferencedFile(NamedTuple):
 
 def on_gateway(path: Path) -> tuple[str, Config]:
     """A configuration's text, and its meaning once it is in /etc/floodedge."""
-    load_config(path)  # for its refusals
-    content = path.read_bytes()
-    text = content.decode("utf-16" if content[0] >= 0xFE else "utf-8-sig")
+    text = read_config(path)
+    parse_config(text, path)  # so that an error names the file that was given
     return text, parse_config(text, CONFIG)
 
 
 def adapt(path: Path) -> tuple[str, Config]:
     """Name the database in full, so that a command finds it and the model from any folder."""
     text, config = on_gateway(path)
-    if silent := [name for name, series in config.series.items() if not series.topic]:
-        raise ConfigError(f'{path}: series.{silent[0]}.topic: the daemon needs it; add topic = "..."')
+    require_topics(config, path)
     database = config.storage.database
     addition = f"database = {json.dumps(str(STATE / f'{config.station.id}.db'), ensure_ascii=False)}"
     keeps_database = database and not database.is_relative_to(CONFIG.parent)
@@ -56,14 +54,17 @@ def _with_storage(text: str, additions: list[str]) -> str:
             inside = bool(_STORAGE.fullmatch(line))
         lines.append(f"# {line}" if inside and _RELATIVE_PATH.match(line) else line)
         if inside:
-            lines, additions = [*lines, *additions], []
+            lines += additions
+            additions = []
     return "\n".join([*lines, "", "[storage]", *additions] if additions else lines) + "\n"
 
 
 def in_force(root: Path, given: Path | None) -> Config | None:
     """The configuration that the gateway will run on. One that is installed is kept."""
     installed = under(root, CONFIG)
-    return on_gateway(installed)[1] if installed.exists() else adapt(given)[1] if given else None
+    if installed.exists():
+        return on_gateway(installed)[1]
+    return adapt(given)[1] if given else None
 
 
 def feeds(config: Config) -> list[Feed]:

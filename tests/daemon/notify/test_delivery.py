@@ -185,7 +185,7 @@ def test_the_test_reports_each_result_and_runs_no_command(tmp_path, webhook, mai
     ("text", "told"),
     [
         ("", "add a [notify.NAME] table"),
-        ("[notify.duty]", "notify.duty: it has nobody to tell"),
+        ("[notify.duty]", "notify.duty: the group has nobody to tell"),
         ('[notify.duty]\nurls = ["nonsense://s3cret"]', "Apprise cannot use URL 1"),
         ('[notify.duty]\nurls = ["json://s3cret", 5]', "notify.duty.urls"),
         ('[notify.duty]\nurl = "json://s3cret"', "did you mean 'urls'?"),

@@ -56,7 +56,7 @@ def seal(order: Order, key: "Ed25519PrivateKey") -> bytes:
 
 
 def claimed_signer(payload: bytes, settings: Updates) -> bytes:
-    """A first look, which is quick and proves nothing."""
+    """The key that the order names. This check is quick, and does not verify the signature."""
     if not payload.startswith(MAGIC) or len(payload) <= _BODY_AT:
         raise UpdateError("that is not a signed order; send models with `floodedge deploy --key`")
     signer = payload[len(MAGIC) : _SIGNATURE_AT]
@@ -69,7 +69,8 @@ def unseal(payload: bytes, settings: Updates) -> Order:
     from cryptography.exceptions import InvalidSignature
     from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PublicKey
 
-    key, body = Ed25519PublicKey.from_public_bytes(claimed_signer(payload, settings)), payload[_BODY_AT:]
+    key = Ed25519PublicKey.from_public_bytes(claimed_signer(payload, settings))
+    body = payload[_BODY_AT:]
     try:
         key.verify(payload[_SIGNATURE_AT:_BODY_AT], MAGIC + body)
     except InvalidSignature:

@@ -1,4 +1,4 @@
-"""Verify an order and carry it out, in a child process: a model that crashes or hangs harms only that.
+"""Verify an order and carry it out in a child process, so that a crashing model cannot harm the daemon.
 
 The daemon writes its configuration and the order to standard input, and reads the answer as JSON.
 """
@@ -24,7 +24,7 @@ def examine(config: Config, payload: bytes) -> Answer:
         order = unseal(payload, config.updates)
         if order.station != config.station.id:
             raise UpdateError(f"the order is for the station {order.station!r}; use this one's configuration")
-        _spend_version(config, order.version)
+        _record_version(config, order.version)
         version = order.version
         return _carry_out(config, order)
     except FloodedgeError as error:
@@ -37,8 +37,8 @@ def version_path(config: Config) -> Path:
     return config.database_path.with_name(f"{config.station.id}.version")
 
 
-def _spend_version(config: Config, version: int) -> None:
-    """On disk before anything else is done, so that no crash or refusal leaves an order good to replay."""
+def _record_version(config: Config, version: int) -> None:
+    """Save the version first, so that an order cannot be replayed after a crash or a refusal."""
     path = version_path(config)
     with path.with_suffix(".version-lock").open("a") as lock:  # a reload can leave two self-tests running
         fcntl.flock(lock, fcntl.LOCK_EX)
@@ -63,7 +63,7 @@ def _carry_out(config: Config, order: Order) -> Answer:
     return Answer(True, f"forecasting with {name}", order.version, name)
 
 
-def _give_way() -> None:
+def _lower_priority() -> None:
     """The daemon comes first, for the processor and when memory runs out."""
     with suppress(OSError):
         Path("/proc/self/oom_score_adj").write_text("1000")
@@ -71,6 +71,6 @@ def _give_way() -> None:
 
 
 if __name__ == "__main__":
-    _give_way()
+    _lower_priority()
     # The daemon made this pickle. What came over the network is only bytes inside the pickle.
     print(json.dumps(asdict(examine(*pickle.load(sys.stdin.buffer)))))

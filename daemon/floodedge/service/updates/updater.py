@@ -43,7 +43,7 @@ class Updater:
     def __init__(self, host: "Host") -> None:
         self._host = host
         self._waiting: deque[bytes] = deque()  # the first is being examined
-        self._standing = ""  # the answer to the last authentic order
+        self._last_answer = ""  # the answer to the last authentic order
         if not find_spec("cryptography"):
             log.error("%s", NO_EXTRA)
 
@@ -52,8 +52,8 @@ class Updater:
         return [self._host.config.topic(ORDER_TOPIC)]
 
     def connected(self) -> None:
-        if self._standing:  # the link may have been down when it was given
-            self._host.publish(self._host.config.topic(ANSWER_TOPIC), self._standing, True)
+        if self._last_answer:  # the connection may have been down when the answer was first sent
+            self._host.publish(self._host.config.topic(ANSWER_TOPIC), self._last_answer, True)
 
     def receive(self, topic: str, payload: bytes, retained: bool) -> None:
         if not payload:
@@ -99,7 +99,7 @@ class Updater:
         message = json.dumps({"station": config.station.id, "order": reference(payload)} | asdict(answer))
         self._host.publish(config.topic(ANSWER_TOPIC), message, answer.version is not None)
         if answer.version is not None:
-            self._standing = message
+            self._last_answer = message
             log.info("Order %d %s: %s", answer.version, "done" if answer.accepted else "refused", answer.text)
         else:
             refusals.warning("Refused an order: %s", answer.text)
@@ -119,6 +119,6 @@ def _run_self_test(config: Config, payload: bytes) -> Answer:
     try:
         return Answer(**json.loads(child.stdout))
     except (ValueError, TypeError):
-        last_words = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
-        cause = last_words or f"exit status {child.returncode}"
+        last_line = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
+        cause = last_line or f"exit status {child.returncode}"
         return Answer(False, f"the self-test crashed ({cause}); try a smaller model, or upgrade the gateway")
