@@ -33,7 +33,7 @@ def load_key(path: Path) -> Ed25519PrivateKey:
         raise ConfigError(f"{path} has a passphrase; give it as <(openssl pkey -in {path})") from None
     except (ValueError, UnsupportedAlgorithm):
         pass
-    raise ConfigError(f"{path} is no Ed25519 private key; name a file that `floodedge keygen` wrote")
+    raise ConfigError(f"{path} is not an Ed25519 private key; name a file that `floodedge keygen` wrote")
 
 
 def public_text(key: Ed25519PrivateKey) -> str:

@@ -1,4 +1,4 @@
-"""Change the model of a station on this machine, and have its daemon take it up."""
+"""Change the model of a station on this machine, and make its daemon load the model."""
 
 import os
 import signal
@@ -28,7 +28,7 @@ def change(config: Config, model: bytes | None, wait: float) -> str:
     daemon = daemon_using(config.database_path)
     if daemon is None:
         return (
-            f"{stored}. No daemon is using {config.database_path}; one will take it up when it starts. "
+            f"{stored}. No daemon is using {config.database_path}; a daemon loads it at its start. "
             "For a station elsewhere, add --key."
         )
     if not _ask_to_reload(daemon):

@@ -81,7 +81,7 @@ def test_mistakes_get_one_line(brook, site, mosquitto):
     for words, cause in (
         (["deploy", brook.history_csv], "no floodedge model"),
         (["deploy", brook.good.path, "--broker", mosquitto.url], "must be signed"),
-        (["rollback", "--key", site.path, "--broker", mosquitto.url], "no Ed25519 private key"),
+        (["rollback", "--key", site.path, "--broker", mosquitto.url], "not an Ed25519 private key"),
     ):
         done = floodedge(*words, "-c", site.path, check=False)
         assert done.returncode == 1 and cause in done.stderr and done.stderr.count("\n") == 1

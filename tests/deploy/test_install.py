@@ -124,7 +124,7 @@ def test_a_bundle_must_be_whole_and_suit_the_gateway(bundle, tmp_path):
     next(bundle.glob("pip-*")).write_bytes(b"half")
     assert "missing or damaged" in refusal()
     (bundle / "bundle.json").unlink()
-    assert "is no bundle" in refusal()
+    assert "is not a bundle" in refusal()
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def _seconds(context: click.Context, option: click.Parameter, text: str) -> int:
     default="10s",
     show_default=True,
     callback=_seconds,
-    help="The longest time to listen. It ends once every series has given a new value.",
+    help="The longest time to listen. Listening ends when every series has a new value.",
 )
 @click.option("--strict", is_flag=True, help="Fail on warnings too, such as a series that was not heard.")
 def check(

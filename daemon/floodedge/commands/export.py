@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 @config_option
 @database_option
 @click.argument("table", type=click.Choice(["readings", "forecasts", "alerts"]))
-@click.option("--from", "start", metavar="TIME", help="Leave out what is earlier.")
+@click.option("--from", "start", metavar="TIME", help="Leave out the rows before this time.")
 @click.option(
     "--format",
     "form",
@@ -38,7 +38,7 @@ def export(config: Config, db: Path | None, table: str, start: str | None, form:
     from floodedge.storage.reader import open_history
 
     if (table, form) == ("alerts", "pi-xml"):
-        raise click.ClickException("PI-XML holds time series, and alerts are none; drop --format")
+        raise click.ClickException("PI-XML cannot hold alerts; leave out --format")
     first = parse_start(config, start) or EARLIEST
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8")

@@ -20,17 +20,17 @@ log = logging.getLogger(__name__)
     "--speed",
     type=click.FloatRange(0),
     default=0,
-    help="Times real time: 3600 plays an hour a second. By default, only --rate sets the pace.",
+    help="The speed-up: 3600 plays one hour each second. By default, only --rate limits the speed.",
 )
 @click.option(
     "--rate",
     type=click.FloatRange(0, min_open=True),
     default=1000,
     show_default=True,
-    help="The most messages a second. A broker drops what a slower daemon leaves beyond its queue.",
+    help="The most messages per second. If the daemon is slower, the broker's queue can overflow.",
 )
-@click.option("--from", "start", metavar="TIME", help="Leave out what is earlier.")
-@click.option("--to", "end", metavar="TIME", help="Leave out what is later.")
+@click.option("--from", "start", metavar="TIME", help="Leave out the data before this time.")
+@click.option("--to", "end", metavar="TIME", help="Leave out the data after this time.")
 def feed(
     config: Config,
     data: tuple[Path, ...],
@@ -53,13 +53,14 @@ def feed(
 
     config = config.with_flags(broker=broker)
     first, last = parse_start(config, start), parse_start(config, end, "--to")
-    first, last = EARLIEST if first is None else first, LATEST if last is None else last
+    first = EARLIEST if first is None else first
+    last = LATEST if last is None else last
     record = read_and_report(config, data)
     needed = {(name, "topic") for name in record.columns}
     needed |= {(forecast.series, "forecast_topic") for forecast in record.rain_forecasts}
     for name, key in sorted(needed):
         if not getattr(config.series[name], key):
-            raise ConfigError(f'series.{name}.{key}: feeding needs it; add {key} = "..."')
+            raise ConfigError(f'series.{name}.{key}: `feed` needs this key; add {key} = "..."')
     times = [item.time for item in record.inputs(config) if first <= item.time <= last]
     if not times and (start or end):
         raise DataError("the record has nothing between --from and --to; see its times with `floodedge read`")

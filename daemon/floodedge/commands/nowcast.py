@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 @click.command()
 @config_option
 @click.argument("frames", metavar="FRAME...", type=click.Path(path_type=Path), nargs=-1, required=True)
-@click.option("--all", "every", is_flag=True, help="A nowcast from every frame, and not only the newest.")
+@click.option("--all", "every", is_flag=True, help="Make a nowcast from every frame, not only the newest.")
 def nowcast(config: Config, frames: tuple[Path, ...], every: bool) -> None:
     """Forecast each radar series' rain for up to two hours, from radar files or a folder of them, as CSV.
 

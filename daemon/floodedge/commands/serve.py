@@ -17,9 +17,9 @@ log = logging.getLogger(__name__)
 @optional_config
 @database_option
 @fleet_option
-@click.option("--host", default="127.0.0.1", show_default=True, help="0.0.0.0 opens it to the network.")
+@click.option("--host", default="127.0.0.1", show_default=True, help="0.0.0.0 opens the page to the network.")
 @click.option(
-    "--port", type=click.IntRange(0, 65535), default=8080, show_default=True, help="0 takes a free one."
+    "--port", type=click.IntRange(0, 65535), default=8080, show_default=True, help="0 chooses a free port."
 )
 @click.option("--words", is_flag=True, help="Print the [words] table, to translate it, and serve nothing.")
 def serve(

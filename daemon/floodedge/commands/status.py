@@ -7,7 +7,7 @@ from floodedge.commands import FILE, database_option
 from floodedge.errors import DataError, FloodedgeError, suggest
 
 optional_config = click.option(
-    "-c", "--config", type=FILE, help="The station's configuration. With --broker, it gives the login."
+    "-c", "--config", type=FILE, help="The station's configuration. With --broker, its login is used."
 )
 fleet_option = click.option("--broker", metavar="URL", help="Show every station on mqtt://HOST:PORT instead.")
 
@@ -16,7 +16,7 @@ fleet_option = click.option("--broker", metavar="URL", help="Show every station 
 @optional_config
 @database_option
 @fleet_option
-@click.option("--station", metavar="ID", help="Show this one of a broker's stations in full.")
+@click.option("--station", metavar="ID", help="With --broker, show this station in full.")
 @click.option("--json", "as_json", is_flag=True, help="Print JSON.")
 def status(
     config: Path | None, db: Path | None, broker: str | None, station: str | None, as_json: bool

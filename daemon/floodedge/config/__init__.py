@@ -170,7 +170,7 @@ def read_config(path: Path) -> str:
     except OSError as error:
         raise ConfigError(f"{path}: {error.strerror}; name the configuration file with -c") from None
     if len(content) > MAX_BYTES:
-        raise ConfigError(f"{path}: over 1 MB, so it is no configuration; name the right file with -c")
+        raise ConfigError(f"{path}: the file is over 1 MB, too large for a configuration; check -c")
     utf16 = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     try:
         return content.decode("utf-16" if utf16 else "utf-8-sig")

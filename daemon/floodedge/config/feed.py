@@ -54,7 +54,7 @@ def _check_url(key: str, url: str) -> None:
         parts, unknown = urlsplit(url), placeholders(url) - set(PLACEHOLDERS)
         is_sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
     except ValueError:
-        raise BadKey(key, "it is no URL; check its port, and that each { has its }") from None
+        raise BadKey(key, "it is not a URL; check its port, and that each { has its }") from None
     if url and not (is_sound and url.isprintable()):
         raise BadKey(key, "write http://... or https://...")
     if "@" in parts.netloc:

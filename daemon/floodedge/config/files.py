@@ -1,4 +1,4 @@
-"""The [files] table, which settles a data file that could be read in two ways, and the like for a series."""
+"""The [files] table, and the keys of a series, that say how to read an ambiguous data file."""
 
 import re
 from dataclasses import dataclass
@@ -75,7 +75,7 @@ class Files:
 
     @property
     def lines_skipped(self) -> int:
-        """The lines that the keys say are no data."""
+        """The lines before the data, according to the keys."""
         return self.data_line - 1 if self.data_line else self.header_line or 0
 
 

@@ -33,7 +33,7 @@ def within(least: float, most: float = math.inf) -> Callable[[float], float]:
     return check
 
 
-def _longer_than_nothing(seconds: int) -> int:
+def _positive(seconds: int) -> int:
     if seconds <= 0:
         raise ValueError('use at least "1s"')
     return seconds
@@ -57,7 +57,7 @@ def topic_level(name: str) -> str:
 
 
 Duration = Annotated[int, parse_duration]
-Period = Annotated[int, parse_duration, _longer_than_nothing]
+Period = Annotated[int, parse_duration, _positive]
 Fraction = Annotated[float, within(0, 1)]
 NotNegative = Annotated[float, within(0)]
 Topic = Annotated[str, _topic]
@@ -95,7 +95,7 @@ def _under(key: str, value: object, make: Callable[..., object], *args: object, 
         raise BadKey(f"{key}.{inner.key}", inner.problem) from None
     except ValueError as error:
         is_private = isinstance(value, dict) or "://" in str(value)  # a URL may hold a secret
-        shown = "" if is_private else f"{value!r:.60} will not do; "
+        shown = "" if is_private else f"{value!r:.60} is not valid; "
         raise BadKey(key, f"{shown}{error}") from None
 
 

@@ -87,7 +87,7 @@ class Series(PayloadKeys, FileKeys):
 
     @property
     def is_awaited(self) -> bool:
-        """Whether a forecast waits for this series. Radar and bulletins keep their own hours."""
+        """Whether a forecast waits for this series. Radar and bulletins come on their own schedules."""
         if self.wait is not None:
             return self.wait
         return self.is_river or (self.kind == "rain" and self.radar is None)

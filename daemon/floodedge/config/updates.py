@@ -23,7 +23,8 @@ class Updates:
 
     def __post_init__(self) -> None:
         if not all(map(_is_public_key, self.public_key)):  # not quoted, since it may be the private key
-            raise BadKey("public_key", "that is no public key; paste the line that `floodedge keygen` prints")
+            fix = "paste the line that `floodedge keygen` prints"
+            raise BadKey("public_key", f"that is not a public key; {fix}")
 
     @property
     def signers(self) -> list[bytes]:

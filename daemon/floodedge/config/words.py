@@ -111,7 +111,7 @@ class Words:
     broker_back: str = "{station}: the notifier has its broker again."
     delayed: str = "DELAYED {age}."
     test: str = (
-        "TEST of {station}, group {group}. Flood warnings will reach you this way. This is no warning."
+        "TEST of {station}, group {group}. Flood warnings will reach you this way. This is not a warning."
     )
 
     def __post_init__(self) -> None:
@@ -132,7 +132,7 @@ def _check(text: str, default: str) -> None:
     allowed = {name for _, name, _, _ in Formatter().parse(default) if name}
     for _, name, spec, conversion in Formatter().parse(text):
         if name is not None and name not in allowed:
-            raise ValueError(f"{{{name}}} is no placeholder here; {suggest(name, allowed)}")
+            raise ValueError(f"{{{name}}} is not a placeholder here; {suggest(name, allowed)}")
         if spec or conversion:
             raise ValueError(f"write {{{name}}} with nothing after its name")
     if "|" in default and text.count("|") != default.count("|"):

@@ -57,7 +57,7 @@ class Listener:
     def snapshots(self) -> list[Snapshot]:
         """Raises BrokerError if there is no station, which must not look like a calm fleet."""
         with self.lock:
-            # A notifier that is no station's own is a centre's, and serves them all.
+            # A notifier whose id is not a station's runs at a centre, so its faults concern every station.
             centres = [name for name in self._notifier_faults if name not in self.stations]
             central = [fault for name in centres for fault in self._notifier_faults[name]]
             found = [self._in_full(station, central) for station in self.stations.values()]

@@ -55,7 +55,7 @@ class Reviews:
         for name in [one for one in (stations if is_sweep else self._due) if self._due.get(one, 0) <= now]:
             self._due.pop(name, None)
             backlog, station = self._backlog.pop(name, {}), stations.get(name)
-            # A stray message under floodedge/ is no station, and so cannot be lost.
+            # A stray message under floodedge/ is not a station, and so cannot be lost.
             if station and (station.status or station.alerts or name in expected):
                 for alert in backlog.values():
                     self._review(station, alert)

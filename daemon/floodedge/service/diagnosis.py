@@ -70,7 +70,7 @@ def _examine_model(config: Config) -> Finding:
         if built_in_models(config):
             return Finding("ok", "model", f"there is none at {path}, so the built-in model forecasts")
         return Finding(
-            "warn", "model", f"none at {path}, so only observed levels alert; name one with --model"
+            "warn", "model", f"there is none at {path}, so only observed levels alert; name one with --model"
         )
     try:
         model = load_model(path)
@@ -122,11 +122,11 @@ class Listener:
         log.info("Listening for up to %s; Ctrl-C ends it sooner", format_duration(seconds))
         answers = zip(self._topics, reasons, strict=False)
         self._troubles += [
-            f"it refuses {topic}; check its access rules" for topic, why in answers if why.is_failure
+            f"the broker refuses {topic}; check its access rules" for topic, why in answers if why.is_failure
         ]
 
     def _lost(self) -> None:
-        self._troubles.append("it hung up; see its log")
+        self._troubles.append("the broker closed the connection; see its log")
         self._done.set()
 
     def _receive(self, message: MQTTMessage) -> None:
@@ -208,7 +208,9 @@ class Listener:
                 yield Finding("warn", "not heard", f"{name}: no {what} on {topic}")
         if len(self._heard) < len(self._expected):
             yield Finding(
-                "note", "not heard", "try a longer --listen, then the topic and the broker's access rules"
+                "note",
+                "not heard",
+                "try a longer --listen, then check the topic and the broker's access rules",
             )
 
 

@@ -18,7 +18,7 @@ _ROUTE = (
         "--version",
         type=click.IntRange(1, 2**53),
         metavar="N",
-        help="With --key: above every earlier one. By default, the time in milliseconds.",
+        help="With --key: the order's number, above all earlier ones. By default, the time in milliseconds.",
     ),
     database_option,
     click.option(
@@ -64,7 +64,7 @@ def keygen(file: Path) -> None:
 @click.argument("new_model", metavar="MODEL", type=FILE)
 @_route_options
 def deploy(new_model: Path, config: Config, **route: Any) -> None:
-    """Give a station a model, and report its answer. It keeps the one before.
+    """Give a station a model, and report its answer. The station keeps its previous model.
 
     Without --key the station is on this machine.
 

@@ -13,7 +13,9 @@ _FOLDER = click.Path(file_okay=False, path_type=Path)
 
 @click.command()
 @click.argument("folder", type=_FOLDER)
-@click.option("-o", "--output", type=_FOLDER, help="For the models and logs. By default, FOLDER/models.")
+@click.option(
+    "-o", "--output", type=_FOLDER, help="Where to write models and logs. By default, FOLDER/models."
+)
 @click.option(
     "--data",
     "patterns",
@@ -25,7 +27,9 @@ _FOLDER = click.Path(file_okay=False, path_type=Path)
 )
 @method_option
 @seed_option
-@click.option("--jobs", type=click.IntRange(1), help="Stations at a time. By default, one for each core.")
+@click.option(
+    "--jobs", type=click.IntRange(1), help="How many stations to train at once. By default, one per core."
+)
 @click.option("--scheduler", metavar="ADDRESS", help="Train on this Dask cluster, like tcp://HOST:8786.")
 def fleet(
     folder: Path,

@@ -14,7 +14,7 @@ def _extras(train: bool, notify: bool, radar: bool) -> list[str]:
 
 
 @click.command()
-@click.option("-c", "--config", type=FILE, help="The station's configuration. One that is installed is kept.")
+@click.option("-c", "--config", type=FILE, help="The station's configuration. An installed one is kept.")
 @click.option("--bundle", type=_FOLDER, help="Work offline, from a folder that `floodedge bundle` made.")
 @click.option("--serve", is_flag=True, help="Also start the status page.")
 @click.option("--notify", is_flag=True, help="Also start the notifier, which tells people of alerts.")
@@ -67,7 +67,9 @@ def install(
 @click.option(
     "--arch", type=click.Choice(["aarch64", "x86_64"]), required=True, help="The gateway's `uname -m`."
 )
-@click.option("--python-version", metavar="3.N", default="3.11", show_default=True, help="The gateway's.")
+@click.option(
+    "--python-version", metavar="3.N", default="3.11", show_default=True, help="The gateway's Python version."
+)
 @click.option("--retrain", is_flag=True, help="Include the trainer, for `install --retrain`.")
 @click.option("--notify", is_flag=True, help="Include Apprise, for `install --notify`.")
 @click.option("--radar", is_flag=True, help="Include the readers of radar files, for `install --fetch`.")
@@ -82,7 +84,7 @@ def bundle(folder: Path, arch: str, python_version: str, retrain: bool, notify: 
     version = re.fullmatch(r"3\.(\d\d)(\.\d+)?", python_version)
     if not version or int(version[1]) < 11:
         raise ConfigError(
-            f"--python-version {python_version}: give the gateway's, which must be 3.11 or newer"
+            f"--python-version {python_version}: give the gateway's version, which must be 3.11 or newer"
         )
     click.echo(f"Downloading wheels for {arch} and Python 3.{version[1]}", err=True)
     wheels = make_bundle(folder, arch, f"3.{version[1]}", ["sign", *_extras(retrain, notify, radar)]).sha256

@@ -15,11 +15,9 @@ from floodedge_deploy.commands.deploy import WAIT
 @click.argument("data", type=click.Path(path_type=Path), nargs=-1)
 @database_option
 @click.option("--model", type=FILE, help="The present model; overrides storage.model.")
-@click.option(
-    "-o", "--output", type=FILE, help="For a better model. By default, the present one's name + .new."
-)
-@click.option("--method", metavar="NAME", help="As for train. By default, the present model's.")
-@click.option("--seed", type=click.IntRange(0, 2**31), help="By default, the present model's.")
+@click.option("-o", "--output", type=FILE, help="Where to write a better model. By default, MODEL.new.")
+@click.option("--method", metavar="NAME", help="The training method. By default, the present model's.")
+@click.option("--seed", type=click.IntRange(0, 2**31), help="The seed. By default, the present model's.")
 @click.option("--deploy", is_flag=True, help="Give a better model to the station on this machine.")
 @click.option("--strict", is_flag=True, help="Exit with 1 unless a new model is recommended.")
 def retrain(
@@ -70,7 +68,7 @@ def retrain(
     if deploy:
         click.echo(local.change(config, verdict.better_model, WAIT))
     else:
-        click.echo(f"It is in {output}; put it to work with `floodedge deploy`.")
+        click.echo(f"The new model is in {output}; install it with `floodedge deploy`.")
 
 
 def _check_output(output: Path, inputs: list[Path]) -> None:

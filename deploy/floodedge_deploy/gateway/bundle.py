@@ -73,7 +73,7 @@ def open_bundle(folder: Path) -> Bundle:
         for project in ("floodedge", "pip"):
             bundle.wheel_of(project)
     except (OSError, ValueError, TypeError, StopIteration):
-        raise InstallError(f"{folder} is no bundle; name a folder that `floodedge bundle` made") from None
+        raise InstallError(f"{folder} is not a bundle; name a folder that `floodedge bundle` made") from None
     for name, digest in bundle.sha256.items():
         if not (folder / name).is_file() or _sha256(folder / name) != digest:
             raise InstallError(f"{folder / name} is missing or damaged; copy the bundle again")

@@ -89,7 +89,7 @@ class Plan:
             units = {UNITS / Path(name).name: wheel.read(name) for name in names}
         for path, content in units.items():
             if (place := self._at(path)).is_symlink():
-                self.notes.append(f"{place} is masked or linked, and was left so.")
+                self.notes.append(f"{place} is masked or linked, and was not changed.")
             elif not place.exists():
                 yield Step(f"write {place}", partial(self._write, path, content))
             elif place.read_bytes() != content:

@@ -159,7 +159,7 @@ def test_the_printed_words_are_a_valid_table():
 @pytest.mark.parametrize(
     ("line", "told"),
     [
-        ('crest = "{levle}"', "words.crest: {levle} is no placeholder here; did you mean 'level'?"),
+        ('crest = "{levle}"', "words.crest: {levle} is not a placeholder here; did you mean 'level'?"),
         ('crest = "{level!r}"', "nothing after its name"),
         ('crest = "{"', "words.crest"),
         ('states = "a|b"', "give 6 labels"),

@@ -70,7 +70,7 @@ def test_check_reports_when_interrupted(listening):
 def test_check_fails_when_the_broker_hangs_up(listening, mosquitto):
     process, _ = listening
     mosquitto.stop()
-    assert "FAIL  it hung up" in process.communicate(timeout=30)[0]
+    assert "FAIL  the broker closed the connection" in process.communicate(timeout=30)[0]
     assert process.returncode == 1
 
 
