@@ -6,7 +6,8 @@ import shlex
 import pytest
 
 from floodedge.errors import ConfigError
-from floodedge_trainer.demo import drill, folder, scenario
+from floodedge.mqtt.client import BrokerError
+from floodedge_trainer.demo import drill, folder, local_broker, scenario
 from floodedge_trainer.simulator import simulate
 from rig import floodedge, rows
 
@@ -72,3 +73,9 @@ def test_a_file_that_the_user_wrote_or_changed_stops_it(tmp_path, name):
 def test_a_folder_that_is_no_case_is_refused_at_once(tmp_path):
     with pytest.raises(ConfigError, match="has no config"):
         scenario.from_case(tmp_path)
+
+
+def test_a_broker_that_does_not_start_is_quoted(tmp_path, monkeypatch):
+    monkeypatch.setattr(local_broker, "_AMQTT", "raise SystemExit('no free port')")
+    with pytest.raises(BrokerError, match="no free port"):
+        local_broker.LocalBroker(tmp_path, embedded=True).start()

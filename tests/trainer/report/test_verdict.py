@@ -64,3 +64,7 @@ def test_the_verdict(hits, misses, false, told):
 def test_poor_forecasts_and_narrow_bands_are_called_so():
     assert "worse than" in about_forecasts("stage", -0.2, np.nan)
     assert "too narrow: it held only 60 %" in about_forecasts("stage", 0.5, 0.6)
+
+
+def test_an_undefined_skill_is_not_judged():
+    assert "cannot be measured" in about_forecasts("stage", np.nan, 0.9)

@@ -10,6 +10,7 @@ from floodedge.events import Forecast
 from floodedge.records.playback import Table
 from floodedge_trainer.report.crossings import tally
 from floodedge_trainer.report.evidence import Change, Evidence
+from floodedge_trainer.report.page import judge
 from floodedge_trainer.report.reference import ar2
 from floodedge_trainer.report.verification import verify
 
@@ -136,3 +137,18 @@ def test_ar2_never_looks_ahead(values, cut):
 def test_ar2_does_not_explode_on_a_first_flood():
     calm = 1 + 0.001 * np.random.default_rng(2).normal(size=100)
     assert ar2(np.append(calm, [1.1, 1.4, 2.3, 5]), 18).max() < 50
+
+
+def test_a_record_that_begins_above_a_threshold_is_not_said_to_stay_below_it():
+    assert "bank was not crossed" in judge(evidence([7, 6, 4, 3], [[6, 4]])).verdict.sentences[0]
+
+
+def test_the_page_says_that_a_threshold_on_a_rise_is_not_scored():
+    page = judge(evidence([1, 2, 3, 2], [[2, 3]], more='rise_within = "1h"')).html()
+    assert "does not score it" in page and "--alerts" not in page
+
+
+def test_a_listed_flood_may_lie_in_a_gauge_outage(tmp_path):
+    (tmp_path / "floods.csv").write_text("start,end\n1970-01-01T03:00Z,1970-01-01T04:00Z")
+    found = evidence([1, 2, 3, NAN, NAN, 3, 2, 1], [[2, 3]] * 7)
+    assert "cannot be measured" in judge(found, tmp_path / "floods.csv").html()

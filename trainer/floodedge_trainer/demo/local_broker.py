@@ -68,7 +68,9 @@ class LocalBroker:
                     return self
             time.sleep(0.01)
         self.stop()
-        raise BrokerError(f"{self.name} did not start; see {self.log}")
+        # The log is quoted, because its folder may be a temporary one.
+        last_line = self.log.read_text(errors="replace").strip().rpartition("\n")[2]
+        raise BrokerError(f"{self.name} did not start; the last line of its log is: {last_line}")
 
     def stop(self) -> None:
         if self.process:

@@ -147,7 +147,9 @@ class Report:
                 for flood, figures in largest
             ],
             "rising": [
-                (figures, plots.as_it_rose(evidence, target, flood, spans)) for flood, figures in largest
+                (figures, plots.as_issued(evidence, target, flood, spans))
+                for flood, figures in largest
+                if np.isfinite(target.observed[flood]).any()  # a listed flood may lie in a gauge outage
             ],
             "lead_plots": [plots.skill_by_lead(by_lead), plots.error_by_lead(by_lead, target.series.unit)],
             "reliability": self._reliability(target, rows),

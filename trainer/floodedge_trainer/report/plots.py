@@ -19,7 +19,7 @@ MOST_BEFORE, AFTER = 8, 3  # horizons that are drawn around a peak
 FOOT = 0.15  # the share of its height at which a rise counts as begun
 
 
-def as_it_rose(evidence: Evidence, target: Verification, flood: range, alerts: Sequence[Span]) -> Markup:
+def as_issued(evidence: Evidence, target: Verification, flood: range, alerts: Sequence[Span]) -> Markup:
     """A flood with forecasts at fixed times of the clock: none is picked because it looks good."""
     reach = target.leads * target.stride
     peak = flood.start + int(np.nanargmax(target.observed[flood]))

@@ -1,5 +1,6 @@
 """The report's opening: can this station be relied on, and for how much warning?"""
 
+import math
 from collections.abc import Iterator, Sequence
 from statistics import median
 from typing import NamedTuple
@@ -45,17 +46,19 @@ def _headline(tallies: Sequence[Tally]) -> str:
 def _warnings(tallies: Sequence[Tally]) -> Iterator[str]:
     for one in tallies:
         name, crossings, leads = one.threshold.name, len(one.crossings), one.leads
-        false = f" False alerts: {len(one.false)} of {len(one.spans)}." if one.spans else ""
+        false = f" False alarms: {len(one.false)} of {len(one.spans)}." if one.spans else ""
         by = f", typically by {duration(median(leads))}" if leads else ""
         if crossings:
             floods = f"{len(leads)} of {crossings} {'flood' if crossings == 1 else 'floods'}"
             yield f"At the threshold {name}, it warned ahead of {floods}{by}.{false}"
         else:
-            yield f"The threshold {name} was not reached.{false}"
+            yield f"The threshold {name} was not crossed in this period.{false}"
 
 
 def about_forecasts(name: str, skill: float, cover: float) -> str:
     """`skill` and `cover` are in floods, and either may be NaN."""
+    if math.isnan(skill):
+        return f"The skill of the forecasts of {name} cannot be measured on this record."
     if skill >= SOME_SKILL:
         worth = f"{'much ' * (skill >= GOOD_SKILL)}better than"
     else:
