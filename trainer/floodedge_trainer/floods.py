@@ -70,9 +70,14 @@ def assign_folds(floods: list[range], sizes: Array, length: int, count: int) -> 
     count = min(count, len(floods))
     rank = np.argsort(np.argsort(-sizes, kind="stable"), kind="stable") % (2 * count)
     folds = np.minimum(rank, 2 * count - 1 - rank)
-    borders = [(earlier.stop + later.start) / 2 for earlier, later in pairwise(floods)]
-    assigned: Rows = folds[np.searchsorted(borders, np.arange(length), side="right")]
+    assigned: Rows = folds[nearest_flood(floods, np.arange(length))]
     return assigned
+
+
+def nearest_flood(floods: list[range], rows: Rows) -> Rows:
+    """The number of the flood that is nearest to each row."""
+    borders = [(earlier.stop + later.start) / 2 for earlier, later in pairwise(floods)]
+    return np.searchsorted(borders, rows, side="right")
 
 
 def flood_of(floods: list[range], rows: Rows) -> Rows:

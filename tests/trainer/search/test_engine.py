@@ -123,7 +123,6 @@ def front():
 
 def test_picks(front):
     assert [front.pick(choice) for choice in ("worth", "Weight", "compromise", "3")] == [0, 2, 1, 2]
-    assert front.pick(weights=[100, 1]) == 0
     for choice, fix in (("wort", "did you mean 'worth'"), ("4", "use 1 to 3"), ("0", "use 1 to 3")):
         with pytest.raises(ConfigError, match=fix):
             front.pick(choice)

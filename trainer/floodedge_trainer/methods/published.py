@@ -32,17 +32,12 @@ def thinned(rows: Rows, most: int) -> Rows:
 
 
 def study_rows(problem: Problem) -> Rows:
-    """The floods, and enough of the calm between them that a model learns to stay put."""
+    """The floods, and enough of the calm between them that a model learns to forecast a steady river."""
     floods = thinned(problem.flood_rows, MOST_ROWS)
     calm = np.random.default_rng(problem.seed).permutation(
         np.setdiff1d(problem.usable_rows, problem.flood_rows)
     )
     return np.union1d(floods, calm[: round(CALM_SHARE * len(floods))])
-
-
-def nearest_flood(problem: Problem, rows: Rows) -> Rows:
-    starts, stops = np.array([(flood.start, flood.stop) for flood in problem.floods]).T
-    return np.searchsorted((stops[:-1] + starts[1:]) / 2, rows, side="right")
 
 
 def banded(

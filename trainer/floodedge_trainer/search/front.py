@@ -29,7 +29,7 @@ def non_dominated(bits: Bits, costs: Array) -> list[int]:
 
 
 def check_pick(choice: str, indices: Sequence[Index]) -> None:
-    """Refuse a pick that no front could offer, which is kinder before a search than after it."""
+    """Refuse a pick that no front could offer, so that the mistake shows before a long search."""
     names = [*(index.name.lower() for index in indices), COMPROMISE]
     if choice.lower() not in names and not (choice.isdecimal() and len(choice) < 10):
         raise ConfigError(f"--pick (search.pick) {choice!r:.40} is no index; {suggest(choice, names)}")
@@ -43,15 +43,15 @@ class Front:
     generations: int
     evaluated: int  # different candidates
 
-    def pick(self, choice: str = COMPROMISE, weights: Sequence[float] | None = None) -> int:
+    def pick(self, choice: str = COMPROMISE) -> int:
         """The row of the member that is best on the index `choice`, or has that number, or is the compromise.
 
-        The compromise has the least weighted Euclidean distance from the ideal, with each index scaled
+        The compromise has the least Euclidean distance from the ideal, with each index scaled
         from 0 (the set's best) to 1 (its worst).
         """
         costs = self.task.costs(self.scores)
         scaled = (costs - costs.min(0)) / np.maximum(np.ptp(costs, axis=0), 1e-12)
-        distance = np.average(scaled**2, axis=1, weights=weights)
+        distance = (scaled**2).mean(1)
         names, choice = [index.name.lower() for index in self.task.indices], choice.lower()
         if choice == COMPROMISE:
             return int(distance.argmin())
@@ -64,10 +64,6 @@ class Front:
 
     def genes_of(self, row: int) -> list[str]:
         return [gene for gene, bit in zip(self.task.genes, self.bits[row], strict=True) if bit]
-
-    def describe(self, row: int) -> str:
-        pairs = zip(self.task.indices, self.scores[row], strict=True)
-        return ", ".join(f"{index.name} {score:.3f}" for index, score in pairs)
 
     def save(self, folder: Path) -> Path:
         """Write the set as a table and as a plot, and return the table's path."""

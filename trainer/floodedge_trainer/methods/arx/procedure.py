@@ -8,13 +8,13 @@ import numpy as np
 
 from floodedge.events import Array
 from floodedge.times import format_duration
-from floodedge_trainer.floods import Rows
+from floodedge_trainer.floods import Rows, nearest_flood
 from floodedge_trainer.methods.arx import storms
 from floodedge_trainer.methods.arx.model import Family, fit_arx
 from floodedge_trainer.methods.arx.objective import INDICES, SKILL, Evaluator, guarded
 from floodedge_trainer.methods.arx.regressors import Regressors
 from floodedge_trainer.methods.arx.sequential import as_bits, tune
-from floodedge_trainer.methods.published import Predictor, nearest_flood, study_rows
+from floodedge_trainer.methods.published import Predictor, study_rows
 from floodedge_trainer.problem import Problem
 from floodedge_trainer.search import Bits, Budget, Front, Task, fingerprint, search
 
@@ -37,7 +37,7 @@ class ArxSearch:
         self.calibration, self.validation = storms.split(problem, target, problem.floods)
         rows = study_rows(problem)
         calibrates = np.array([flood in self.calibration for flood in problem.floods])
-        self.regressors = self._regressors(rows[calibrates[nearest_flood(problem, rows)]])
+        self.regressors = self._regressors(rows[calibrates[nearest_flood(problem.floods, rows)]])
         units = problem.config.search.units or UNITS
         self._family = Family.of(unit, units, len(self.regressors.genes), problem.seed)
         signal, bed = problem.signals[target], problem.config.series[name].bed

@@ -10,10 +10,10 @@ from floodedge.events import Array
 from floodedge.station.window import Batch
 from floodedge.times import HOUR, format_duration
 from floodedge_trainer import scores
-from floodedge_trainer.floods import Rows
+from floodedge_trainer.floods import Rows, nearest_flood
 from floodedge_trainer.methods.mimo.model import RUNS, Mimo, train
 from floodedge_trainer.methods.mimo.networks import Network, Perceptron, RadialBasis
-from floodedge_trainer.methods.published import banded, nearest_flood, study_rows
+from floodedge_trainer.methods.published import banded, study_rows
 from floodedge_trainer.problem import Fit, Problem
 
 HOURS = (1, 3, 6, 12)
@@ -58,7 +58,7 @@ def split(problem: Problem) -> list[Rows]:
         )
     fifth, rows = max(round(floods / 5), 1), study_rows(problem)
     parts = np.split(
-        rows, np.searchsorted(nearest_flood(problem, rows), [floods - 2 * fifth, floods - fifth])
+        rows, np.searchsorted(nearest_flood(problem.floods, rows), [floods - 2 * fifth, floods - fifth])
     )
     for part, which in zip(parts, ("first 60", "next 20", "last 20"), strict=True):
         in_flood = np.intersect1d(part, problem.flood_rows)

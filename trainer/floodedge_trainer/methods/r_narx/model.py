@@ -10,8 +10,8 @@ from floodedge.events import Array
 from floodedge.station.window import Batch
 from floodedge.times import DAY, HOUR
 from floodedge_trainer.fitting import adam
-from floodedge_trainer.floods import Rows
-from floodedge_trainer.methods.published import nearest_flood, thinned
+from floodedge_trainer.floods import Rows, nearest_flood
+from floodedge_trainer.methods.published import thinned
 from floodedge_trainer.methods.r_narx.network import Networks, loss_and_gradient
 from floodedge_trainer.problem import Problem
 
@@ -94,7 +94,7 @@ def train(feed: Feed, rows: Rows, recurrent: bool) -> list[Narx]:
     ends = thinned(rows, MOST_RUNS) + feed.steps // 2
     rain = feed.rain(problem.batch(ends, feed.window)).astype(np.float32)
     everywhere = np.arange(len(problem.table.values))
-    is_ours = np.isin(nearest_flood(problem, everywhere), nearest_flood(problem, rows))
+    is_ours = np.isin(nearest_flood(problem.floods, everywhere), nearest_flood(problem.floods, rows))
     record = np.append(
         np.where(is_ours, feed.scale(problem.table.values[:, feed.target]), np.nan), np.nan
     ).astype(np.float32)

@@ -107,10 +107,8 @@ def _fit(problem: Problem, method: str) -> Fit:
 
 def _trials(predictors: Predictors, letters: str, hours: Hours) -> list[Trial]:
     problem = predictors.problem
-    if problem.config.search.budget == "paper":
-        splits = Hours.at(problem, hours.rows, 1, PAPER_FOLDS).splits()
-    else:
-        splits = Hours.at(problem, hours.rows, 1, SEARCH_FOLDS).splits()
+    folds = PAPER_FOLDS if problem.config.search.budget == "paper" else SEARCH_FOLDS
+    splits = Hours.at(problem, hours.rows, 1, folds).splits()
     whole = variables(predictors, letters, hours.batch)
     found = {name: [part[:, -MOST_LAGS:] for part in parts] for name, parts in whole.items()}
     return [
