@@ -18,7 +18,8 @@ ENOUGH_FLOODS = 4  # effective ones
 
 def held_out_scores(problem: Problem, fit: Fit) -> dict[str, Any]:
     observed, now = problem.observed(fit.rows), problem.at(fit.rows)[:, problem.target_columns]
-    floods, result = np.unique(flood_of(problem.floods, fit.rows), return_inverse=True)[1], {}
+    _, floods = np.unique(flood_of(problem.floods, fit.rows), return_inverse=True)
+    result = {}
     for target, name in enumerate(problem.targets):
         forecast = fit.held_out[:, fit.outputs.index(name)]
         truth = np.where(np.isfinite(now[:, target, None]), observed[:, target], np.nan)

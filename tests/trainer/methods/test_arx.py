@@ -103,9 +103,9 @@ def test_under_the_guard_an_unskilful_candidate_loses_on_every_index(problem_wit
 def test_the_correlations_find_the_accumulation_and_the_delay(problem_with, river):
     summed = np.convolve(river["rain"], np.ones(7))[: len(river["rain"])]
     problem = problem_with(river | {"stage": summed})
-    assert storms.respond(problem, 2, 0, problem.floods) == (7, pytest.approx(1), 0)
+    assert storms.rain_response(problem, 2, 0, problem.floods) == (7, pytest.approx(1), 0)
     late = problem_with(river | {"stage": np.roll(summed, 4)}, accumulation=7 * HOUR)
-    assert storms.respond(late, 2, 0, late.floods).delay == 4
+    assert storms.rain_response(late, 2, 0, late.floods).delay == 4
 
 
 def test_calibration_spans_the_smallest_storm_to_the_largest(problem_with, river):

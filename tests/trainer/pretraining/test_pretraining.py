@@ -44,7 +44,7 @@ def test_the_slope_is_that_of_the_loss_for_a_level(examples):
     raw = rng.normal(0, 0.3, (len(batch.change), net.OUTPUTS, batch.change.shape[1]))
     held = net.decode(raw, net.sizes_of(raw), batch.candidates)
     band, peak = (
-        fit._yardstick(width, batch.size)
+        fit._loss_scale(width, batch.size)
         for width in (held.bands[:, 3] - held.bands[:, 0], held.rises[:, -2] - held.rises[:, 0])
     )
 

@@ -27,7 +27,7 @@ from floodedge_trainer.demo.phone import Phone
 from floodedge_trainer.demo.scenario import Scenario
 
 LINES = 27  # of forecasts
-PATIENCE = 45  # seconds without news from the daemon; an idle one repeats its status each minute
+TIMEOUT = 45  # seconds without news from the daemon; an idle one repeats its status each minute
 RATE = 1000  # messages a second
 NOTIFIER_TOPIC = "floodedge/centre/notify"
 
@@ -46,7 +46,7 @@ class Subscriber:
         self.has_notifier = False
         self.is_online, self.received, self.heard_at = False, 0, time.monotonic()
 
-    def hear(self, message: MQTTMessage) -> None:
+    def on_message(self, message: MQTTMessage) -> None:
         config, self.heard_at = self._scenario.config, time.monotonic()
         if message.topic == config.topic("status"):
             status = json.loads(message.payload)
@@ -110,7 +110,7 @@ def play_flood(
     with (
         LocalBroker(scratch, embedded=embedded) as broker,
         Phone() as phone,
-        temporary_client(Mqtt(broker=broker.url), [topics, NOTIFIER_TOPIC], subscriber.hear) as client,
+        temporary_client(Mqtt(broker=broker.url), [topics, NOTIFIER_TOPIC], subscriber.on_message) as client,
         _running("run", logs["daemon"], **station, broker=broker.url, clock="data") as daemon,
         _running(
             "notify",
@@ -123,11 +123,11 @@ def play_flood(
         def wait_until(condition: Callable[[], bool]) -> None:
             while not condition():
                 name = "daemon" if notifier.poll() is None else "notifier"
-                is_silent = time.monotonic() - subscriber.heard_at > PATIENCE
+                is_silent = time.monotonic() - subscriber.heard_at > TIMEOUT
                 if name == "notifier" or daemon.poll() is not None or is_silent:
-                    last_words = logs[name].read_text().strip().rpartition("\n")[2]
+                    last_line = logs[name].read_text().strip().rpartition("\n")[2]
                     raise FloodedgeError(
-                        f"the demo's {name} has stopped answering; it last said: {last_words}"
+                        f"the demo's {name} has stopped answering; it last said: {last_line}"
                     )
                 time.sleep(0.02)
 

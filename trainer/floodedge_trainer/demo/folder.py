@@ -11,16 +11,18 @@ from floodedge.storage.lock import daemon_using
 CONFIG, HISTORY, FLOOD = "config.toml", "train.csv", "test.csv"
 MODEL, DATABASE, PICTURE, LOG = "station.model", "station.db", "hydrograph.png", "daemon.log"
 NAMES = (CONFIG, HISTORY, FLOOD, MODEL, DATABASE, PICTURE, LOG)
-RECEIPT = ".floodedge-demo"  # a line for each file, as sha256sum prints them
+CHECKSUMS = ".floodedge-demo"  # a line for each file, as sha256sum prints them
 
 
 def check(output: Path) -> None:
-    receipt, wal = output / RECEIPT, output / f"{DATABASE}-wal"
-    written = receipt.read_text(errors="replace").splitlines() if receipt.exists() else []
+    checksums, wal = output / CHECKSUMS, output / f"{DATABASE}-wal"
+    written = checksums.read_text(errors="replace").splitlines() if checksums.exists() else []
     if daemon_using(output / DATABASE) is not None:
         raise ConfigError(f"a daemon is using {output / DATABASE}; stop it, or choose another --output")
     foreign = [path for name in NAMES if (path := output / name).exists() and _line(path) not in written]
-    if foreign := foreign + [wal] * (wal.exists() and wal.stat().st_size > 0):
+    if wal.exists() and wal.stat().st_size > 0:
+        foreign.append(wal)
+    if foreign:
         raise ConfigError(f"{foreign[0]} is not as the demo left it; move it, or choose another --output")
     output.mkdir(parents=True, exist_ok=True)
 
@@ -30,7 +32,7 @@ def fill(output: Path, scratch: Path) -> None:
     made = [scratch / name for name in NAMES if (scratch / name).exists()]
     for name in NAMES:
         (output / name).unlink(missing_ok=True)
-    write_atomically(output / RECEIPT, "".join(f"{_line(path)}\n" for path in made).encode())
+    write_atomically(output / CHECKSUMS, "".join(f"{_line(path)}\n" for path in made).encode())
     for path in made:
         shutil.move(path, output / path.name)
 

@@ -14,7 +14,7 @@ QUIET = 1.0  # seconds without a message, after which they have all come
 
 class Phone(HTTPServer):
     def __init__(self) -> None:
-        super().__init__(("127.0.0.1", 0), _Call)
+        super().__init__(("127.0.0.1", 0), _Handler)
         self.messages: list[str] = []
 
     def __enter__(self) -> Self:
@@ -38,7 +38,7 @@ class Phone(HTTPServer):
             time.sleep(QUIET)
 
 
-class _Call(BaseHTTPRequestHandler):
+class _Handler(BaseHTTPRequestHandler):
     server: Phone
 
     def do_POST(self) -> None:

@@ -24,14 +24,14 @@ def minimise(
         size = math.sqrt(sum(float(np.vdot(slope, slope)) for slope in slopes))
         if not 0 < size < math.inf:
             continue
-        # One batch whose rollout ran away must not undo the rest.
+        # Clip the gradient, so that one diverging batch cannot undo the training.
         clipped = min(size, 3 * usual)
         usual = clipped if math.isinf(usual) else 0.95 * usual + 0.05 * clipped
-        pace = rate * min(step / (0.05 * steps), 0.5 + 0.5 * math.cos(math.pi * step / (steps + 1)))
-        unbiased = pace * math.sqrt(1 - 0.99**step) / (1 - 0.9**step)
+        step_size = rate * min(step / (0.05 * steps), 0.5 + 0.5 * math.cos(math.pi * step / (steps + 1)))
+        unbiased = step_size * math.sqrt(1 - 0.99**step) / (1 - 0.9**step)
         for weight, slope, mean, square, shrink in zip(weights, slopes, means, squares, decays, strict=True):
             slope = slope * (clipped / size)
             mean += 0.1 * (slope - mean)
             square += 0.01 * (slope * slope - square)
-            weight *= 1 - pace * shrink
+            weight *= 1 - step_size * shrink
             weight -= unbiased * mean / (np.sqrt(square) + 1e-8)

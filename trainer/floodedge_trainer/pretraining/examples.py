@@ -16,7 +16,7 @@ from floodedge_trainer.simulator.catchments import random_catchment
 
 ROWS = 300  # from each catchment
 SHORTEST, LONGEST_RECORD = 700, 5500  # steps
-STIRRING, CALM = 0.2, 0.025  # how often such a row is drawn, beside one in a flood
+ACTIVE, CALM = 0.2, 0.025  # how often such a row is drawn, beside one in a flood
 OUTSIDE_FLOODS = 0.04  # the weight of such a row for the central forecast and the bands
 FORESEEN = 0.25  # the share of rows with a rain forecast
 
@@ -47,7 +47,7 @@ def catchment_examples(seed: list[int]) -> Examples | None:
         return None
     sizes = [np.sqrt(((one[flood][:, LEADS] - one[flood, :1]) ** 2).mean(0)) for one in (path, rooted)]
     rain = site.mean_rain(catchment.values)
-    odds = np.where(flood, 1, np.where(_stirring(rooted, rain, sizes[1][2]), STIRRING, CALM)) * usable
+    odds = np.where(flood, 1, np.where(_is_active(rooted, rain, sizes[1][2]), ACTIVE, CALM)) * usable
     rows = np.sort(rng.choice(len(target), ROWS, p=odds / odds.sum()))
     values = catchment.values[: rows[-1] + 1]
     found = learn_through(Regression(site), values, rows, 0, lambda some: _rain_forecast(rng, rain, some))
@@ -77,12 +77,12 @@ def _floods(rng: np.random.Generator, target: Array) -> NDArray[np.bool_]:
     return inside
 
 
-def _stirring(rooted: Array, rain: Array, usual_change: float) -> Array:
+def _is_active(rooted: Array, rain: Array, usual_change: float) -> Array:
     """Whether the river is about to move, or it has just rained."""
     moving = np.nan_to_num(np.abs(rooted[:, :7] - rooted[:, :1])).max(1) > 0.3 * usual_change
     wet = np.nan_to_num(rain) > 0.1 * np.nan_to_num(rain).max()
-    stirring: Array = maximum_filter1d(moving | wet, 5)
-    return stirring
+    active: Array = maximum_filter1d(moving | wet, 5)
+    return active
 
 
 def _rain_forecast(rng: np.random.Generator, rain: Array, rows: Rows) -> Array:

@@ -62,7 +62,7 @@ def loss_slope(raw: Array, batch: Examples) -> Array:
     error = np.where(is_flow, ours * np.abs(ours) - theirs * np.abs(theirs), ours - theirs) * batch.gain
     # For a flow this is the secant's slope. The tangent's is 0 at no flow, where nothing would be learned.
     steepness = np.where(is_flow, np.abs(ours) + np.abs(theirs), 1) * batch.gain
-    width = _yardstick(predicted.bands[:, 3] - predicted.bands[:, 0], batch.size)
+    width = _loss_scale(predicted.bands[:, 3] - predicted.bands[:, 0], batch.size)
     by_change = np.clip(error, -CORNER, CORNER) * steepness * batch.in_floods
     by_change = (by_change + MEDIAN * np.sign(error) / width * batch.all_weathers) * _BY_LEAD
     slope[:, net.GATES] = by_change[:, None] * batch.candidates
@@ -74,7 +74,7 @@ def loss_slope(raw: Array, batch: Examples) -> Array:
     slope[:, net.BAND_GAPS] = net.BANDS.T @ by_band * sizes[:, net.BAND_GAPS]
 
     by_rise = (predicted.rises > batch.rise[:, None]) - _PEAK_LEVELS
-    width = _yardstick(predicted.rises[:, -2] - predicted.rises[:, 0], batch.size)
+    width = _loss_scale(predicted.rises[:, -2] - predicted.rises[:, 0], batch.size)
     by_rise *= (PEAKS * _BY_LEAD * batch.all_weathers / width)[:, None]
     from_here_up = np.triu(np.ones((len(_PEAK_LEVELS),) * 2, np.float32)) @ by_rise
     slope[:, net.PEAK_GAPS] = from_here_up * sizes[:, net.PEAK_GAPS]
@@ -83,7 +83,7 @@ def loss_slope(raw: Array, batch: Examples) -> Array:
     return slope
 
 
-def _yardstick(width: Array, usual: Array) -> Array:
+def _loss_scale(width: Array, usual: Array) -> Array:
     """Between a forecast's own width and the floods' usual change, so that calm days count a little."""
-    yardstick: Array = np.sqrt((width + 0.01 * usual) * np.maximum(usual, 0.3 * width))
-    return yardstick
+    scale: Array = np.sqrt((width + 0.01 * usual) * np.maximum(usual, 0.3 * width))
+    return scale

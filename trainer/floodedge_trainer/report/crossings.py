@@ -33,7 +33,7 @@ class Tally:
     crossings: list[Crossing]
     spans: list[Span]  # from each alert's raising to its clearing
     false: list[Span]
-    undecided: list[Span]  # not borne out, but readings are missing or the record ends too soon
+    undecided: list[Span]  # not confirmed, but readings are missing or the record ends too soon
 
     @property
     def leads(self) -> list[int]:
@@ -61,9 +61,8 @@ def count(
     known = times[np.isfinite(values)]
     crossings = []
     for time in reached[np.diff(reached, prepend=-np.inf) > horizon].tolist():
-        if (
-            time >= start and len(known) and known[0] < time
-        ):  # a record that begins in flood shows no crossing
+        # A record that begins in flood shows no crossing.
+        if time >= start and len(known) and known[0] < time:
             leads = [min(time - span.start, horizon) for span in spans if span.start < time <= span.end]
             crossings.append(Crossing(time, max(leads, default=0)))
     unmet = [span for span in spans if not _count(reached, span.start, span.end + horizon)]
@@ -102,7 +101,7 @@ def _spans(changes: list[Change], last: int) -> list[Span]:
 
 
 def _is_decided(span: Span, known: np.ndarray, horizon: int, step: int) -> bool:
-    """Whether the gauge was read at half of the steps that could have borne the alert out, and after it."""
+    """Whether the gauge was read at half of the steps that could have confirmed the alert, and after it."""
     end = span.end + horizon
     return 2 * _count(known, span.start, end) >= (end - span.start) / step and bool((known > span.end).any())
 

@@ -72,18 +72,18 @@ def from_replay(
     evidence = Evidence(
         config, tabulate(config, record), f"A replay with {name}", forecasts, alerts, start, is_replay=True
     )
-    return replace(evidence, caveats=dict(_about(config, model, forecasts))) if model else evidence
+    return replace(evidence, caveats=dict(_model_caveats(config, model, forecasts))) if model else evidence
 
 
-def _about(config: Config, model: Model, forecasts: list[Forecast]) -> Iterable[tuple[str, str]]:
+def _model_caveats(config: Config, model: Model, forecasts: list[Forecast]) -> Iterable[tuple[str, str]]:
     first, last = (
         parse_time(model.manifest[key], config.station.zone) for key in ("trained_from", "trained_to")
     )
     if seen := sum(first <= forecast.issued < last for forecast in forecasts):
         yield (
             "NOT AN INDEPENDENT TEST",
-            f"{seen:,} of the {len(forecasts):,} forecasts lie in the model's training period, which "
-            f"flatters it. Use later data, or --from {model.manifest['trained_to']}.",
+            f"{seen:,} of the {len(forecasts):,} forecasts lie in the model's training period, so the "
+            f"scores are too good. Use later data, or --from {model.manifest['trained_to']}.",
         )
     if model.manifest.get("simulated") and not config.station.simulated:
         yield "SIMULATED TRAINING", "The model was trained on simulated data."
@@ -92,11 +92,9 @@ def _about(config: Config, model: Model, forecasts: list[Forecast]) -> Iterable[
 def from_database(config: Config, path: Path, record: Record, start: int | None) -> Evidence:
     """What the daemon really issued. `record` holds the database's readings, and perhaps others."""
     with open_history(path) as history:
-        forecasts, messages, status = (
-            list(history.forecasts()),
-            list(history.alerts()),
-            history.state("status"),
-        )
+        forecasts = list(history.forecasts())
+        messages = list(history.alerts())
+        status = history.state("status")
     if status.get("station", config.station.id) != config.station.id:
         raise DataError(
             f"{path} is the log of {status['station']!r}; name that station's configuration with -c"
@@ -108,14 +106,8 @@ def from_database(config: Config, path: Path, record: Record, start: int | None)
     ]
     models = ", ".join(dict.fromkeys(forecast.model for forecast in forecasts)) or "none"
     is_drill = status.get("exercise") or any(message["exercise"] for message in messages)
-    caveats = {"EXERCISE": "This log holds a drill, in which a record was played to the station."}
+    caveats = {}
+    if is_drill:
+        caveats["EXERCISE"] = "This log holds a drill, in which a record was played to the station."
     source = f"The station's log, {path.name} (model {models})"
-    return Evidence(
-        config,
-        tabulate(config, record),
-        source,
-        forecasts,
-        alerts,
-        start,
-        caveats if is_drill else {},
-    )
+    return Evidence(config, tabulate(config, record), source, forecasts, alerts, start, caveats)

@@ -55,24 +55,19 @@ class Report:
         for target in self.targets:
             whole = overall(target, _scored_rows(target))
             about.append(about_forecasts(target.series.name, whole.skill, whole.cover90))
-            if target.series.is_river and (
-                quick := quick_rise(config, self.evidence.table, target.series.name)
-            ):
+            name = target.series.name
+            if target.series.is_river and (quick := quick_rise(config, self.evidence.table, name)):
                 about.append(quick)
         return verdict(self.tallies, [label for label in NO_TEST if label in self.evidence.labels], about)
 
     @cached_property
     def trade_offs(self) -> list[tuple[Threshold, list[Setting]]]:
-        config, table = self.evidence.config, self.evidence.table
+        config, table, from_peaks = self.evidence.config, self.evidence.table, self.evidence.from_peaks
         return [
             (threshold, settings)
             for target in self.targets
             for threshold in level_thresholds(config, target.series.name)
-            if (
-                settings := trade_off(
-                    config, threshold, table, target.chances(threshold), self.evidence.from_peaks
-                )
-            )
+            if (settings := trade_off(config, threshold, table, target.chances(threshold), from_peaks))
         ]
 
     def summary(self) -> list[str]:
@@ -114,7 +109,7 @@ class Report:
         return jinja.get_template("page.html").render(
             config=config,
             evidence=self.evidence,
-            targets=[self._chapter(target, _steps_in(lead, target)) for target in self.targets],
+            targets=[self._section(target, _steps_in(lead, target)) for target in self.targets],
             unscored=[one.name for one in config.targets if one not in (t.series for t in self.targets)],
             tallies=self.tallies,
             verdict=self.verdict,
@@ -124,7 +119,7 @@ class Report:
             version=__version__,
         )
 
-    def _chapter(self, target: Verification, lead: int) -> dict[str, Any]:
+    def _section(self, target: Verification, lead: int) -> dict[str, Any]:
         config, name, rows = self.evidence.config, target.series.name, _scored_rows(target)
         tallies = [one for one in self.tallies if config.source_of(one.threshold.series).name == name]
         spans = [span for one in tallies for span in one.spans]
@@ -178,7 +173,7 @@ def judge(evidence: Evidence, floods: Path | None = None) -> Report:
     if not targets:
         names = ", ".join(series.name for series in config.targets) or "a target"
         raise DataError(
-            f"no forecast of {names} has readings to be checked against; check that the data and the "
+            f"there are no readings to compare with forecasts of {names}; check that the data and the "
             "forecasts overlap after --from, or give --model to replay the data"
         )
     watched = () if evidence.alerts is None else [t for t in config.thresholds.values() if not t.rise_within]
@@ -201,6 +196,6 @@ def _steps_in(lead: int | None, target: Verification) -> int:
     if lead % target.step or not 0 < lead <= target.leads * target.step:
         step, last = format_duration(target.step), format_duration(target.leads * target.step)
         raise DataError(
-            f"--lead: {target.series.name} has none such; give a multiple of {step}, up to {last}"
+            f"--lead: {target.series.name} has no such lead; give a multiple of {step}, up to {last}"
         )
     return lead // target.step

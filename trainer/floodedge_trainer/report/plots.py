@@ -11,7 +11,7 @@ from floodedge.display.wording import duration
 from floodedge.events import COLUMNS
 from floodedge_trainer.report.crossings import Span
 from floodedge_trainer.report.evidence import Evidence
-from floodedge_trainer.report.verification import AtLead, Verification
+from floodedge_trainer.report.verification import LeadScores, Verification
 
 PIXELS = (22, 242)
 HEIGHT = PIXELS[1] + 40
@@ -26,10 +26,8 @@ def as_issued(evidence: Evidence, target: Verification, flood: range, alerts: Se
     earliest = max(peak - MOST_BEFORE * reach, target.period.start)
     before = target.observed[earliest : peak + 1]
     low = np.flatnonzero(before <= np.nanmin(before) + FOOT * (before[-1] - np.nanmin(before)))
-    first, stop = (
-        max(earliest + int(low[-1]) - 2 * reach, earliest),
-        min(peak + AFTER * reach, len(target.times)),
-    )
+    first = max(earliest + int(low[-1]) - 2 * reach, earliest)
+    stop = min(peak + AFTER * reach, len(target.times))
     rising, falling = (target.step * max(target.leads // parts, 1) for parts in (2, 1))
     issues = [
         row
@@ -72,7 +70,7 @@ def hydrograph(
     return draw(chart)
 
 
-def error_by_lead(figures: Sequence[AtLead], unit: str) -> Markup:
+def error_by_lead(figures: Sequence[LeadScores], unit: str) -> Markup:
     lines = {
         "measured": ("no change", [one.rmse_no_change for one in figures]),
         "rival": ("AR(2)", [one.rmse_ar2 for one in figures]),
@@ -81,7 +79,7 @@ def error_by_lead(figures: Sequence[AtLead], unit: str) -> Markup:
     return _by_lead(titled("RMSE", unit), figures, lines)
 
 
-def skill_by_lead(figures: Sequence[AtLead]) -> Markup:
+def skill_by_lead(figures: Sequence[LeadScores]) -> Markup:
     lines = {
         "measured": ("no change", [0.0] * len(figures)),
         "rival": ("AR(2)", [one.skill_ar2 for one in figures]),
@@ -90,7 +88,7 @@ def skill_by_lead(figures: Sequence[AtLead]) -> Markup:
     return _by_lead("Skill (1 is perfect)", figures, lines)
 
 
-def _by_lead(title: str, figures: Sequence[AtLead], lines: dict[str, tuple[str, list[float]]]) -> Markup:
+def _by_lead(title: str, figures: Sequence[LeadScores], lines: dict[str, tuple[str, list[float]]]) -> Markup:
     leads = np.array([one.lead for one in figures], float)
     edges = padded(np.concatenate([[0.0], *(values for _, values in lines.values())]))
     frame = Frame(0, leads[-1], *edges, PIXELS)

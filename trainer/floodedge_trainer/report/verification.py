@@ -20,7 +20,7 @@ QUANTILES = {0.05: "q05", 0.25: "q25", 0.5: "value", 0.75: "q75", 0.95: "q95"}
 CHANCE_EDGES = (0.05, 0.2, 0.4, 0.6, 0.8, 0.95)
 
 
-class AtLead(NamedTuple):
+class LeadScores(NamedTuple):
     lead: int
     rmse: float
     rmse_no_change: float
@@ -31,7 +31,7 @@ class AtLead(NamedTuple):
     cover90: float
 
 
-class OfFlood(NamedTuple):
+class FloodScores(NamedTuple):
     peak_time: int
     peak: float
     ce: float
@@ -61,9 +61,7 @@ class Verification:
     forecasts: Array  # (rows, leads, COLUMNS); NaN where none was issued
     period: range  # from the first forecast to the last
     floods: list[range]
-    stated: dict[str, Array] = field(
-        default_factory=dict
-    )  # each threshold's chance within the horizon, by row
+    stated: dict[str, Array] = field(default_factory=dict)  # each threshold's chance, by row
 
     @property
     def leads(self) -> int:
@@ -71,7 +69,7 @@ class Verification:
 
     @cached_property
     def outcomes(self) -> Array:
-        """(rows, leads). NaN without a reading at the issue time too, which every rival needs."""
+        """(rows, leads). NaN without a reading at the issue time too, which the references need."""
         reach = self.leads * self.stride
         ahead = sliding_window_view(np.append(self.observed, np.full(reach, np.nan)), reach + 1)
         return np.where(np.isfinite(ahead[:, :1]), ahead[:, self.stride :: self.stride], np.nan)
@@ -90,21 +88,19 @@ class Verification:
         read = rows[np.isfinite(self.observed[rows])]
         return _share(np.isfinite(self.forecasts[read, :, 0]).sum(1) > 0)
 
-    def by_lead(self, rows: Rows) -> Iterator[AtLead]:
+    def by_lead(self, rows: Rows) -> Iterator[LeadScores]:
         now = self.observed[rows]
         for lead in range(self.leads):
             value, q05, q25, q75, q95 = self.forecasts[rows, lead].T
-            truth, rival = (
-                np.where(np.isfinite(value), self.outcomes[rows, lead], np.nan),
-                self._ar2[rows, lead],
-            )
-            yield AtLead(
+            truth = np.where(np.isfinite(value), self.outcomes[rows, lead], np.nan)
+            reference = self._ar2[rows, lead]
+            yield LeadScores(
                 (lead + 1) * self.step,
                 scores.rmse(truth, value),
                 scores.rmse(truth, now),
-                scores.rmse(truth, rival),
+                scores.rmse(truth, reference),
                 scores.skill(truth, value, now),
-                scores.skill(truth, rival, now),
+                scores.skill(truth, reference, now),
                 _coverage(truth, q25, q75),
                 _coverage(truth, q05, q95),
             )
@@ -115,10 +111,10 @@ class Verification:
         return np.vstack([late, self.forecasts[:, lead - 1]])[: len(self.times)]
 
     def outcome_rows(self, flood: range, lead: int) -> slice:
-        """The rows that a flood's forecasts speak of."""
+        """The rows for which a flood's forecasts are valid."""
         return slice(flood.start + lead * self.stride, flood.stop + lead * self.stride)
 
-    def by_flood(self, lead: int) -> Iterator[tuple[range, OfFlood]]:
+    def by_flood(self, lead: int) -> Iterator[tuple[range, FloodScores]]:
         valid = self.valid_at(lead)[:, 0]
         for flood in self.floods:
             rows = self.outcome_rows(flood, lead)
@@ -127,7 +123,7 @@ class Verification:
                 continue
             yield (
                 flood,
-                OfFlood(
+                FloodScores(
                     int(self.times[rows][np.nanargmax(observed)]),
                     float(np.nanmax(observed)),
                     scores.efficiency(*pair),

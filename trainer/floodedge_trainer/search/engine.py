@@ -62,17 +62,17 @@ def _is_over(state: State, budget: Budget) -> bool:
 
 def _advance(task: Task, nsga: Nsga2, cache: Cache, state: State | None, seed: int) -> State:
     if state is None:
-        nobody = np.zeros((0, len(task.genes)), bool)
-        state = State(0, 0, nobody, np.zeros(0), np.zeros(0), nobody, 0)
+        empty = np.zeros((0, len(task.genes)), bool)
+        state = State(0, 0, empty, np.zeros(0), np.zeros(0), empty, 0)
     rng = np.random.default_rng([seed, state.generation])
-    born = nsga.offspring(state, rng) if state.generation else nsga.initial_population(rng)
-    contenders = np.vstack([state.front, born])
-    costs = task.costs(cache(contenders))
-    kept = non_dominated(contenders, costs)
+    children = nsga.offspring(state, rng) if state.generation else nsga.initial_population(rng)
+    candidates = np.vstack([state.front, children])
+    costs = task.costs(cache(candidates))
+    kept = non_dominated(candidates, costs)
     matched = (costs[: len(state.front), None] <= costs[kept] + GAIN).all(2).any(0)
     stalled = state.stalled + 1 if matched.all() else 0
-    survivors = nsga.survivors(np.vstack([state.population, born]), rng)
-    return State(state.generation + 1, stalled, *survivors, contenders[kept], len(cache.known))
+    survivors = nsga.survivors(np.vstack([state.population, children]), rng)
+    return State(state.generation + 1, stalled, *survivors, candidates[kept], len(cache.known))
 
 
 def _progress(task: Task, budget: Budget, state: State, scores: Array) -> str:

@@ -38,8 +38,8 @@ class Nsga2:
 
     def offspring(self, state: State, rng: np.random.Generator) -> Bits:
         parents = Population.new(X=state.population, rank=state.rank, crowding=state.crowding)
-        born = self._nsga.mating.do(self._space, parents, self._budget.population, random_state=rng)
-        return np.array([child.X for child in born], bool)
+        children = self._nsga.mating.do(self._space, parents, self._budget.population, random_state=rng)
+        return np.array([child.X for child in children], bool)
 
     def survivors(self, candidates: Bits, rng: np.random.Generator) -> tuple[Bits, Array, Array]:
         """The next population, with its ranks and crowding distances.

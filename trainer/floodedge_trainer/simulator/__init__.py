@@ -74,11 +74,8 @@ class Simulation:
             if isinstance(item, Reading) and item.series == RAIN:
                 row = (item.time - int(self.times[0])) // step
                 yield item.time, radar.topic, encode_grid(self.field[row], weather.BOX, item.time, step)
-                yield (
-                    item.time,
-                    radar.forecast_topic,
-                    encode_grid(self.nowcasts[row], weather.BOX, item.time, HOUR),
-                )
+                nowcast = encode_grid(self.nowcasts[row], weather.BOX, item.time, HOUR)
+                yield item.time, radar.forecast_topic, nowcast
             else:
                 yield item.time, *encode(config, item)
 
@@ -86,9 +83,8 @@ class Simulation:
         with path.open("w", encoding="utf-8", newline="") as file:
             writer = csv_tables.Writer(file)
             writer.writerow(["time", *self.values])
-            for time, *row in zip(
-                self.times.tolist(), *(v.tolist() for v in self.values.values()), strict=True
-            ):
+            columns = [column.tolist() for column in self.values.values()]
+            for time, *row in zip(self.times.tolist(), *columns, strict=True):
                 writer.writerow([format_time(time), *(cell if cell == cell else "" for cell in row)])
 
     def write_rain_forecasts(self, path: Path) -> None:
@@ -114,9 +110,8 @@ def simulate(
     rng, steps = np.random.default_rng(seed), int(days * DAY // step)
     passes = np.arange(24 * days - 38, 20, -TYPHOON_EVERY)[::-1]
     sky = weather.simulate_sky(rng, steps, step, (passes + rng.uniform(-4, 4, len(passes))).tolist())
-    values: dict[str, np.ndarray] = {RAIN: sky.catchment_rain} | simulate_river(
-        rng, sky.catchment_rain, step, tide
-    )
+    stages = simulate_river(rng, sky.catchment_rain, step, tide)
+    values: dict[str, np.ndarray] = {RAIN: sky.catchment_rain} | stages
     nowcasts = weather.nowcast(rng, sky.field, HOUR // step, 2)
     if typhoon_data:
         values |= sky.bulletins | sky.weather

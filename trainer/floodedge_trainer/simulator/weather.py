@@ -48,10 +48,8 @@ def simulate_sky(rng: np.random.Generator, steps: int, step: int, typhoons: list
         near = np.abs(hours - closest) <= TYPHOON_HOURS / 2
         heading, miss, wind = rng.uniform(2.2, 3.0), rng.uniform(-110, 110), rng.uniform(32, 55)
         along = (hours[near] - closest) * rng.uniform(14, 22)
-        east, north = (
-            along * np.cos(heading) - miss * np.sin(heading),
-            along * np.sin(heading) + miss * np.cos(heading),
-        )
+        east = along * np.cos(heading) - miss * np.sin(heading)
+        north = along * np.sin(heading) + miss * np.cos(heading)
         gale[near] = wind * np.exp(-((np.hypot(east, north) / 170) ** 2))
         rate[near] += 0.45 * gale[near]
         bulletins["storm"][near], bulletins["wind_ms"][near] = f"Simulated-{number}", round(wind)

@@ -9,7 +9,7 @@ from floodedge_trainer.methods.rain.quantiles import (
     Features,
     QuantileNetwork,
     Regularisation,
-    orderly,
+    make_consistent,
 )
 from floodedge_trainer.methods.rain.rules import Premise, Rules, weighted_quantiles
 from floodedge_trainer.methods.rain.storms import Hours
@@ -51,11 +51,11 @@ def test_a_state_far_from_every_rule_takes_the_nearest():
 
 @given(st.integers(1, 4).flatmap(lambda leads: arrays(float, (2, 2, leads, 5), elements=st.floats(-9, 99))))
 def test_an_orderly_forecast_is_possible(raw):
-    forecast = orderly(raw)
+    forecast = make_consistent(raw)
     depths, totals = forecast[:, 0], forecast[:, 1]
     assert (forecast >= 0).all() and (np.diff(forecast[..., [1, 2, 0, 3, 4]]) >= 0).all()
     assert (np.diff(totals, axis=1) >= 0).all() and (totals >= depths).all()
-    assert (totals[:, 0] == depths[:, 0]).all() and (orderly(forecast) == forecast).all()
+    assert (totals[:, 0] == depths[:, 0]).all() and (make_consistent(forecast) == forecast).all()
 
 
 def test_the_network_finds_known_quantiles_and_goes_beyond_its_range():

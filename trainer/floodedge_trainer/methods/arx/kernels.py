@@ -1,4 +1,4 @@
-"""`arx` and the three indices again, compiled, for a whole population. Tests hold the two together.
+"""A compiled copy of `model` and the three indices, for a whole population. Tests compare the copies.
 
 Time runs along the last axis of every array, so that the inner loops become vector instructions. The
 kernels release the interpreter's lock, and threads share their inputs.
@@ -128,7 +128,7 @@ def _activate(z: Array, squares: Array, units: Array, wavelet: bool, work: Array
 
 
 @compiled
-def _miss(z: Array, rest: Array, units: Array, outputs: Array) -> tuple[Array, Array]:
+def _residual(z: Array, rest: Array, units: Array, outputs: Array) -> tuple[Array, Array]:
     """The units' error after the best linear correction, and that correction on z."""
     error, correction = np.zeros(len(rest), F), np.zeros(len(z))
     _add(error, -1.0, rest)
@@ -171,7 +171,7 @@ def _train(x: Array, rest: Array, whiten: Array, units: Array, wavelet: bool) ->
     decay = WAVELET_DECAY if wavelet else SIGMOID_DECAY
     for step in range(1, STEPS + 1):
         _activate(z, squares, units, wavelet, work)
-        gradient = _gradient(z, _miss(z, scaled, units, work[1])[0], units, wavelet, work)
+        gradient = _gradient(z, _residual(z, scaled, units, work[1])[0], units, wavelet, work)
         unbias = 1 / (1 - 0.9**step)
         for u in range(len(units)):
             for i in range(units.shape[1]):
@@ -182,7 +182,7 @@ def _train(x: Array, rest: Array, whiten: Array, units: Array, wavelet: bool) ->
     for u in range(len(units)):
         units[u, -1] *= size
     _activate(z, squares, units, wavelet, work)
-    return _miss(z, rest, units, work[1])[1]
+    return _residual(z, rest, units, work[1])[1]
 
 
 @compiled
@@ -219,7 +219,7 @@ def score_linear(
                 series, lag = divmod(chosen[i], lags)
                 _add(own[time], linear[i], (own if series == target else lines[series])[time - 1 - lag])
             _bound(own[time])
-        _judge(own[lags:], score_terms, scores[candidate])
+        _add_scores(own[lags:], score_terms, scores[candidate])
     return scores
 
 
@@ -250,7 +250,7 @@ def score_nonlinear(
         for u in range(len(units)):
             _add(own[time], units[u, -1], work[1, u])
         _bound(own[time])
-    _judge(own[lags:], score_terms, scores)
+    _add_scores(own[lags:], score_terms, scores)
     return scores
 
 
@@ -269,7 +269,7 @@ def _loss(forecast: Array, truth: Array, weight: Array) -> Any:
 
 
 @compiled
-def _judge(forecasts: Array, score_terms: ScoreTerms, scores: Array) -> None:
+def _add_scores(forecasts: Array, score_terms: ScoreTerms, scores: Array) -> None:
     """Add the last lead's CE, RTS and TS15, each a mean of the floods, and the leads' mean skill."""
     _, edges, shifted, weights, margins, ahead, shares = score_terms
     leads, floods, last = len(forecasts), len(edges) - 1, forecasts[-1]

@@ -1,7 +1,7 @@
 """A short search for linear regressors, whose result `auto` may take into its blend.
 
-Every fold gets a search of its own, so that its floods have had no say in the regressors either. It
-runs in plain numpy, a population at a time, because compiling would take longer than searching.
+Every fold gets a search of its own, so that its held-out floods do not affect the regressors. The
+search uses plain numpy, a population at a time, because compiling would take longer than searching.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,7 @@ from floodedge_trainer.search import Bits, Budget, Index, Task, search
 POPULATION = 40
 GENERATIONS = 160  # shared by all folds and targets
 MOST_FORECASTS = 5000  # issue times by leads, on which a candidate is scored
-PRICE = 0.001  # the skill that a regressor must earn
+PENALTY = 0.001  # the skill that each regressor must add
 INDICES = [Index("skill", True), Index("regressors", False)]
 
 
@@ -58,7 +58,8 @@ def _search(
     problem: Problem, target: int, floods: Sequence[range], rows: Rows, budget: Budget
 ) -> tuple[Predictor, int]:
     spans = {
-        rain: storms.respond(problem, target, rain, floods).accumulation for rain in problem.columns("rain")
+        rain: storms.rain_response(problem, target, rain, floods).accumulation
+        for rain in problem.columns("rain")
     }
     regressors = Regressors(problem, target, spans, rows)
     sample, genes = regressors.sample(), regressors.genes
@@ -69,7 +70,7 @@ def _search(
         "linear", genes, INDICES, lambda bits: np.column_stack([skill(bits), bits.sum(1)]), starts=starts
     )
     front = search(task, budget, seed=problem.seed)
-    bits = front.bits[np.argmax(front.scores @ [1, -PRICE])]
+    bits = front.bits[np.argmax(front.scores @ [1, -PENALTY])]
     model = fit_arx(sample, Family.of("linear", 0, len(genes), 0), bits)
     return partial(model.forecast, regressors), regressors.window
 

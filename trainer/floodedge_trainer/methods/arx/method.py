@@ -23,7 +23,8 @@ def fit_sigmoid(problem: Problem) -> Fit:
 def _fit(problem: Problem, unit: str) -> Fit:
     choice = problem.config.search.pick
     check_pick(choice, INDICES)
-    chosen, details, summary = [], {}, list[str]()
+    chosen, details = [], {}
+    summary: list[str] = []
     for name in problem.targets:
         problem.on_progress(f"{METHODS[unit]} {name}: trying sequential regressors")
         procedure = ArxSearch(problem, name, unit)

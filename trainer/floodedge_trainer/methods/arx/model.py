@@ -20,11 +20,12 @@ from floodedge_trainer.methods.arx.regressors import Regressors, Sample
 from floodedge_trainer.search import Bits
 
 RIDGE = 1e-7  # of the linear fit
-DAMPING = 1e-4  # the variance below which a direction of x is too faint to be blown up into z
+DAMPING = 1e-4  # the variance below which a direction of x is too small to be scaled up into z
 STEPS, RATE = 30, 0.1
 SIGMOID_DECAY, WAVELET_DECAY = 0.004, 0.0007
 LOWEST, HIGHEST = -0.7, 4.1  # scaled: one training range below the record, and four above
-MARGIN, TREND_KEPT = 0.04, 0.75  # scaled: a twentieth of the training range; and at each step
+MARGIN = 0.04  # scaled: a twentieth of the training range
+TREND_KEPT = 0.75  # at each step
 
 
 class Family(NamedTuple):
@@ -67,15 +68,14 @@ class Arx:
             newest = np.where(is_own, level, inputs)[:, :, None]
             return np.concatenate([newest, state], axis=2)[:, :, :lags], level[:, 0]
 
-        levels: Array = scan(advance, [regressors.newest_first(lines)], [lines[:, lags:].transpose(1, 0, 2)])[
-            1
-        ]
+        coming = lines[:, lags:].transpose(1, 0, 2)
+        levels: Array = scan(advance, [regressors.newest_first(lines)], [coming])[1]
         return levels.transpose(1, 0)
 
     def forecast(self, regressors: Regressors, batch: Batch) -> Array:
         """(batch, 1, leads), in the target's unit.
 
-        Nothing tells the model what happens beyond its training range. There it gives way to a fading trend.
+        The model knows nothing beyond its training range, so a fading trend replaces it there.
         """
         lines = regressors.lines(batch)
         levels, past = self.roll(regressors, lines), regressors.newest_first(lines)

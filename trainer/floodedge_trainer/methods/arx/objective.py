@@ -52,7 +52,7 @@ class Evaluator:
         return result
 
     def _score_linear(self, population: Bits) -> Array:
-        from floodedge_trainer.methods.arx.kernels import score_linear  # `auto` has no time for numba
+        from floodedge_trainer.methods.arx.kernels import score_linear  # numba is slow to import
 
         return score_linear(self._sample, population, self._lines, self.regressors.target, self.score_terms)
 

@@ -32,7 +32,8 @@ class ArxSearch:
         self._problem, self.name, self._unit = problem, name, unit
         self._target = target = problem.table.names.index(name)
         self.responses = {
-            rain: storms.respond(problem, target, rain, problem.floods) for rain in problem.columns("rain")
+            rain: storms.rain_response(problem, target, rain, problem.floods)
+            for rain in problem.columns("rain")
         }
         self.calibration, self.validation = storms.split(problem, target, problem.floods)
         rows = study_rows(problem)
@@ -110,7 +111,7 @@ class ArxSearch:
     def summary(self, front: Front, picked: int) -> Iterator[str]:
         problem, step = self._problem, self._problem.step
         for rain, (accumulation, correlation, delay) in self.responses.items():
-            lead = f"suggests a lead of {format_duration(delay * step)}" if delay else "offers no lead"
+            lead = f"suggests a lead of {format_duration(delay * step)}" if delay else "gives no lead time"
             yield (
                 f"{self.name} follows {problem.table.names[rain]} summed over "
                 f"{format_duration(accumulation * step)} (r {correlation:.2f}), which {lead}"

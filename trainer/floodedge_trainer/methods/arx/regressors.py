@@ -51,7 +51,7 @@ class Regressors:
         self._is_relative[target] = False
         if self._is_relative.any():
             self.window = max(self.window, 2 * self.lags)
-        self._outlook = FutureRain(problem, rows)
+        self._future = FutureRain(problem, rows)
         self._low = np.array([signal.low for signal in problem.signals], np.float32)
         high = np.array([signal.high for signal in problem.signals], np.float32)
         for column, span in accumulations.items():
@@ -75,7 +75,7 @@ class Regressors:
 
     def lines(self, batch: Batch) -> Array:
         """Each series from its longest lag to the last lead: (batch, lags + leads, series)."""
-        whole = np.concatenate([batch.window[:, -self.window :], self._outlook(batch)], axis=1)
+        whole = np.concatenate([batch.window[:, -self.window :], self._future(batch)], axis=1)
         whole = whole - whole[:, :1] * self._is_relative.astype(np.float32)
         back = np.arange(self.window - self.lags, whole.shape[1]) - np.arange(whole.shape[1])[:, None]
         sums = [

@@ -17,14 +17,14 @@ CALIBRATION_SHARE = 0.6
 
 
 class Response(NamedTuple):
-    """How a gauge answers one rain series. Durations are in steps."""
+    """How a gauge responds to one rain series. Durations are in steps."""
 
     accumulation: int
     correlation: float
     delay: int  # at which the accumulated rain correlates best: the lead that the catchment offers
 
 
-def respond(problem: Problem, target: int, rain: int, floods: Sequence[range]) -> Response:
+def rain_response(problem: Problem, target: int, rain: int, floods: Sequence[range]) -> Response:
     """Choose by Pearson's r between accumulated rain and the target, averaged over the floods."""
     hour = max(HOUR // problem.step, 1)
     longest = int(np.clip(LONGEST // problem.step, 1, MOST_STEPS))

@@ -14,8 +14,8 @@ from floodedge_trainer.methods.mimo.networks import (
     Network,
     Perceptron,
     RadialBasis,
+    forward,
     loss_and_gradient,
-    respond,
 )
 from floodedge_trainer.methods.published import on_all_cores, thinned
 from floodedge_trainer.problem import Problem
@@ -24,7 +24,7 @@ NODES = 12
 RUNS, BEST = 6, 3
 STEPS, BATCH, CHECK_EVERY = 1500, 128, 50
 # Adam's rate, and the decay of each weight.
-PACE = {Perceptron: (0.01, [0.1, 0, 0.1, 0]), RadialBasis: (0.08, [0, 0, 0.002, 0])}
+ADAM_SETTINGS = {Perceptron: (0.01, [0.1, 0, 0.1, 0]), RadialBasis: (0.08, [0, 0, 0.002, 0])}
 MOST_CHECKED = 1500  # rows
 TAPS = np.array([0, 1, 2, 3, 6, 12, 24])  # steps back, along the delay lines
 
@@ -82,7 +82,7 @@ class Mimo:
     def __call__(self, batch: Batch) -> Array:
         """Every gauge, whether or not it is a target: (batch, gauges, leads)."""
         x = self.lines.inputs(batch)
-        return self.lines.levels(batch, np.stack([respond(run, x) for run in self.runs], axis=0).mean(0))
+        return self.lines.levels(batch, np.stack([forward(run, x) for run in self.runs], axis=0).mean(0))
 
 
 def train(problem: Problem, kind: type[Network], training: Rows, validation: Rows) -> Mimo:
@@ -93,9 +93,8 @@ def train(problem: Problem, kind: type[Network], training: Rows, validation: Row
     def run(number: int) -> tuple[Network, Array]:
         rng = np.random.default_rng([problem.seed, number])
         first = kind.random(examples[0], problem.leads, nodes, len(lines.gauges), rng)
-        return _descend(
-            kind(*(np.array(weight, np.float32, order="C") for weight in first)), examples, checks, rng
-        )
+        network = kind(*(np.array(weight, np.float32, order="C") for weight in first))
+        return _descend(network, examples, checks, rng)
 
     runs, losses = zip(*on_all_cores(run, range(RUNS)), strict=True)
     return Mimo(lines, best_runs(runs, np.array(losses)))
@@ -112,17 +111,18 @@ def _descend(
     network: Network, examples: tuple[Array, Array], checks: tuple[Array, Array], rng: np.random.Generator
 ) -> tuple[Network, Array]:
     """Each lead's weights as they were when its validation loss was least, and that loss."""
-    (x, truth), steps = examples, count(1)
+    x, truth = examples
+    steps = count(1)
     kept, least = type(network)(*map(np.copy, network)), np.full(len(truth), np.inf)
 
     def gradient() -> list[Array]:
         if next(steps) % CHECK_EVERY == 0:
-            loss = np.nansum((respond(network, checks[0]) - checks[1]) ** 2, (1, 2))
+            loss = np.nansum((forward(network, checks[0]) - checks[1]) ** 2, (1, 2))
             better = loss < least
             for old, new in zip((least, *kept), (loss, *network), strict=True):
                 old[better] = new[better]
         some = rng.integers(len(x), size=BATCH)
         return loss_and_gradient(network, x[some], truth[:, some])[1]
 
-    adam.minimise(network, gradient, STEPS, *PACE[type(network)])
+    adam.minimise(network, gradient, STEPS, *ADAM_SETTINGS[type(network)])
     return kept, least

@@ -22,7 +22,7 @@ class Perceptron(NamedTuple):
     @classmethod
     def random(cls, x: Array, leads: int, nodes: int, gauges: int, rng: np.random.Generator) -> "Perceptron":
         weights = rng.normal(0, 0.3 / np.sqrt(x.shape[1]), (leads, x.shape[1], nodes))
-        return cls(weights, rng.normal(0, 0.3, (leads, 1, nodes)), *_silent_output(leads, nodes, gauges))
+        return cls(weights, rng.normal(0, 0.3, (leads, 1, nodes)), *_zero_output(leads, nodes, gauges))
 
     def hidden(self, x: Array) -> Array:
         nodes: Array = np.tanh(x @ self.weights + self.biases)
@@ -46,7 +46,7 @@ class RadialBasis(NamedTuple):
         """Centres begin at training rows, and widths span the cloud of rows."""
         centres = x[rng.integers(len(x), size=(leads, nodes))].mT
         widths = np.full((leads, 1, nodes), 1.5 * np.sqrt(x.var(0).sum()) + 1e-3)
-        return cls(centres, np.log(widths), *_silent_output(leads, nodes, gauges))
+        return cls(centres, np.log(widths), *_zero_output(leads, nodes, gauges))
 
     def hidden(self, x: Array) -> Array:
         nodes: Array = np.exp(-0.5 * self._distances(x))
@@ -70,11 +70,11 @@ class RadialBasis(NamedTuple):
 Network = Perceptron | RadialBasis
 
 
-def _silent_output(leads: int, nodes: int, gauges: int) -> tuple[Array, Array]:
+def _zero_output(leads: int, nodes: int, gauges: int) -> tuple[Array, Array]:
     return np.zeros((leads, nodes, gauges)), np.zeros((leads, 1, gauges))
 
 
-def respond(network: Network, x: Array) -> Array:
+def forward(network: Network, x: Array) -> Array:
     return network.hidden(x) @ network.output + network.offset
 
 

@@ -66,7 +66,7 @@ def _report(problem: Problem, name: str, folds: Sequence[tuple[Rows, list[Narx]]
         label: np.array([rmse(partial(errors_without_readings, age=age), stage).mean() for age in ages])
         for stage, label in enumerate(names)
     }
-    yield f"{name}: mean RMSE of the leads, by the time since its gauge died:"
+    yield f"{name}: mean RMSE of the leads, by the time since its gauge failed:"
     yield from _table("time", np.array(ages) * problem.step, by_age)
 
 

@@ -21,7 +21,7 @@ RAIN_HOURS = 3  # this hour's and the two before
 SHORTEST_RUN, LONGEST_RUN = 8, 144  # steps
 STEPS, RATE = 1200, 0.05
 RECURRENT_RATE = 0.01
-FADING = 12 * HOUR  # in which the last reading's pull on a forecast falls to 1/e
+FADING = 12 * HOUR  # in which the last reading's effect on a forecast falls to 1/e
 MOST_RUNS = 2000
 BATCH_STEPS = 1600  # runs in a batch, by their length
 
@@ -46,14 +46,13 @@ class Feed:
     def rain(self, batch: Batch) -> Array:
         """Each gauge's last three hourly depths, at each step of a run: (steps, batch, inputs)."""
         depths = (batch.window[:, -self.window :][:, :, self._rain] / self._heavy).transpose(0, 2, 1)
-        hourly = (depths @ self._hourly.astype(np.float32)).reshape(
-            -1, len(self._rain), self.steps, RAIN_HOURS
-        )
+        sums = depths @ self._hourly.astype(np.float32)
+        hourly = sums.reshape(-1, len(self._rain), self.steps, RAIN_HOURS)
         inputs: Array = hourly.transpose(2, 0, 1, 3).reshape(self.steps, -1, len(self._rain) * RAIN_HOURS)
         return inputs
 
     def places(self, rows: Rows) -> Rows:
-        """The rows that each network speaks of, in runs that end at `rows`: (1 + steps, rows, leads)."""
+        """The rows that each network forecasts, in runs that end at `rows`: (1 + steps, rows, leads)."""
         return rows[:, None] + np.arange(-self.steps, 1)[:, None, None] + np.arange(1, self.problem.leads + 1)
 
     def scale(self, levels: Array) -> Array:
@@ -67,25 +66,25 @@ class Feed:
 class Narx:
     feed: Feed
     networks: Networks
-    trust: Array  # (2, leads): the shares of the present miss, and of its last change, that last to each lead
+    gains: Array  # (2, leads): the shares of the present error, and of its last change, that reach each lead
 
     def __call__(self, batch: Batch) -> Array:
         """(batch, 1, leads). The paper's forecast, moved to meet the gauge when that has a reading."""
-        simulated, misses = self.simulate(batch)
-        return self.feed.unscale(simulated + (misses * self.trust).sum(1))[:, None]
+        simulated, errors = self.simulate(batch)
+        return self.feed.unscale(simulated + (errors * self.gains).sum(1))[:, None]
 
     def simulate(self, batch: Batch) -> tuple[Array, Array]:
-        """The scaled forecast from rain alone, and the (batch, 2, leads) misses that `trust` weighs."""
+        """The scaled forecast from rain alone, and the (batch, 2, leads) errors that `gains` weighs."""
         feed, leads, age = self.feed, np.arange(self.feed.problem.leads), np.arange(self.feed.steps)
         levels = feed.scale(batch.window[:, :, feed.target][:, -1 - age])  # newest first
         known = batch.known[:, :, feed.target][:, -1 - age]
-        made = self.networks.run(feed.rain(batch), levels[:, -1:] + np.zeros(len(leads), np.float32))
-        when = np.maximum(feed.steps - 2 - age[:, None] - leads, 0)  # each network spoke of each step
-        said = made.transpose(1, 0, 2).reshape(-1, when.size)[:, when * len(leads) + leads]
-        misses = levels[:, :, None] - said
-        pull = known * (known.cumsum(1) < 1.5) * np.exp(-age * feed.problem.step / FADING)
-        change = (misses[:, 0] - misses[:, 1]) * known[:, :1] * known[:, 1:2]
-        return made[-1], np.stack([(misses * pull[:, :, None]).sum(1), change], axis=1)
+        outputs = self.networks.run(feed.rain(batch), levels[:, -1:] + np.zeros(len(leads), np.float32))
+        when = np.maximum(feed.steps - 2 - age[:, None] - leads, 0)  # each network forecast each step
+        modelled = outputs.transpose(1, 0, 2).reshape(-1, when.size)[:, when * len(leads) + leads]
+        errors = levels[:, :, None] - modelled
+        weight = known * (known.cumsum(1) < 1.5) * np.exp(-age * feed.problem.step / FADING)
+        change = (errors[:, 0] - errors[:, 1]) * known[:, :1] * known[:, 1:2]
+        return outputs[-1], np.stack([(errors * weight[:, :, None]).sum(1), change], axis=1)
 
 
 def train(feed: Feed, rows: Rows, recurrent: bool) -> list[Narx]:
@@ -95,9 +94,8 @@ def train(feed: Feed, rows: Rows, recurrent: bool) -> list[Narx]:
     rain = feed.rain(problem.batch(ends, feed.window)).astype(np.float32)
     everywhere = np.arange(len(problem.table.values))
     is_ours = np.isin(nearest_flood(problem.floods, everywhere), nearest_flood(problem.floods, rows))
-    record = np.append(
-        np.where(is_ours, feed.scale(problem.table.values[:, feed.target]), np.nan), np.nan
-    ).astype(np.float32)
+    own_levels = np.where(is_ours, feed.scale(problem.table.values[:, feed.target]), np.nan)
+    record = np.append(own_levels, np.nan).astype(np.float32)  # the NaN stands for rows outside the record
     networks = Networks.random(rain.shape[2], problem.config.search.units or NODES, problem.leads, rng)
 
     def gradient(fed_back: bool) -> Networks:
@@ -109,16 +107,16 @@ def train(feed: Feed, rows: Rows, recurrent: bool) -> list[Narx]:
     for fed_back, rate in [(False, RATE), (True, RECURRENT_RATE)][: 1 + recurrent]:
         networks = Networks(*(weight.astype(np.float32) for weight in networks))
         adam.minimise(networks, partial(gradient, fed_back), STEPS, rate)
-        trained.append(_with_trust(feed, networks, thinned(rows, MOST_RUNS)))
+        trained.append(_with_gains(feed, networks, thinned(rows, MOST_RUNS)))
     return trained
 
 
-def _with_trust(feed: Feed, networks: Networks, rows: Rows) -> Narx:
+def _with_gains(feed: Feed, networks: Networks, rows: Rows) -> Narx:
     problem = feed.problem
     simulated, causes = Narx(feed, networks, np.zeros(0)).simulate(problem.batch(rows, feed.window))
-    misses = feed.scale(problem.ahead(rows)[..., feed.target]) - simulated
-    trust = [
-        np.linalg.lstsq(causes[seen, :, lead], misses[seen, lead])[0]
-        for lead, seen in enumerate(np.isfinite(misses).T)
+    errors = feed.scale(problem.ahead(rows)[..., feed.target]) - simulated
+    gains = [
+        np.linalg.lstsq(causes[seen, :, lead], errors[seen, lead])[0]
+        for lead, seen in enumerate(np.isfinite(errors).T)
     ]
-    return Narx(feed, networks, np.transpose(trust))
+    return Narx(feed, networks, np.transpose(gains))

@@ -74,16 +74,16 @@ def loss_and_gradient(
     if recurrent:
         before[1:] = networks.run(rain[:-1], before[0])
     hidden = networks.hidden(networks.drive(rain), before)
-    made = networks.level(hidden)
+    output = networks.level(hidden)
     counts = np.isfinite(truth) & np.isfinite(levels[:1] if recurrent else levels[:-1])
-    error, count = np.where(counts, made - truth, 0), max(int(counts.sum()), 1)
-    squash, through = made * (1 - made), networks.output * (1 - hidden**2)
-    blame = error / count
+    error, count = np.where(counts, output - truth, 0), max(int(counts.sum()), 1)
+    logistic_slope, through = output * (1 - output), networks.output * (1 - hidden**2)
+    slope = error / count
     if recurrent:
-        carry = squash * (through * networks.feedback).sum(1)  # d made / d before
-        for step in range(len(blame) - 1, 0, -1):
-            blame[step - 1] += carry[step] * blame[step]
-    at_output = (blame * squash)[:, None]
+        carry = logistic_slope * (through * networks.feedback).sum(1)  # d output / d before
+        for step in range(len(slope) - 1, 0, -1):
+            slope[step - 1] += carry[step] * slope[step]
+    at_output = (slope * logistic_slope)[:, None]
     at_hidden = at_output * through
     gradient = Networks(
         rain=np.tensordot(rain, at_hidden, ((0, 1), (0, 2))).reshape(networks.rain.shape),

@@ -16,7 +16,7 @@ from floodedge_trainer.methods.rain.quantiles import (
     Features,
     QuantileNetwork,
     Regularisation,
-    orderly,
+    make_consistent,
     pinball,
 )
 from floodedge_trainer.methods.rain.storms import Hours, by_storm, sample
@@ -51,9 +51,9 @@ class Model:
 
     def __call__(self, batch: Batch) -> Array:
         """The centre is the mean of the quartiles. Rain is skewed, and the median alone runs too dry."""
-        forecast = orderly(self._network(self._features(batch)))
+        forecast = make_consistent(self._network(self._features(batch)))
         centre = forecast[..., [0, 2, 3]].mean(3, keepdims=True)
-        return orderly(np.concatenate([centre, forecast[..., 1:]], axis=3))
+        return make_consistent(np.concatenate([centre, forecast[..., 1:]], axis=3))
 
     def _features(self, batch: Batch) -> Features:
         predictors, letters = self._predictors, self._design.letters

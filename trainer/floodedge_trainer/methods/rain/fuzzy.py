@@ -15,7 +15,7 @@ from floodedge.station.model import MAX_WINDOW
 from floodedge.station.window import Batch
 from floodedge_trainer.methods.rain import pictures
 from floodedge_trainer.methods.rain.predictors import WINDOW, Predictors, latest
-from floodedge_trainer.methods.rain.quantiles import LEVELS, orderly, pinball
+from floodedge_trainer.methods.rain.quantiles import LEVELS, make_consistent, pinball
 from floodedge_trainer.methods.rain.rules import Premise, Rules, weighted_quantiles
 from floodedge_trainer.methods.rain.storms import Hours, by_storm, sample
 from floodedge_trainer.methods.rain.validation import FOLDS, Folded, assemble, compare, cover
@@ -24,14 +24,7 @@ from floodedge_trainer.problem import Fit, Problem
 LONGEST_STORM = 240  # steps
 MOST_RULES = 2500
 WIDTHS = (0.025, 0.05, 0.1, 0.2, 0.4, 0.8)  # in standard deviations
-STORM_WIDTHS = (
-    0.18,
-    0.25,
-    0.35,
-    0.5,
-    0.7,
-    1.0,
-)  # from the share that the paper settled on, up to a whole one
+STORM_WIDTHS = (0.18, 0.25, 0.35, 0.5, 0.7, 1.0)  # the first is the share that the paper chose
 CONFIDENCES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)  # of the reliability diagram
 
 
@@ -47,7 +40,9 @@ class RainRules:
 
     def __call__(self, batch: Batch) -> Array:
         weights = self._rules.weights(self.premise(self._predictors, batch))
-        return orderly(np.stack([_by_lead(weights, self._outcomes[:, i], LEVELS) for i in (0, 1)], axis=1))
+        return make_consistent(
+            np.stack([_by_lead(weights, self._outcomes[:, i], LEVELS) for i in (0, 1)], axis=1)
+        )
 
     def totals(self, batch: Batch, levels: Array) -> Array:
         """(batch, leads, levels): any quantiles of the rain from now to each lead."""
@@ -84,7 +79,7 @@ class TyphoonRules:
         median = np.maximum(totals[:, :, :1], 0)
         value = median - np.concatenate([median[:, :1] * 0, median], axis=1)[:, :-1]
         depths = np.concatenate([value, _by_lead(weights, self._depths, LEVELS[1:])], axis=2)
-        forecast = orderly(np.stack([depths, totals], axis=1))
+        forecast = make_consistent(np.stack([depths, totals], axis=1))
         if self._settings.below_fallen:
             forecast = np.stack([forecast[:, 0], totals], axis=1)
         return np.where(fallen[:, None] > self._reach, self._beyond(batch), forecast)
@@ -121,15 +116,11 @@ def fit(problem: Problem) -> Fit:
             return TyphoonRules(predictors, RainRules(predictors, widths["R"], storms), storm_width, storms)
 
         hours = samples["RT"]
-        grid = problem.config.rain_model.rain_width or _grid(
-            TyphoonRules.premise(predictors, hours.batch), STORM_WIDTHS
-        )
+        premises = TyphoonRules.premise(predictors, hours.batch)
+        grid = problem.config.rain_model.rain_width or _grid(premises, STORM_WIDTHS)
         width, folded = _search_width(problem, "storm total", learn, grid, hours)
-        models["RT"], held_out["RT"], widths["RT"] = (
-            TyphoonRules(predictors, rain_alone, width, hours),
-            folded,
-            width,
-        )
+        models["RT"] = TyphoonRules(predictors, rain_alone, width, hours)
+        held_out["RT"], widths["RT"] = folded, width
         unit = problem.config.series[predictors.target].unit
         summary.append(f"{len(hours):,} typhoon rules, with a rain width of {width:g} {unit}".rstrip())
     summary += compare(predictors, {letters: model(hours) for letters, model in held_out.items()}, hours)

@@ -52,7 +52,7 @@ def encode(lags: Lags) -> Bits:
 
 
 def to_depth(predicted: Array, unit: float) -> Array:
-    """An SVR is content to be wrong by its tolerance, and would forecast that drizzle for every dry hour."""
+    """An SVR ignores errors below its tolerance, and would forecast that much drizzle in every dry hour."""
     depths: Array = np.maximum(np.minimum(predicted, 4 * (predicted - 1.2 * TOLERANCE)), 0) * unit
     return depths
 

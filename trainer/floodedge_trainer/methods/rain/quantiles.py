@@ -20,7 +20,7 @@ DRIZZLE = 0.4  # keeps a slope on the loss where the square has none
 
 
 class Regularisation(NamedTuple):
-    """How hard a network is kept from learning single storms by heart."""
+    """How strongly a network is kept from overfitting to single storms."""
 
     decay: float
     noise: float  # on the context while training, in standard deviations
@@ -99,8 +99,8 @@ class QuantileNetwork:
         minimise(self._weights, gradients, STEPS, RATE, [decay, 0, decay, decay / 10, 0])
 
 
-def orderly(forecast: Array) -> Array:
-    """Make a forecast possible: no negative rain, no crossed quantiles, and totals that never shrink.
+def make_consistent(forecast: Array) -> Array:
+    """Leave no negative rain, no crossed quantiles, and no total that shrinks.
 
     Quantiles give way to the central value.
     """

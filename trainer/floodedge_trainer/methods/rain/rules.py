@@ -27,7 +27,7 @@ class Rules:
         self._rules, self._rain_width, self._combine = premises, rain_width, combine
 
     def weights(self, present: Premise) -> Array:
-        """(batch, rules): each rule's chance of being drawn. Grades are logarithms, lest all round to 0."""
+        """(batch, rules): each rule's probability. Grades are logarithms, so they cannot underflow."""
         apart = (present.rain[:, None] - self._rules.rain) / self._rain_width
         rain = -0.5 * (apart * apart).sum(2)
         grades = self._typhoon_grades(present)

@@ -17,7 +17,12 @@ from floodedge.times import format_duration
 from floodedge_trainer.methods.rain import pictures
 from floodedge_trainer.methods.rain.lags import MOST_LAGS, Lags, Trial, decode, variables
 from floodedge_trainer.methods.rain.predictors import WINDOW, Predictors
-from floodedge_trainer.methods.rain.quantiles import Features, QuantileNetwork, Regularisation, orderly
+from floodedge_trainer.methods.rain.quantiles import (
+    Features,
+    QuantileNetwork,
+    Regularisation,
+    make_consistent,
+)
 from floodedge_trainer.methods.rain.regressors import (
     FEWEST_TREES,
     MOST_TREES,
@@ -64,7 +69,7 @@ class Banded:
 
     def _around(self, depths: Array, batch: Batch) -> Array:
         values = np.stack([depths, depths.cumsum(1)], axis=1)[..., None]
-        return orderly(
+        return make_consistent(
             np.concatenate([values, self._network(self._features(batch, depths))[..., 1:]], axis=3)
         )
 
@@ -77,7 +82,7 @@ class Banded:
 def _fit(problem: Problem, method: str) -> Fit:
     if problem.leads > MOST_LEADS:
         raise ConfigError(
-            f"{method} searches each lead apart, and takes up to {MOST_LEADS}, not {problem.leads}; "
+            f"{method} needs a search for each lead, and takes up to {MOST_LEADS}, not {problem.leads}; "
             "shorten station.horizon, or use auto"
         )
     predictors = Predictors(by_storm(problem))
@@ -149,7 +154,7 @@ def _search(problem: Problem, method: str, setting: Setting, lead: int, trial: T
     )
     if problem.workspace:
         front.save(problem.workspace)
-    # Where a river is forecast too, `pick` speaks of its search, which has other indices.
+    # Where a river is forecast too, `pick` refers to the river's search, which has other indices.
     has_river = any(series.is_river for series in problem.config.targets)
     return decode(trial.found, front.bits[front.pick() if has_river else front.pick(settings.pick)])
 
@@ -168,10 +173,8 @@ def _importance(
     rng = np.random.default_rng(problem.seed)
     shuffled = model.folded.apply(lambda regression, batch: regression.shuffled(batch, rng), hours)
     plain = np.mean((model.folded(hours) - hours.coming) ** 2, 0)
-    measures = {
-        "Rise in squared error when shuffled (%)": np.mean((shuffled - hours.coming[:, None]) ** 2, 0) / plain
-        - 1
-    }
+    rise = np.mean((shuffled - hours.coming[:, None]) ** 2, 0) / plain - 1
+    measures = {"Rise in squared error when shuffled (%)": rise}
     if method == "forest":
         measures["Share of the impurity removed (%)"] = model.regression.impurity()
     used = np.array([[*chosen.values()] for chosen in lags]).T > 0

@@ -35,7 +35,7 @@ class Typhoon:
         self._position = problem.columns("storm_latitude")[:1] + problem.columns("storm_longitude")[:1]
         self._traits = problem.columns("storm")
         self._names = problem.table.names
-        self._telling = self._position or self._traits
+        self._required = self._position or self._traits
         station = problem.config.station
         if len(self._position) == 1:
             raise ConfigError(
@@ -54,8 +54,8 @@ class Typhoon:
         return bool(self._position)
 
     def in_force(self, batch: Batch) -> Array:
-        """(batch, steps): 1 where a bulletin stands, else 0. An empty name calls the typhoon off."""
-        standing: Array = batch.known[:, :, self._telling].min(2)
+        """(batch, steps): 1 where a bulletin stands, else 0. An empty name ends the typhoon."""
+        standing: Array = batch.known[:, :, self._required].min(2)
         for name in self._name:
             standing = np.where((batch.known[:, :, name] > 0) & (batch.window[:, :, name] == 0), 0, standing)
         return standing
@@ -76,32 +76,29 @@ class Typhoon:
 
     def traits(self, batch: Batch) -> dict[str, Array]:
         """Wind, pressure, radius and the like, each (batch, steps)."""
-        ours = self.duration(batch)
-        return {self._names[column]: _held(batch, column, ours) for column in self._traits}
+        in_storm = self.duration(batch)
+        return {self._names[column]: _held(batch, column, in_storm) for column in self._traits}
 
     def track(self, batch: Batch) -> Track:
-        ours = self.duration(batch)
-        latitude, longitude = (_held(batch, column, ours) for column in self._position)
-        here, there, apart = (
-            self._latitude * RADIAN,
-            latitude * RADIAN,
-            (longitude - self._longitude) * RADIAN,
-        )
+        in_storm = self.duration(batch)
+        latitude, longitude = (_held(batch, column, in_storm) for column in self._position)
+        here, there = self._latitude * RADIAN, latitude * RADIAN
+        apart = (longitude - self._longitude) * RADIAN
         half_turn = np.sin(apart / 2) ** 2 * np.cos(there)
         haversine = np.sin((there - here) / 2) ** 2 + math.cos(here) * half_turn
         distance = 2 * EARTH_RADIUS * np.arcsin(np.sqrt(haversine.clip(0, 1)))
         east, north = np.sin(apart) * np.cos(there), np.sin(there - here) + 2 * math.sin(here) * half_turn
         stretch = distance / np.sqrt(east * east + north * north + 1e-12)
         east, north = east * stretch, north * stretch
-        earlier = np.maximum(np.arange(ours.shape[1]) - MOTION_STEPS, 0)
-        elapsed = (ours.cumsum(1) - 1).clip(1, MOTION_STEPS)
+        earlier = np.maximum(np.arange(in_storm.shape[1]) - MOTION_STEPS, 0)
+        elapsed = (in_storm.cumsum(1) - 1).clip(1, MOTION_STEPS)
         eastward, northward = ((part - part[:, earlier]) / elapsed for part in (east, north))
         return Track(distance, east, north, eastward, northward)
 
 
-def _held(batch: Batch, column: int, ours: Array) -> Array:
+def _held(batch: Batch, column: int, in_storm: Array) -> Array:
     """A storm series with each gap filled by its last value, and with its first before the storm."""
-    values, seen = batch.window[:, :, column], batch.known[:, :, column] * ours
+    values, seen = batch.window[:, :, column], batch.known[:, :, column] * in_storm
     count = seen.cumsum(1)
     source = (np.maximum(count, 1)[:, :, None] == count[:, None]).astype(np.float32) * seen[:, None]
     held = (source * values[:, None]).sum(2)

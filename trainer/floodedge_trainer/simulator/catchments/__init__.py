@@ -29,7 +29,7 @@ def random_catchment(rng: np.random.Generator, steps: int) -> Catchment:
     step = MINUTE * int(rng.choice(list(STEPS), p=np.array([*STEPS.values()]) / sum(STEPS.values())))
     sampler = Sampler(rng, steps * FINE, step / FINE / HOUR)
     rain = storms(sampler)
-    basin = Basin(sampler, pace=FINE * sampler.log_uniform(0.3, 14))
+    basin = Basin(sampler, lag=FINE * sampler.log_uniform(0.3, 14))
     flow, rivers = basin.flow(rain), []
     for _ in range(int(rng.choice(5, p=[0.6, 0.14, 0.12, 0.08, 0.06]))):
         tributary = basin.smaller().flow(nearby(sampler, rain, sampler.log_uniform(0.1, 0.7)))

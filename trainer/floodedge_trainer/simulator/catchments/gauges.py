@@ -21,9 +21,8 @@ def river_gauge(
         tide = sum(waves[1:], waves[0])
         surge = sampler.log_uniform(0.05, 0.5) * smoothed(sampler.noise(100), 8)
         if sampler.chance(0.4):  # gates shut the tide out for some of the time
-            tide = smoothed(
-                tide * (sampler.noise(sampler.log_uniform(20, 300)) > -0.5), sampler.log_uniform(0.5, 4)
-            )
+            is_open = sampler.noise(sampler.log_uniform(20, 300)) > -0.5
+            tide = smoothed(tide * is_open, sampler.log_uniform(0.5, 4))
         true = true + sampler.log_uniform(0.03, 2) * (tide / (1 + sampler.log_uniform(0.1, 8) * flow) + surge)
     if sampler.chance(0.2):  # the mean of the step
         true = (true + delayed(true, 1)) / 2
@@ -60,7 +59,7 @@ def _bent(sampler: Sampler, series: Array, slope: float) -> Array:
 
 def _measured(sampler: Sampler, true: Array, is_flow: bool) -> Array:
     noise = sampler.noise(sampler.log_uniform(0.1, 1.5))
-    if sampler.chance(0.3):  # noise that comes in fits
+    if sampler.chance(0.3):  # noise that comes in bursts
         noise *= np.exp(0.7 * sampler.noise(sampler.log_uniform(1, 30)) - 0.3)
     if is_flow and sampler.chance(0.15):  # a reservoir's inflow, worked out from the change in its level
         values = true + sampler.log_uniform(0.003, 0.04) * np.diff(noise, prepend=0) * (1 + true)

@@ -29,9 +29,8 @@ def _fronts(sampler: Sampler) -> Array:
     length = _steps(sampler, sampler.log_uniform(3, 20))
     field = smoothed(sampler.noise(length), length * sampler.log_uniform(0.02, 0.4))
     field += sampler.uniform(0.2, 0.7) * sampler.noise(length * sampler.log_uniform(4, 20))
-    rate = np.maximum(field - np.quantile(field, 1 - sampler.log_uniform(0.03, 0.25)), 0) ** sampler.uniform(
-        0.7, 1.7
-    )
+    wet_share = sampler.log_uniform(0.03, 0.25)
+    rate = np.maximum(field - np.quantile(field, 1 - wet_share), 0) ** sampler.uniform(0.7, 1.7)
     scaled: Array = rate / rate[rate > 0].mean() * sampler.log_uniform(0.5, 4) * _bursts(sampler)
     return scaled
 
@@ -39,16 +38,15 @@ def _fronts(sampler: Sampler) -> Array:
 def _showers(sampler: Sampler) -> Array:
     """Cells that start suddenly and die away. They come in clusters, and perhaps in the afternoon."""
     length = _steps(sampler, sampler.log_uniform(0.3, 2))
-    favour = np.exp(sampler.uniform(0.8, 2) * sampler.noise(length * sampler.log_uniform(3, 30)))
-    favour *= np.exp(sampler.uniform(0, 2) * sampler.wave(24))
+    odds = np.exp(sampler.uniform(0.8, 2) * sampler.noise(length * sampler.log_uniform(3, 30)))
+    odds *= np.exp(sampler.uniform(0, 2) * sampler.wave(24))
     count = 4 + int(sampler.length / sampler.log_uniform(50, 400))
     rate, spread = np.zeros(sampler.length), sampler.uniform(0.6, 1.2)
-    for start in sampler.rng.choice(sampler.length, count, p=favour / favour.sum()):
+    for start in sampler.rng.choice(sampler.length, count, p=odds / odds.sum()):
         own = length * sampler.log_uniform(0.4, 2.5)
         age = (np.arange(min(int(8 * own) + 1, sampler.length - start)) + sampler.uniform(0.1, 1)) / own
-        cell = age ** sampler.uniform(0, 1.5) * np.exp(-2 * age) + sampler.log_uniform(0.002, 0.05) * np.exp(
-            -age / 3
-        )
+        cell = age ** sampler.uniform(0, 1.5) * np.exp(-2 * age)
+        cell += sampler.log_uniform(0.002, 0.05) * np.exp(-age / 3)
         rate[start : start + len(age)] += cell * sampler.rng.lognormal(0, spread)
     scaled: Array = rate * sampler.log_uniform(6, 50) * _bursts(sampler) ** 0.6
     return scaled
@@ -56,9 +54,8 @@ def _showers(sampler: Sampler) -> Array:
 
 def _long_storms(sampler: Sampler) -> Array:
     rate, places = np.zeros(sampler.length), np.arange(sampler.length)
-    for middle in sampler.rng.integers(
-        sampler.length, size=2 + int(sampler.length / sampler.log_uniform(400, 2000))
-    ):
+    count = 2 + int(sampler.length / sampler.log_uniform(400, 2000))
+    for middle in sampler.rng.integers(sampler.length, size=count):
         widths = [_steps(sampler, sampler.log_uniform(3, 16)) for _ in range(2)]
         distance = np.abs(places - middle) / np.where(places < middle, *widths)
         rate += sampler.rng.lognormal(0, 0.7) * np.exp(-np.minimum(distance ** sampler.uniform(1, 2), 30))

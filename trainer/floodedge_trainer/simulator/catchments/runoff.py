@@ -10,13 +10,15 @@ from floodedge_trainer.simulator.catchments.sampler import Sampler, delayed, smo
 
 
 @njit(cache=False)  # type: ignore[untyped-decorator]
-def _shed(rain: Array, capacity: float, drying: float, least: float, power: float, start: float) -> Array:
-    """What a soil does not hold. The wetter the soil, the more that is."""
-    shed, stored = np.empty_like(rain), start * capacity
+def _excess_rain(
+    rain: Array, capacity: float, drying: float, least: float, power: float, start: float
+) -> Array:
+    """The rain that runs off. A wetter soil holds less of the rain."""
+    excess, stored = np.empty_like(rain), start * capacity
     for step in range(len(rain)):
-        shed[step] = rain[step] * (least + (1 - least) * min(stored / capacity, 1.0) ** power)
-        stored = (stored + rain[step] - shed[step]) * (1 - drying)
-    return shed
+        excess[step] = rain[step] * (least + (1 - least) * min(stored / capacity, 1.0) ** power)
+        stored = (stored + rain[step] - excess[step]) * (1 - drying)
+    return excess
 
 
 @njit(cache=False)  # type: ignore[untyped-decorator]
@@ -33,62 +35,59 @@ def _drain(inflow: Array, steps: float, power: float, full: float) -> Array:
 @dataclass(frozen=True)
 class Basin:
     sampler: Sampler
-    pace: float  # roughly the steps from rain to the rise that it brings
+    lag: float  # roughly the steps from rain to the rise that it brings
 
     def smaller(self) -> "Basin":
-        return Basin(self.sampler, self.pace * self.sampler.log_uniform(0.25, 1.1))
+        return Basin(self.sampler, self.lag * self.sampler.log_uniform(0.25, 1.1))
 
     def flow(self, rain: Array) -> Array:
         """Scaled so that floods reach about 1."""
-        sampler, pace = self.sampler, self.pace
+        sampler, lag = self.sampler, self.lag
         water = _with_snow(sampler, rain) if sampler.chance(0.08) else rain
         wet = np.quantile(smoothed(water, 24), 0.99) * 24 + 1e-3  # the depth of a large storm
-        drying = 1 / sampler.log_uniform(60, 1500)
-        soil = (
-            wet * sampler.log_uniform(0.3, 6),
-            drying,
-            sampler.log_uniform(0.003, 0.5),
-            sampler.uniform(1, 5),
+        excess = _excess_rain(
+            water,
+            drying=1 / sampler.log_uniform(60, 1500),
+            capacity=wet * sampler.log_uniform(0.3, 6),
+            least=sampler.log_uniform(0.003, 0.5),
+            power=sampler.uniform(1, 5),
+            start=sampler.uniform(0, 0.6),
         )
-        shed = _shed(water, *soil, sampler.uniform(0, 0.6))
         if sampler.chance(0.3):  # rain too heavy to soak in
-            shed += sampler.log_uniform(0.1, 0.8) * np.maximum(
-                water - water.max() * sampler.log_uniform(0.05, 0.5), 0
-            )
-        shed *= np.exp(sampler.log_uniform(0.03, 0.4) * sampler.noise(sampler.log_uniform(10, 200)))
-        flow = self._route(shed, pace)
+            fraction = sampler.log_uniform(0.1, 0.8)
+            excess += fraction * np.maximum(water - water.max() * sampler.log_uniform(0.05, 0.5), 0)
+        excess *= np.exp(sampler.log_uniform(0.03, 0.4) * sampler.noise(sampler.log_uniform(10, 200)))
+        flow = self._route(excess, lag)
         if sampler.chance(0.6):  # storms fall on different parts of the basin, and so arrive differently
             share = 0.5 + 0.5 * np.tanh(sampler.noise(sampler.log_uniform(20, 200)))
-            flow = share * flow + (1 - share) * self._route(shed, pace * sampler.log_uniform(0.5, 2))
+            flow = share * flow + (1 - share) * self._route(excess, lag * sampler.log_uniform(0.5, 2))
         if sampler.chance(0.4):  # paved ground near the gauge
-            flow += sampler.log_uniform(0.03, 1) * self._route(water * shed.sum() / water.sum(), 0.25 * pace)
+            flow += sampler.log_uniform(0.03, 1) * self._route(water * excess.sum() / water.sum(), 0.25 * lag)
         if sampler.chance(0.3):  # a far branch, which brings a second peak
-            flow += sampler.log_uniform(0.2, 1.5) * self._route(
-                delayed(shed, pace * sampler.log_uniform(1, 4)), 2 * pace
+            size = sampler.log_uniform(0.2, 1.5)
+            flow += size * self._route(delayed(excess, lag * sampler.log_uniform(1, 4)), 2 * lag)
+        interflow, groundwater = sampler.log_uniform(3, 15), sampler.log_uniform(15, 150)
+        for slower in (interflow, groundwater):
+            seeping = smoothed(
+                smoothed(excess, lag * sampler.log_uniform(0.3, 2)), lag * slower, excess.mean()
             )
-        for slower in (
-            sampler.log_uniform(3, 15),
-            sampler.log_uniform(15, 150),
-        ):  # through the soil, and the rock
-            seeping = smoothed(smoothed(shed, pace * sampler.log_uniform(0.3, 2)), pace * slower, shed.mean())
             flow += sampler.log_uniform(0.04, 2.5) * seeping
-        flow += sampler.log_uniform(0.005, 1) * shed.mean()
+        flow += sampler.log_uniform(0.005, 1) * excess.mean()
         return _scaled(flow)
 
-    def _route(self, inflow: Array, pace: float) -> Array:
+    def _route(self, inflow: Array, lag: float) -> Array:
         sampler = self.sampler
-        for steps in (pace * sampler.log_uniform(0.7, 4), pace * sampler.log_uniform(0.15, 1))[
-            : 1 + sampler.chance(0.6)
-        ]:
+        slow, fast = lag * sampler.log_uniform(0.7, 4), lag * sampler.log_uniform(0.15, 1)
+        for steps in (slow, fast) if sampler.chance(0.6) else (slow,):
             full = np.quantile(smoothed(inflow, steps), 0.995) * steps + 1e-9
             inflow = _drain(inflow, steps, sampler.uniform(0, 1), full)
         for _ in range(sampler.rng.integers(3)):
-            inflow = smoothed(inflow, pace * sampler.uniform(0, 0.5))
-        return delayed(inflow, pace * sampler.uniform(0, 0.8))
+            inflow = smoothed(inflow, lag * sampler.uniform(0, 0.5))
+        return delayed(inflow, lag * sampler.uniform(0, 0.8))
 
     def reach(self, flow: Array) -> Array:
         """The same water further down the river."""
-        travel = self.pace * self.sampler.log_uniform(0.15, 1.5)
+        travel = self.lag * self.sampler.log_uniform(0.15, 1.5)
         return smoothed(delayed(flow, travel), travel * self.sampler.log_uniform(0.2, 2), flow[0])
 
 
