@@ -8,10 +8,10 @@ FOLDER = click.Path(file_okay=False, path_type=Path)
 
 @click.command()
 @click.option(
-    "--case", type=FOLDER, help="A real river instead: a folder of config.toml, train.csv and test.csv."
+    "--case", type=FOLDER, help="Use a real river: a folder with config.toml, train.csv and test.csv."
 )
 @click.option(
-    "--output", type=FOLDER, default="demo-output", show_default=True, help="Where to leave the files."
+    "--output", type=FOLDER, default="demo-output", show_default=True, help="The folder to write to."
 )
 @click.option(
     "--seconds",

@@ -11,7 +11,7 @@ from floodedge.commands import FILE
     "--seed", type=click.IntRange(0, 2**31), default=0, help="The same seed gives the same weights."
 )
 @click.option("--catchments", type=click.IntRange(10, 20_000), default=3600, show_default=True)
-@click.option("--steps", type=click.IntRange(1), default=15_000, show_default=True, help="Of the optimiser.")
+@click.option("--steps", type=click.IntRange(1), default=15_000, show_default=True, help="Optimiser steps.")
 def pretrain(output: Path, seed: int, catchments: int, steps: int) -> None:
     """Train the built-in model's network on simulated catchments. This is for floodedge's developers.
 
@@ -31,7 +31,7 @@ def pretrain(output: Path, seed: int, catchments: int, steps: int) -> None:
     with threadpool_limits(1):  # so that the result does not depend on the number of cores
         click.echo(f"Simulating {catchments:,} catchments", err=True)
         examples = simulated_examples(seed, catchments)
-        click.echo(f"Training on {len(examples.features):,} moments in them", err=True)
+        click.echo(f"Training on {len(examples.features):,} examples from them", err=True)
         content = to_bytes(fit_network(examples, seed, steps))
     write_atomically(output, content)
     click.echo(f"Wrote {output} ({len(content) / 1e6:.2f} MB)")

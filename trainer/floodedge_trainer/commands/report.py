@@ -30,7 +30,7 @@ def _parse_lead(context: click.Context, option: click.Parameter, text: str | Non
     "--lead",
     metavar="TIME",
     callback=_parse_lead,
-    help="Of the hydrographs and each flood's scores, like 1h.",
+    help="The lead at which each flood is drawn and scored, like 1h. The default is the horizon.",
 )
 @click.option(
     "--rain-forecast",
@@ -53,8 +53,8 @@ def report(
 ) -> None:
     """Write one HTML page on how good the forecasts and warnings were.
 
-    Without --model or --forecasts, it judges what the station's database says was issued. Files of
-    readings are then replayed with the built-in model.
+    Without --model or --forecasts, a station's database is judged by the forecasts that it holds, and
+    files of readings are replayed with storage.model, or else the built-in model.
 
     \b
     floodedge report -c config.toml --model river.model 2024.csv -o 2024.html
@@ -100,5 +100,5 @@ def report(
 def _check_output(output: Path) -> None:
     if not output.absolute().parent.is_dir():
         raise click.ClickException(f"{output.parent}: no such folder; make it, or choose another with -o")
-    if output.suffix.lower() not in (".html", ".htm"):  # which also keeps it off every input
+    if output.suffix.lower() not in (".html", ".htm"):  # so no input is overwritten
         raise click.ClickException(f"-o {output}: the report is a web page; end its name with .html")

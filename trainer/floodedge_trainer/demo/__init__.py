@@ -33,7 +33,7 @@ def run_demo(
         evidence = from_database(
             scenario.config, database, read_record(scenario.config, [database]), scenario.start
         )
-        say("\n3. How it did, by the station's own log. One flood is a taste, not a verdict.")
+        say("\n3. Scores from the station's own log. One flood is too little to judge a station.")
         say("\n".join(judge(evidence).summary()))
         picture.draw(evidence, scratch / folder.PICTURE)
         folder.fill(output, scratch)

@@ -127,11 +127,11 @@ def play_flood(
                 if name == "notifier" or daemon.poll() is not None or is_silent:
                     last_line = logs[name].read_text().strip().rpartition("\n")[2]
                     raise FloodedgeError(
-                        f"the demo's {name} has stopped answering; it last said: {last_line}"
+                        f"the demo's {name} has stopped answering; the last line of its log is: {last_line}"
                     )
                 time.sleep(0.02)
 
-        say(f"{broker.name} is on {broker.url}, and what follows is heard on {topics}.")
+        say(f"{broker.name} is on {broker.url}, and the messages below arrive on {topics}.")
         say(f"The first {duration(start - messages[0][0])} only warm the station up, and are not scored.")
         wait_until(lambda: subscriber.is_online and subscriber.has_notifier)
         sent = play(client, (one for one in messages if one[0] < start), math.inf, RATE)
