@@ -47,7 +47,7 @@ def run(output, scratch, files):
     for name, text in files.items():
         (scratch / name).write_text(text)
     folder.fill(output, scratch)
-    return {path.name: path.read_text() for path in output.iterdir() if path.name != folder.RECEIPT}
+    return {path.name: path.read_text() for path in output.iterdir() if path.name != folder.CHECKSUMS}
 
 
 def test_a_second_run_replaces_only_its_own_files(tmp_path):

@@ -34,7 +34,7 @@ def errors_without_readings(problem: Problem, narx: Narx, rows: Rows, age: int |
 
 
 def outage_ages(problem: Problem) -> list[int]:
-    """The steps since the gauge died at which the growth of error is reported."""
+    """The steps since the gauge failed at which the growth of error is reported."""
     return sorted({math.ceil(hours * HOUR / problem.step) for hours in (1, 3, 6, 12, 18, 24)})
 
 
