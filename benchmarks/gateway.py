@@ -3,7 +3,8 @@
     python benchmarks/gateway.py [FOLDER]
 
 Both run in a fresh environment that holds only the gateway installation. The station is simulated: three
-series at ten minutes, with the default model. A FOLDER keeps the environment and the model for the next run.
+series at ten minutes, with the default model, learning and a fallback. A FOLDER keeps the environment and the
+models for the next run.
 """
 
 import sqlite3
@@ -18,6 +19,8 @@ from statistics import median
 
 import psutil
 
+from floodedge.storage.model_file import previous_path
+from floodedge_trainer import train
 from floodedge_trainer.simulator import simulate
 from gateway_rig import (
     ROOT,
@@ -67,6 +70,13 @@ def install_gateway(folder: Path) -> Path:
         subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
     subprocess.run([python, "-m", "pip", "install", "-qq", "--disable-pip-version-check", ROOT], check=True)
     return python
+
+
+def keep_a_fallback(folder: Path) -> None:
+    """Another trained model, where the daemon keeps the one before an update."""
+    if not (fallback := previous_path(folder / "river.model")).exists():
+        history = simulate(90, seed=3)
+        train(history.config, history.record(), fallback)
 
 
 def resident(process: subprocess.Popen[bytes]) -> float:
@@ -156,7 +166,7 @@ class Trial:
                 self.subscriber.send(messages_of(day))
                 self.subscriber.wait_for_forecast(day[-1][0])
                 sizes.append(resident(daemon))
-        yield row("Resident memory at most, beside the bare imports", max(sizes), floor, "MB", "at most 1.3")
+        yield row("Resident memory at most, beside the bare imports", max(sizes), floor, "MB", "at most 1.25")
         yield (
             "Resident memory after 1, 6 and 11 months",
             ", ".join(f"{sizes[day]:.1f}" for day in (30, 182, -1)) + " MB",
@@ -183,6 +193,7 @@ def main() -> None:
         folder = Path(sys.argv[1] if len(sys.argv) > 1 else scratch).absolute()
         folder.mkdir(exist_ok=True)
         prepare_station(folder)
+        keep_a_fallback(folder)
         trial = Trial(folder, Path(scratch), install_gateway(folder))
         print("| | floodedge | Peer | Ratio | Goal |\n|---|--:|--:|--:|---|")
         for cells in trial.run():

@@ -15,15 +15,19 @@ from pathlib import Path
 
 import numpy as np
 
+from floodedge.events import Array
 from floodedge.storage.reader import open_history
 from floodedge_trainer.simulator import simulate
 from gateway_rig import Step, broker_and_subscriber, daemon_command, prepare_station, running, steps_of
 
 FLOOD = 2.0  # metres at the bridge, a little under the lower threshold
+TOLERANCE = 0.001  # metres; a backlog is forecast in batches, which round differently
 
 
-def play(folder: Path, database: Path, steps: list[Step], kills: list[int]) -> dict[str, list[str]]:
-    """Feed the steps, with a kill at each of those numbered in `kills`, and give what came of them."""
+def play(
+    folder: Path, database: Path, steps: list[Step], kills: list[int]
+) -> tuple[Array, dict[str, list[str]]]:
+    """Feed the steps, with a kill at each one numbered in `kills`. Give the forecasts and the log."""
     chance, sent = random.Random(1), 0
     with broker_and_subscriber(database.parent) as (broker, subscriber):
         command = daemon_command(sys.executable, broker, database)
@@ -48,12 +52,11 @@ def play(folder: Path, database: Path, steps: list[Step], kills: list[int]) -> d
             subscriber.wait_for_forecast(steps[-1][0])
         time.sleep(0.2)
     with open_history(database) as history:
-        return {
+        forecasts = list(history.forecasts())
+        return np.array([one.leads for one in forecasts]), {
             "Readings logged": [repr(one) for one in history.observations()],
-            "Forecasts logged, number for number": [
-                repr((one.issued, one.mode, one.leads.tolist())) for one in history.forecasts()
-            ],
-            "Alert changes logged": [repr(one) for one in history.alerts()],
+            "Forecasts logged": [repr((one.issued, one.mode)) for one in forecasts],
+            "Alert changes logged": [one["id"] + one["state"] for one in history.alerts()],
             "Alert ids heard by a subscriber": list(
                 dict.fromkeys(str(one["id"]) for one in subscriber.alerts)
             ),
@@ -61,22 +64,26 @@ def play(folder: Path, database: Path, steps: list[Step], kills: list[int]) -> d
 
 
 def main() -> None:
-    count = int(sys.argv[1]) if len(sys.argv) > 1 else 200
-    simulation = simulate(45, seed=3)
+    count = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
+    simulation = simulate(max(45, count / 12), seed=3)
     steps, in_flood = steps_of(simulation), np.flatnonzero(simulation.values["bridge_m"] > FLOOD).tolist()
     kills = sorted(random.Random(0).sample(in_flood, count))
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(sys.argv[2] if len(sys.argv) > 2 else scratch).absolute()
         folder.mkdir(exist_ok=True)
         prepare_station(folder)
-        alone = play(folder, Path(scratch, "alone.db"), steps, [])
-        killed = play(folder, Path(scratch, "killed.db"), steps, kills)
+        levels, alone = play(folder, Path(scratch, "alone.db"), steps, [])
+        levels_with_kills, killed = play(folder, Path(scratch, "killed.db"), steps, kills)
     print(f"| | Left alone | Killed {count} times | Lost | Extra |\n|---|--:|--:|--:|--:|")
     for what, expected in alone.items():
         wanted, got = Counter(expected), Counter(killed[what])
         counts = (f"{one.total():,}" for one in (wanted, got, wanted - got, got - wanted))
         print("|", " | ".join([what, *counts]), "|")
-    sys.exit(killed != alone)
+    if killed != alone:
+        sys.exit(1)
+    apart = np.abs(levels_with_kills - levels).max()
+    print(f"The forecasts differ by at most {1000 * apart:.1f} mm.")
+    sys.exit(bool(apart > TOLERANCE))
 
 
 if __name__ == "__main__":

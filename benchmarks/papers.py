@@ -127,8 +127,8 @@ def shen_and_chang(cases: Sequence[Case]) -> None:
     by_lead, by_age, rmse = [], [], evaluation.root_mean_square
     for case in cases:
         test, name, rows = case.test, case.folder.name, case.test.flood_rows
-        feed = r_narx.model.Feed(case.training, case.training.target_columns[0])
-        stages = r_narx.model.train(feed, study_rows(case.training), recurrent=True)
+        inputs = r_narx.model.Inputs(case.training, case.training.target_columns[0])
+        stages = r_narx.model.train(inputs, study_rows(case.training), recurrent=True)
         reference = rmse(evaluation.reference_errors(test, stages[0], rows))
         observed, recurrent = (rmse(evaluation.errors_without_readings(test, narx, rows)) for narx in stages)
         leads = np.arange(1, 7) * test.leads // 6 - 1
@@ -138,7 +138,7 @@ def shen_and_chang(cases: Sequence[Case]) -> None:
         ]
         gains = " / ".join(f"{gain:.0f}" for gain in 100 * (1 - recurrent / observed)[leads])
         span = "-".join(format_duration((lead + 1) * test.step) for lead in leads[[0, -1]].tolist())
-        by_lead.append([f"{name}, {span}, {test.signals[feed.target].unit}", *columns, gains])
+        by_lead.append([f"{name}, {span}, {test.signals[inputs.target].unit}", *columns, gains])
         for method, narx in zip(BLIND, stages, strict=True):
             growth = [
                 rmse(evaluation.errors_without_readings(test, narx, rows, age))

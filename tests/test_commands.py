@@ -31,7 +31,7 @@ def test_the_example_configuration_replays_a_simulated_typhoon(tmp_path):
         ("replay -c nowhere.toml {data}", "nowhere.toml: No such file"),
         ("replay -c {data} {data}", "not valid TOML"),
         ("replay -c {config} nowhere.csv", "nowhere.csv"),
-        ("replay -c {config} --model {data} {data}", "no floodedge model"),
+        ("replay -c {config} --model {data} {data}", "not a floodedge model"),
         ("replay -c {example} --model {model} {data}", "has a step of 30min, but station.step is 10min"),
         ("replay -c {config} {data} --from yesterday", "--from: 'yesterday' is not a time"),
         ("replay -c {config} {data} --alerts {data}", "also an input"),

@@ -22,6 +22,7 @@ from floodedge.service.updates.orders import (
     reference,
     seal,
 )
+from floodedge.text import printable
 from floodedge_deploy.keys import load_key
 
 log = logging.getLogger(__name__)
@@ -40,7 +41,7 @@ def send(config: Config, model: bytes | None, key: Path, version: int | None, wa
     payload = seal(order, load_key(key))
     log.info("Sending version %d (%s bytes) through %s", version, f"{len(payload):,}", config.mqtt.broker)
     answer = _exchange(config, payload, wait)
-    text = "".join(c if c.isprintable() else " " for c in str(answer.get("text"))[:500])
+    text = printable(str(answer.get("text")), 500)
     if answer.get("accepted") is not True:
         raise UpdateError(f"station {config.station.id} refused: {text}")
     return f"Station {config.station.id} accepted version {version}: {text}"

@@ -79,7 +79,7 @@ def test_the_largest_model_gets_through_and_a_larger_is_not_sent(brook, site, mo
 
 def test_mistakes_get_one_line(brook, site, mosquitto):
     for words, cause in (
-        (["deploy", brook.history_csv], "no floodedge model"),
+        (["deploy", brook.history_csv], "not a floodedge model"),
         (["deploy", brook.good.path, "--broker", mosquitto.url], "must be signed"),
         (["rollback", "--key", site.path, "--broker", mosquitto.url], "not an Ed25519 private key"),
     ):

@@ -23,8 +23,8 @@ def nowcast(config: Config, frames: tuple[Path, ...], every: bool) -> None:
     """
     from floodedge.events import RainForecast
     from floodedge.outputs.csv_tables import Writer
+    from floodedge.outputs.nowcast_table import HEADER, rows
     from floodedge.radar import read_archive
-    from floodedge.radar.nowcast_table import HEADER, rows
 
     archive = read_archive(config, frames, "all" if every else "latest")
     for line in archive.account:

@@ -22,7 +22,7 @@ PLACEHOLDERS = (
 def _sentence(template: str) -> str:
     for _, name, spec, conversion in Formatter().parse(template):
         if name is not None and name not in PLACEHOLDERS:
-            raise ValueError(f"{{{name}}} is no placeholder; {suggest(name, PLACEHOLDERS)}")
+            raise ValueError(f"{{{name}}} is not a placeholder; {suggest(name, PLACEHOLDERS)}")
         if spec or conversion:
             raise ValueError(f"write {{{name}}} with nothing after its name")
     return template

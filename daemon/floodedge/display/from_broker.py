@@ -14,7 +14,7 @@ from floodedge.config.words import Words
 from floodedge.display import messages
 from floodedge.display.hydrograph import PAST_HORIZONS, Hydrograph, Trace, anchored, titled
 from floodedge.display.messages import Status
-from floodedge.display.snapshot import RECENT_ALERTS, Issued, LatestReading, Snapshot, ThresholdState
+from floodedge.display.snapshot import RECENT_ALERTS, LatestForecast, LatestReading, Snapshot, ThresholdState
 from floodedge.display.thresholds import reconcile
 from floodedge.outputs.messages import Json
 
@@ -32,7 +32,7 @@ class BrokerStation:
     def __init__(self, name: str) -> None:
         self.id = name
         self.status: Status | None = None
-        self.forecasts: dict[str, Issued] = {}
+        self.forecasts: dict[str, LatestForecast] = {}
         self.alerts: dict[str, ThresholdState] = {}
         self.cap: dict[str, str] = {}
         self.unreadable: set[str] = set()

@@ -1,6 +1,6 @@
 """The sentences that say how the river stands. They are built from present values, never from old alerts."""
 
-from floodedge.display.snapshot import Issued, LatestReading, Snapshot, ThresholdState
+from floodedge.display.snapshot import LatestForecast, LatestReading, Snapshot, ThresholdState
 from floodedge.display.wording import figure, percent, sentence
 from floodedge.units import metres_in
 
@@ -11,7 +11,7 @@ def is_current(station: Snapshot, reading: LatestReading | None) -> bool:
     return not station.down and reading is not None and reading.quality not in ("missing", "failed")
 
 
-def fresh_forecasts(station: Snapshot) -> list[Issued]:
+def fresh_forecasts(station: Snapshot) -> list[LatestForecast]:
     return [one for one in station.forecasts if not station.down and station.now <= one.expires]
 
 
@@ -126,5 +126,5 @@ def river(station: Snapshot, reading: LatestReading | None) -> str:
     return f"{reading.title}: {text}" if reading and text else ""
 
 
-def _forecast_of(station: Snapshot, series: str | None) -> Issued | None:
+def _forecast_of(station: Snapshot, series: str | None) -> LatestForecast | None:
     return next((one for one in fresh_forecasts(station) if one.series == series), None)

@@ -13,9 +13,10 @@ from typing import Any, TypeVar
 import numpy as np
 
 from floodedge.config.station import parse_zone
-from floodedge.display.snapshot import SEVERITIES, STATES, Issued, LatestReading, ThresholdState
+from floodedge.display.snapshot import SEVERITIES, STATES, LatestForecast, LatestReading, ThresholdState
 from floodedge.events import COLUMNS
 from floodedge.outputs.messages import Json
+from floodedge.text import printable
 from floodedge.times import parse_time
 
 UNREADABLE = (ValueError, LookupError, TypeError, AttributeError, ArithmeticError, RecursionError)
@@ -123,11 +124,11 @@ def read_alert(name: str, message: Json) -> ThresholdState:
     )
 
 
-def read_forecast(message: Json) -> Issued:
+def read_forecast(message: Json) -> LatestForecast:
     leads = message["leads"]
     if not leads:
         raise ValueError("no leads")
-    return Issued(
+    return LatestForecast(
         plain(message["series"]),
         read_time(message["issued"]),
         read_time(message["expires"]),
@@ -160,8 +161,7 @@ def plain(text: Any) -> str:
     """Text of a sensible length that cannot steer a terminal."""
     if not isinstance(text, str):
         raise TypeError("no text")
-    text = text[:1000]
-    return text if text.isprintable() else "".join(letter if letter.isprintable() else " " for letter in text)
+    return printable(text, 1000)
 
 
 def _detail(read: Callable[[Any], Value], message: Any, key: str) -> Value | None:

@@ -41,7 +41,7 @@ class LatestReading:
 
 
 @dataclass(frozen=True)
-class Issued:
+class LatestForecast:
     """A target's newest forecast."""
 
     series: str
@@ -135,7 +135,7 @@ class Snapshot:
     faults: Sequence[str] = ()
     last_rejection: str = ""
     inputs: Sequence[LatestReading] = ()
-    forecasts: Sequence[Issued] = ()
+    forecasts: Sequence[LatestForecast] = ()
     thresholds: Sequence[ThresholdState] = ()
     recent_alerts: Sequence[ThresholdState] = ()  # the oldest first
     cap: Mapping[str, str] = field(default_factory=dict)  # by threshold; "" is the station's own topic

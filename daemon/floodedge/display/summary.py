@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.display import headline, verdict
-from floodedge.display.snapshot import Issued, Snapshot, ThresholdState
+from floodedge.display.snapshot import LatestForecast, Snapshot, ThresholdState
 from floodedge.display.verdict import Grade
 from floodedge.display.wording import figure, moment, percent, score, sentence, zone_name
 
@@ -109,7 +109,7 @@ def _thresholds(station: Snapshot) -> Section:
     return _table(station.words.thresholds_table, rows, *meanings)
 
 
-def _forecast(station: Snapshot, forecast: Issued) -> Section:
+def _forecast(station: Snapshot, forecast: LatestForecast) -> Section:
     words, issued = station.words, moment(forecast.issued, station.zone)
     title, *header = words.forecast_table.split("|")
     title = title.format(series=station.label(forecast.series))

@@ -13,6 +13,7 @@ from floodedge.fetch.http import FeedError
 from floodedge.fetch.progress import ProgressFile
 from floodedge.fetch.settings import Origin, Subscription
 from floodedge.fetch.sources import Source
+from floodedge.text import printable
 from floodedge.times import DAY, MINUTE, format_time
 
 SOONEST_RETRY, LATEST_RETRY = MINUTE, 15 * MINUTE  # unless the feed is asked more often, or less
@@ -112,7 +113,7 @@ class Feed:
             self._failure or self._source.read_error or (self._staleness(now) if self._first_poll else "")
         )
         text = self._origin.conceal(f"fetching {self.name}: {problem}") if problem else ""
-        return "".join(character if character.isprintable() else " " for character in text[:400])
+        return printable(text, 400)
 
     def _staleness(self, now: int) -> str:
         usual = DAY if self._origin.is_forecast else 30 * MINUTE

@@ -11,10 +11,8 @@ from floodedge.config.schema import BadKey
 from floodedge.errors import ConfigError
 from floodedge.fetch.services import SERVICES, Service
 from floodedge.payloads.catchment import Catchment
+from floodedge.records.values.unit_labels import known_unit
 from floodedge.times import HOUR, MINUTE
-from floodedge.units import metres_in
-
-_FLOWS = {"m3/s": 1.0, "m³/s": 1.0, "cms": 1.0, "l/s": 0.001, "ft3/s": 0.3048**3, "cfs": 0.3048**3}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -86,11 +84,11 @@ def _service(series: Series, table: str, keys: Feed) -> Service | None:
         raise BadKey("max_age", f'readings from {keys.service} come late; set the longest delay, like "2h"')
     if service.is_late and series.kind == "rain" and not (service.period or series.period):
         raise BadKey("period", f'{keys.service} does not give the period of its rain; add it, like "15min"')
-    sent, declared = (metres_in(unit) or _FLOWS.get(unit.lower()) for unit in (service.unit, series.unit))
+    sent, declared = known_unit(service.unit), known_unit(series.unit)
     if table != "fetch" or not sent or not declared:
         return service
-    if not math.isclose(sent / declared, series.scale, rel_tol=0.01):
-        fix = f'set unit = "{service.unit}" without a scale, or scale = {sent / declared:.6g}'
+    if not math.isclose(scale := sent.size / declared.size, series.scale, rel_tol=0.01):
+        fix = f'set unit = "{service.unit}" without a scale, or scale = {scale:.6g}'
         raise BadKey("unit", f"{keys.service} gives {service.unit}; {fix}")
     return service
 

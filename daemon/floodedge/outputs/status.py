@@ -92,7 +92,7 @@ def last_seen(status: Json) -> Json:
     return {"time": status["time"], "inputs": inputs}
 
 
-def headline(status: Json) -> object:
+def news_in(status: Json) -> object:
     """The part of a status whose change is news."""
     qualities = [entry["quality"] for entry in status["inputs"].values()]
     return [status[key] for key in ("health", "faults", "model", "alerts", "thresholds")], qualities

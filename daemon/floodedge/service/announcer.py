@@ -121,7 +121,9 @@ class Announcer:
                 monitor.rewind(self._clock.now() + self._clock.leap)
                 self._outbox.remember(topic, payload.decode(), self._clock.wall())
         except (*GARBLED, ArithmeticError, RecursionError):
-            log.warning("The retained message on %s is no alert of this station, and is left alone", topic)
+            log.warning(
+                "The retained message on %s is not an alert of this station, and is left alone", topic
+            )
 
     def _post(self, alert: Alert) -> None:
         config, name, now = self._config, alert.threshold, max(self._clock.now(), alert.sent)

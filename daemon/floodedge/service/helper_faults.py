@@ -5,6 +5,7 @@ import time
 from contextlib import suppress
 
 from floodedge.config import Config
+from floodedge.text import printable
 from floodedge.times import MINUTE
 
 MOST_FAULTS, LONGEST_FAULT = 20, 400
@@ -35,9 +36,6 @@ class HelperFaults:
         self._heard.pop(topic, None)
         with suppress(ValueError, LookupError, TypeError, RecursionError):
             message = json.loads(payload)
-            faults = [_plain(one) for one in message["faults"][:MOST_FAULTS] if isinstance(one, str)]
+            told = message["faults"][:MOST_FAULTS]
+            faults = [printable(one, LONGEST_FAULT) for one in told if isinstance(one, str)]
             self._heard[topic] = message["state"] == "online", faults
-
-
-def _plain(text: str) -> str:
-    return "".join(character if character.isprintable() else " " for character in text[:LONGEST_FAULT])

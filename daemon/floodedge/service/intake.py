@@ -13,6 +13,7 @@ from floodedge.mqtt.client import WINDOW
 from floodedge.outputs.status import silent_after
 from floodedge.payloads import Decoder
 from floodedge.service.clock import Clock
+from floodedge.text import printable
 from floodedge.throttle import throttled_logger
 
 log = throttled_logger(__name__)
@@ -47,7 +48,7 @@ class Intake:
 
     def refuse(self, reason: str) -> None:
         self._counters["rejected"] += 1
-        self.last_rejection = "".join(c if c.isprintable() else " " for c in reason[:400])
+        self.last_rejection = printable(reason, 400)
         log.warning("Skipped %s (%d so far)", self.last_rejection, self._counters["rejected"])
 
     def _is_stale(self, item: Input) -> bool:

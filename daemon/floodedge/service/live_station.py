@@ -12,7 +12,7 @@ from floodedge.config import Config
 from floodedge.errors import ConfigError
 from floodedge.events import Alert, Flag, Forecast, Input, Observation, Output, Reading
 from floodedge.outputs.messages import Json
-from floodedge.outputs.status import headline, online_status
+from floodedge.outputs.status import news_in, online_status
 from floodedge.service.announcer import Announcer
 from floodedge.service.clock import Clock
 from floodedge.service.intake import Intake
@@ -238,7 +238,7 @@ class LiveStation:
     def _keep_for_saving(self, status: Json) -> None:
         """To spare the SD card, lesser news is saved once a step, with the next reading."""
         old, closed = self._status, self.station.closed
-        is_news = not old or headline(status) != headline(old)
+        is_news = not old or news_in(status) != news_in(old)
         if is_news or closed != self._status_step or status["last_rejection"] != old["last_rejection"]:
             self._status, self._status_step = status, closed
         self._changed |= is_news

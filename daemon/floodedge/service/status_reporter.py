@@ -7,7 +7,7 @@ import time
 from floodedge.config import Config
 from floodedge.mqtt.publisher import Publisher
 from floodedge.outputs.messages import Json
-from floodedge.outputs.status import headline, last_seen, short_status
+from floodedge.outputs.status import last_seen, news_in, short_status
 from floodedge.service.systemd import notify
 
 
@@ -23,7 +23,7 @@ class StatusReporter:
         self._news = self._reading_times = None
 
     def report(self, config: Config, status: Json) -> None:
-        now, news = time.monotonic(), (headline(status), status["counters"])
+        now, news = time.monotonic(), (news_in(status), status["counters"])
         if news == self._news and now - self._reported_at < config.mqtt.status_every:
             return
         self._news, self._reported_at = news, now

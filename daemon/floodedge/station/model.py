@@ -166,7 +166,7 @@ def built_in_models(config: Config) -> list[Model]:
 def open_model(content: bytes, reread: Callable[[], bytes] | None = None) -> Model:
     """With `reread`, which gives the content again, the graphs take no memory until they are first used."""
     if len(content) > MAX_BYTES:
-        raise ModelError(f"over {MAX_BYTES >> 20} MB, so it is no floodedge model; name the right file")
+        raise ModelError(f"over {MAX_BYTES >> 20} MB, so it is not a floodedge model; name the right file")
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             if sum(member.file_size for member in archive.infolist()) > MAX_BYTES:
@@ -175,7 +175,9 @@ def open_model(content: bytes, reread: Callable[[], bytes] | None = None) -> Mod
             if manifest["format"] <= FORMAT:
                 return _assemble(archive, manifest, hashlib.sha256(content).hexdigest(), reread)
     except (ModelError, RuntimeError, *_DAMAGE) as error:
-        raise ModelError(f"damaged, or no floodedge model: {error!s:.200}; copy or train it again") from None
+        raise ModelError(
+            f"damaged, or not a floodedge model: {error!s:.200}; copy or train it again"
+        ) from None
     raise ModelError(f"model format {manifest['format']} is newer than this floodedge; upgrade floodedge")
 
 

@@ -3,7 +3,7 @@ import pytest
 
 from floodedge.errors import ConfigError
 from floodedge_trainer.methods.r_narx import evaluation
-from floodedge_trainer.methods.r_narx.model import Feed, train
+from floodedge_trainer.methods.r_narx.model import Inputs, train
 from floodedge_trainer.methods.r_narx.network import Networks, loss_and_gradient
 
 
@@ -28,21 +28,25 @@ def test_the_recurrent_loss_is_that_of_running_on_own_output():
 
 def test_a_network_is_fed_this_hours_rain_and_the_two_before(problem_with, river):
     problem = problem_with()
-    feed = Feed(problem, 2)
-    inputs = feed.rain(problem.batch(np.array([65]), feed.window))[-1, 0]
-    np.testing.assert_allclose(inputs / inputs[0], river["rain"][[65, 64, 63]] / river["rain"][65], rtol=1e-5)
+    inputs = Inputs(problem, 2)
+    rain = inputs.rain(problem.batch(np.array([65]), inputs.window))[-1, 0]
+    np.testing.assert_allclose(rain / rain[0], river["rain"][[65, 64, 63]] / river["rain"][65], rtol=1e-5)
 
 
 def test_without_rain_it_is_refused(problem_with):
     with pytest.raises(ConfigError, match='add a series with kind = "rain"'):
-        Feed(problem_with(series=["stage"]), 0)
+        Inputs(problem_with(series=["stage"]), 0)
 
 
 @pytest.fixture(scope="module")
 def trained(problem_with):
     problem = problem_with()
     earlier = problem.usable_rows[problem.usable_rows < 1000]
-    return problem, problem.flood_rows[problem.flood_rows > 1020], *train(Feed(problem, 2), earlier, True)
+    return (
+        problem,
+        problem.flood_rows[problem.flood_rows > 1020],
+        *train(Inputs(problem, 2), earlier, True),
+    )
 
 
 def test_without_readings_r_narx_beats_o_narx_and_follows_the_flood(trained):
@@ -61,8 +65,8 @@ def test_the_last_reading_lets_go_of_the_forecast_gradually(trained):
 
     def pull(age):
         """How far the forecast moves if the last reading, `age` steps ago, is a metre higher."""
-        batch = problem.batch(rows, narx.feed.window)
-        batch.known[:, narx.feed.window - age :, 2] = 0
+        batch = problem.batch(rows, narx.inputs.window)
+        batch.known[:, narx.inputs.window - age :, 2] = 0
         before = narx(batch)
         batch.window[:, -1 - age, 2] += 1
         return (narx(batch) - before)[:, 0, 0].mean()

@@ -15,7 +15,7 @@ from paho.mqtt.client import MQTTMessage
 
 from floodedge.config.gateway import Mqtt
 from floodedge.display.messages import read_forecast
-from floodedge.display.snapshot import Issued
+from floodedge.display.snapshot import LatestForecast
 from floodedge.display.wording import duration, figure, percent
 from floodedge.errors import FloodedgeError
 from floodedge.mqtt.client import temporary_client
@@ -63,7 +63,7 @@ class Subscriber:
                 label = click.style(f"ALERT {alert['state']}:", fg=_COLOURS[alert["state"]], bold=True)
                 self._say(f"{label} {alert['text']}")
 
-    def _forecast(self, forecast: Issued) -> None:
+    def _forecast(self, forecast: LatestForecast) -> None:
         if forecast.issued < self._next:
             return
         names = list(forecast.probabilities)

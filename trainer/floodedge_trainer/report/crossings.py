@@ -1,4 +1,4 @@
-"""Hits, misses and false alarms.
+"""Hits, misses and false alerts.
 
 A crossing is the threshold being reached after more than a horizon below it. It is a hit if an alert
 already stood, so an alert that the crossing itself raised is a miss. An alert is false if the threshold

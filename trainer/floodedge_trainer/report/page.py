@@ -85,7 +85,7 @@ class Report:
             warning = f", by a median of {wording.duration(median(one.leads))}" if one.leads else ""
             lines.append(
                 f"{one.threshold.name}: warned ahead of {len(one.leads)} of {len(one.crossings)} crossings"
-                f"{warning}; false alarms: {len(one.false)}"
+                f"{warning}; false alerts: {len(one.false)}"
             )
         return lines + [line for pair in self.trade_offs for line in trade_off_lines(*pair)]
 

@@ -46,7 +46,7 @@ def _headline(tallies: Sequence[Tally]) -> str:
 def _warnings(tallies: Sequence[Tally]) -> Iterator[str]:
     for one in tallies:
         name, crossings, leads = one.threshold.name, len(one.crossings), one.leads
-        false = f" False alarms: {len(one.false)} of {len(one.spans)}." if one.spans else ""
+        false = f" False alerts: {len(one.false)} of {len(one.spans)}." if one.spans else ""
         by = f", typically by {duration(median(leads))}" if leads else ""
         if crossings:
             floods = f"{len(leads)} of {crossings} {'flood' if crossings == 1 else 'floods'}"

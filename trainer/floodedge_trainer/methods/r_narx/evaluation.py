@@ -17,19 +17,19 @@ def reference_errors(problem: Problem, narx: Narx, rows: Rows) -> Array:
 
     No station can run it, since those levels lie in the future.
     """
-    feed, networks = narx.feed, narx.networks
-    levels = problem.at(rows[:, None] + np.arange(problem.leads + 1))[..., feed.target]
+    inputs, networks = narx.inputs, narx.networks
+    levels = problem.at(rows[:, None] + np.arange(problem.leads + 1))[..., inputs.target]
     made = networks.one_step(
-        feed.rain(problem.batch(rows, feed.window))[-1:], feed.scale(levels[None, :, :-1])
+        inputs.rain(problem.batch(rows, inputs.window))[-1:], inputs.scale(levels[None, :, :-1])
     )
-    return feed.unscale(made[0]) - levels[:, 1:]
+    return inputs.unscale(made[0]) - levels[:, 1:]
 
 
 def errors_without_readings(problem: Problem, narx: Narx, rows: Rows, age: int | None = None) -> Array:
     """The (rows, leads) errors when the target's last `age` readings are missing; by default, all are."""
-    raw, ahead = problem.raw_windows(rows, narx.feed.window), problem.ahead(rows)
-    raw[:, -(age or narx.feed.window) :, narx.feed.target] = np.nan
-    errors: Array = narx(bridge(raw, problem.signals, ahead * np.nan))[:, 0] - ahead[..., narx.feed.target]
+    raw, ahead = problem.raw_windows(rows, narx.inputs.window), problem.ahead(rows)
+    raw[:, -(age or narx.inputs.window) :, narx.inputs.target] = np.nan
+    errors: Array = narx(bridge(raw, problem.signals, ahead * np.nan))[:, 0] - ahead[..., narx.inputs.target]
     return errors
 
 

@@ -15,7 +15,7 @@ from floodedge_trainer.methods.r_narx.evaluation import (
     reference_errors,
     root_mean_square,
 )
-from floodedge_trainer.methods.r_narx.model import Feed, Narx, train
+from floodedge_trainer.methods.r_narx.model import Inputs, Narx, train
 from floodedge_trainer.problem import Fit, Problem
 
 NAMES = ("O-NARX", "R-NARX")
@@ -31,11 +31,11 @@ def fit_recurrent(problem: Problem) -> Fit:
 
 
 def _fit(problem: Problem, recurrent: bool) -> Fit:
-    feeds = [Feed(problem, target) for target in problem.target_columns]
+    each_target = [Inputs(problem, target) for target in problem.target_columns]
     problem.on_progress(
         f"Training an {NAMES[recurrent]} network for each of {problem.leads} leads, and for each fold"
     )
-    whole, folds = cross_fit(problem, lambda rows: [train(feed, rows, recurrent) for feed in feeds])
+    whole, folds = cross_fit(problem, lambda rows: [train(inputs, rows, recurrent) for inputs in each_target])
     summary = [
         line
         for target, name in enumerate(problem.targets)
@@ -43,7 +43,7 @@ def _fit(problem: Problem, recurrent: bool) -> Fit:
     ]
     unseen = [(rows, side_by_side([stages[-1] for stages in targets])) for rows, targets in folds]
     predict = side_by_side([stages[-1] for stages in whole])
-    return banded(problem, feeds[0].window, predict, unseen, summary=summary)
+    return banded(problem, each_target[0].window, predict, unseen, summary=summary)
 
 
 def _report(problem: Problem, name: str, folds: Sequence[tuple[Rows, list[Narx]]]) -> Iterator[str]:

@@ -26,7 +26,7 @@ MOST_RUNS = 2000
 BATCH_STEPS = 1600  # runs in a batch, by their length
 
 
-class Feed:
+class Inputs:
     """From a station's windows to a network's inputs."""
 
     def __init__(self, problem: Problem, target: int) -> None:
@@ -64,59 +64,59 @@ class Feed:
 
 @dataclass(frozen=True)
 class Narx:
-    feed: Feed
+    inputs: Inputs
     networks: Networks
     gains: Array  # (2, leads): the shares of the present error, and of its last change, that reach each lead
 
     def __call__(self, batch: Batch) -> Array:
         """(batch, 1, leads). The paper's forecast, moved to meet the gauge when that has a reading."""
         simulated, errors = self.simulate(batch)
-        return self.feed.unscale(simulated + (errors * self.gains).sum(1))[:, None]
+        return self.inputs.unscale(simulated + (errors * self.gains).sum(1))[:, None]
 
     def simulate(self, batch: Batch) -> tuple[Array, Array]:
         """The scaled forecast from rain alone, and the (batch, 2, leads) errors that `gains` weighs."""
-        feed, leads, age = self.feed, np.arange(self.feed.problem.leads), np.arange(self.feed.steps)
-        levels = feed.scale(batch.window[:, :, feed.target][:, -1 - age])  # newest first
-        known = batch.known[:, :, feed.target][:, -1 - age]
-        outputs = self.networks.run(feed.rain(batch), levels[:, -1:] + np.zeros(len(leads), np.float32))
-        when = np.maximum(feed.steps - 2 - age[:, None] - leads, 0)  # each network forecast each step
+        inputs, leads, age = self.inputs, np.arange(self.inputs.problem.leads), np.arange(self.inputs.steps)
+        levels = inputs.scale(batch.window[:, :, inputs.target][:, -1 - age])  # newest first
+        known = batch.known[:, :, inputs.target][:, -1 - age]
+        outputs = self.networks.run(inputs.rain(batch), levels[:, -1:] + np.zeros(len(leads), np.float32))
+        when = np.maximum(inputs.steps - 2 - age[:, None] - leads, 0)  # each network forecast each step
         modelled = outputs.transpose(1, 0, 2).reshape(-1, when.size)[:, when * len(leads) + leads]
         errors = levels[:, :, None] - modelled
-        weight = known * (known.cumsum(1) < 1.5) * np.exp(-age * feed.problem.step / FADING)
+        weight = known * (known.cumsum(1) < 1.5) * np.exp(-age * inputs.problem.step / FADING)
         change = (errors[:, 0] - errors[:, 1]) * known[:, :1] * known[:, 1:2]
         return outputs[-1], np.stack([(errors * weight[:, :, None]).sum(1), change], axis=1)
 
 
-def train(feed: Feed, rows: Rows, recurrent: bool) -> list[Narx]:
+def train(inputs: Inputs, rows: Rows, recurrent: bool) -> list[Narx]:
     """O-NARX, which learns from observed levels; and then, if `recurrent`, R-NARX, which goes on from it."""
-    problem, rng = feed.problem, np.random.default_rng(feed.problem.seed)
-    ends = thinned(rows, MOST_RUNS) + feed.steps // 2
-    rain = feed.rain(problem.batch(ends, feed.window)).astype(np.float32)
+    problem, rng = inputs.problem, np.random.default_rng(inputs.problem.seed)
+    ends = thinned(rows, MOST_RUNS) + inputs.steps // 2
+    rain = inputs.rain(problem.batch(ends, inputs.window)).astype(np.float32)
     everywhere = np.arange(len(problem.table.values))
     is_ours = np.isin(nearest_flood(problem.floods, everywhere), nearest_flood(problem.floods, rows))
-    own_levels = np.where(is_ours, feed.scale(problem.table.values[:, feed.target]), np.nan)
+    own_levels = np.where(is_ours, inputs.scale(problem.table.values[:, inputs.target]), np.nan)
     record = np.append(own_levels, np.nan).astype(np.float32)  # the NaN stands for rows outside the record
     networks = Networks.random(rain.shape[2], problem.config.search.units or NODES, problem.leads, rng)
 
     def gradient(fed_back: bool) -> Networks:
-        some = rng.integers(len(ends), size=max(BATCH_STEPS // feed.steps, 16))
-        levels = record[feed.places(ends[some]).clip(-1, len(everywhere))]
+        some = rng.integers(len(ends), size=max(BATCH_STEPS // inputs.steps, 16))
+        levels = record[inputs.places(ends[some]).clip(-1, len(everywhere))]
         return loss_and_gradient(networks, rain[:, some], levels, fed_back)[1]
 
     trained = []
     for fed_back, rate in [(False, RATE), (True, RECURRENT_RATE)][: 1 + recurrent]:
         networks = Networks(*(weight.astype(np.float32) for weight in networks))
         adam.minimise(networks, partial(gradient, fed_back), STEPS, rate)
-        trained.append(_with_gains(feed, networks, thinned(rows, MOST_RUNS)))
+        trained.append(_with_gains(inputs, networks, thinned(rows, MOST_RUNS)))
     return trained
 
 
-def _with_gains(feed: Feed, networks: Networks, rows: Rows) -> Narx:
-    problem = feed.problem
-    simulated, causes = Narx(feed, networks, np.zeros(0)).simulate(problem.batch(rows, feed.window))
-    errors = feed.scale(problem.ahead(rows)[..., feed.target]) - simulated
+def _with_gains(inputs: Inputs, networks: Networks, rows: Rows) -> Narx:
+    problem = inputs.problem
+    simulated, causes = Narx(inputs, networks, np.zeros(0)).simulate(problem.batch(rows, inputs.window))
+    errors = inputs.scale(problem.ahead(rows)[..., inputs.target]) - simulated
     gains = [
         np.linalg.lstsq(causes[seen, :, lead], errors[seen, lead])[0]
         for lead, seen in enumerate(np.isfinite(errors).T)
     ]
-    return Narx(feed, networks, np.transpose(gains))
+    return Narx(inputs, networks, np.transpose(gains))
