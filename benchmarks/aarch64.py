@@ -13,8 +13,7 @@ import tempfile
 from pathlib import Path
 
 from floodedge.events import COLUMNS
-from floodedge_trainer.simulator import simulate
-from gateway_rig import ROOT, prepare_station
+from gateway_rig import ROOT, after_training, prepare_station
 
 TOLERANCE = 0.001  # metres
 PLATFORMS = ("manylinux_2_28_aarch64", "manylinux_2_27_aarch64", "manylinux2014_aarch64")
@@ -87,7 +86,7 @@ def main() -> None:
             unpack_debian(folder / "apt", sysroot)
         install_wheels(scratch, site)
         prepare_station(folder)
-        simulate(10, seed=4).split()[1].write_csv(scratch / "typhoon.csv")
+        after_training(10, seed=4).split()[1].write_csv(scratch / "typhoon.csv")
         qemu = ["qemu-aarch64-static", "-cpu", "cortex-a72", "-L", sysroot, "-E", f"PYTHONPATH={site}"]
         arm = [*qemu, sysroot / "usr/bin/python3.11"]
         machine = run(*arm, "-c", "import platform; print(platform.machine())").strip()

@@ -24,8 +24,10 @@ from floodedge_trainer import train
 from floodedge_trainer.simulator import simulate
 from gateway_rig import (
     ROOT,
+    TRAINING_DAYS,
     Message,
     Step,
+    after_training,
     broker_and_subscriber,
     daemon_command,
     prepare_station,
@@ -75,7 +77,7 @@ def install_gateway(folder: Path) -> Path:
 def keep_a_fallback(folder: Path) -> None:
     """Another trained model, where the daemon keeps the one before an update."""
     if not (fallback := previous_path(folder / "river.model")).exists():
-        history = simulate(90, seed=3)
+        history = simulate(TRAINING_DAYS, seed=3)
         train(history.config, history.record(), fallback)
 
 
@@ -107,7 +109,7 @@ class Trial:
         self.database = scratch / "station.db"
 
     def run(self) -> Iterator[Row]:
-        steps = steps_of(simulate(365, seed=2))
+        steps = steps_of(after_training(365, seed=2))
         live, backlog = LIVE_DAYS * STEPS_A_DAY, (LIVE_DAYS + BACKLOG_DAYS) * STEPS_A_DAY
         with broker_and_subscriber(self.scratch) as (self.broker, self.subscriber):
             self.daemon = daemon_command(self.python, self.broker, self.database)

@@ -9,6 +9,7 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 
 from paho.mqtt.client import Client, MQTTMessage
@@ -16,7 +17,7 @@ from paho.mqtt.client import Client, MQTTMessage
 from floodedge.config.gateway import Mqtt
 from floodedge.mqtt.client import temporary_client
 from floodedge.payloads import encode
-from floodedge.times import format_time
+from floodedge.times import DAY, format_time
 from floodedge_trainer import train
 from floodedge_trainer.demo.local_broker import LocalBroker
 from floodedge_trainer.simulator import Simulation, simulate
@@ -24,6 +25,7 @@ from floodedge_trainer.simulator import Simulation, simulate
 ROOT = Path(__file__).resolve().parents[1]
 BROKER = "allow_anonymous true\nset_tcp_nodelay true\nmax_queued_messages 200000\nmax_inflight_messages 200\n"
 PATIENCE = 600  # seconds
+TRAINING_DAYS = 90
 
 Message = tuple[str, bytes]
 Step = tuple[int, list[Message]]
@@ -31,10 +33,16 @@ Step = tuple[int, list[Message]]
 
 def prepare_station(folder: Path) -> None:
     """Write config.toml, and river.model by the default method. A model that is there is kept."""
-    history = simulate(90, seed=1)
+    history = simulate(TRAINING_DAYS, seed=1)
     (folder / "config.toml").write_text(history.toml)
     if not (folder / "river.model").exists():
         train(history.config, history.record(), folder / "river.model")
+
+
+def after_training(days: float, seed: int) -> Simulation:
+    """A station learns nothing from the times that its model was trained on."""
+    simulation = simulate(days, seed=seed)
+    return replace(simulation, times=simulation.times + TRAINING_DAYS * DAY)
 
 
 def steps_of(simulation: Simulation) -> list[Step]:
@@ -56,6 +64,8 @@ class Subscriber:
 
     def hear(self, message: MQTTMessage) -> None:
         now = time.perf_counter()
+        if not message.payload:  # a retained message is deleted
+            return
         if "/alert/" in message.topic:
             self.alerts.append(json.loads(message.payload))
         elif not message.retain:

@@ -17,8 +17,15 @@ import numpy as np
 
 from floodedge.events import Array
 from floodedge.storage.reader import open_history
-from floodedge_trainer.simulator import simulate
-from gateway_rig import Step, broker_and_subscriber, daemon_command, prepare_station, running, steps_of
+from gateway_rig import (
+    Step,
+    after_training,
+    broker_and_subscriber,
+    daemon_command,
+    prepare_station,
+    running,
+    steps_of,
+)
 
 FLOOD = 2.0  # metres at the bridge, a little under the lower threshold
 TOLERANCE = 0.001  # metres; a backlog is forecast in batches, which round differently
@@ -65,7 +72,7 @@ def play(
 
 def main() -> None:
     count = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
-    simulation = simulate(max(45, count / 12), seed=3)
+    simulation = after_training(max(45, count / 12), seed=3)
     steps, in_flood = steps_of(simulation), np.flatnonzero(simulation.values["bridge_m"] > FLOOD).tolist()
     kills = sorted(random.Random(0).sample(in_flood, count))
     with tempfile.TemporaryDirectory() as scratch:

@@ -13,6 +13,7 @@ import tempfile
 from pathlib import Path
 
 from floodedge_trainer.simulator import simulate
+from gateway_rig import TRAINING_DAYS, after_training
 from release import RELEASE, environment_of_release
 
 
@@ -26,10 +27,10 @@ def cpu_seconds(environment: dict[str, str], *words: object) -> float:
 
 def simulated_case(folder: Path, days: int) -> Path:
     folder.mkdir()
-    history = simulate(90, seed=1)
+    history = simulate(TRAINING_DAYS, seed=1)
     (folder / "config.toml").write_text(history.toml)
     history.write_csv(folder / "train.csv")
-    simulate(days, seed=2).write_csv(folder / "test.csv")
+    after_training(days, seed=2).write_csv(folder / "test.csv")
     return folder
 
 

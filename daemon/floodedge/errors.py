@@ -1,7 +1,6 @@
 """Errors, split by whose fault they are. Each message is one line: the cause, then the fix."""
 
 from collections.abc import Iterable
-from difflib import get_close_matches
 
 
 class FloodedgeError(Exception):
@@ -26,6 +25,8 @@ class BadMessage(FloodedgeError):
 
 def suggest(word: str, choices: Iterable[str]) -> str:
     """The fix for a name that is not among the choices."""
+    from difflib import get_close_matches  # a daemon that runs has no need of it
+
     names = sorted(choices)
     if close := get_close_matches(word.strip().lower(), names, n=1):
         return f"did you mean {close[0]!r}?"

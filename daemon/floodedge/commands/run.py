@@ -28,8 +28,10 @@ def run(config: Path, model: Path | None, db: Path | None, broker: str | None, c
     signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the service can reload
     from floodedge.service.configuration import ConfigFile
     from floodedge.service.loop import Service
+    from floodedge.service.memory import keep_memory_low
     from floodedge.storage.lock import claim
 
+    keep_memory_low()
     file = ConfigFile(config, db, broker, model, is_drill=clock == "data")
     configuration, fault = file.load_for_start()
     with claim(configuration.database_path):

@@ -9,10 +9,6 @@ from floodedge.config.schema import BadKey, Duration, NotNegative, Period, withi
 from floodedge.errors import suggest
 from floodedge.times import DAY
 
-# The chance that raises an alert unless one is set. Chances from a forecast of the peak are calibrated. Those
-# read from each lead's band run high, so they need more.
-RAISING_CHANCE, RAISING_CHANCE_FROM_BANDS = 0.35, 0.6
-
 PLACEHOLDERS = (
     *("station", "threshold", "series", "value", "unit", "observed"),
     *("probability", "crossing", "peak", "peak_time", "time", "label", "span"),

@@ -167,6 +167,7 @@ class Connection(threading.Thread):
         return None
 
     def _received(self, client: Client, _: Any, message: MQTTMessage) -> None:
+        message.properties = None  # unused, and several kilobytes in paho
         with self._room:  # a flood of messages waits at the broker, not in our memory
             while (
                 self._waiting >= WINDOW or self._waiting_bytes > WINDOW_BYTES

@@ -1,9 +1,11 @@
-"""An alert as CAP 1.2. The schema fixes the order of the elements."""
+"""An alert as CAP 1.2. The schema fixes the order of the elements.
+
+The XML is written as text, since ElementTree would add a megabyte to the daemon's memory.
+"""
 
 from collections.abc import Iterable
 from datetime import UTC
 from urllib.parse import quote
-from xml.etree.ElementTree import Element, SubElement, tostring
 
 from floodedge.config import Config
 from floodedge.events import Alert
@@ -16,15 +18,16 @@ SEVERITIES = ("Minor", "Moderate", "Severe", "Extreme")
 # CAP's response types Prepare and Execute refer to an instruction, so there must be one.
 USUAL_INSTRUCTION = "Keep away from the water, and follow the advice of the local authorities."
 _RESPONSE = {"forecast": "Prepare", "observed": "Execute", "clear": "AllClear"}
+_PARAMETERS = ("threshold", "state", "value", "unit", "probability", "peak")
+# XML cannot hold control characters, even escaped.
+_ESCAPES = str.maketrans(
+    dict.fromkeys([*map(chr, range(32)), "\ufffe", "\uffff"], " ") | {"&": "&amp;", "<": "&lt;", ">": "&gt;"}
+)
 
 
 def cap_message(config: Config, alert: Alert, exercise: bool = False) -> str:
     station, message = config.station, alert_message(config, alert, exercise)
-    kind = "Update" if alert.cites else "Alert"
-    root = _envelope(config, message, alert.sent, kind, alert.cites)
-    info = SubElement(root, "info")
-    _add(
-        info,
+    info = _elements(
         language=config.alerts.language,
         category="Met",
         event="Heavy rain" if config.source_of(message["series"]).kind == "rain" else "Flood",
@@ -39,29 +42,28 @@ def cap_message(config: Config, alert: Alert, exercise: bool = False) -> str:
         description=" ".join([message["text"], message["meaning"] * (alert.state != "clear")]).strip(),
         instruction="" if alert.state == "clear" else message["instruction"] or USUAL_INSTRUCTION,
     )
-    for name in ("threshold", "state", "value", "unit", "probability", "peak"):
+    for name in _PARAMETERS:
         if message[name] not in (None, ""):
-            _add(SubElement(info, "parameter"), valueName=name, value=str(message[name]))
-    _add(SubElement(info, "area"), areaDesc=config.alerts.area or station.title, **_outline(config))
-    return tostring(root, encoding="unicode")
+            info += f"<parameter>{_elements(valueName=name, value=str(message[name]))}</parameter>"
+    area = _elements(areaDesc=config.alerts.area or station.title, **_outline(config))
+    header = _header(config, message, alert.sent, "Update" if alert.cites else "Alert", alert.cites)
+    return f'<alert xmlns="{NAMESPACE}">{header}<info>{info}<area>{area}</area></info></alert>'
 
 
 def cap_cancel(config: Config, standing: Json, cancellation: Json) -> str:
     """Withdraw a published alert, with no claim that the danger is over."""
     cited, sent = (parse_time(message["updated"], UTC) for message in (standing, cancellation))
     cites = [(alert_number(standing), cited)]
-    root = _envelope(config, cancellation, sent, "Cancel", cites, note=cancellation["text"])
-    return tostring(root, encoding="unicode")
+    header = _header(config, cancellation, sent, "Cancel", cites, note=cancellation["text"])
+    return f'<alert xmlns="{NAMESPACE}">{header}</alert>'
 
 
-def _envelope(
+def _header(
     config: Config, message: Json, sent: int, kind: str, cites: Iterable[tuple[int, int]], note: str = ""
-) -> Element:
+) -> str:
     sender = quote(config.alerts.sender or f"floodedge.{config.station.id}", safe="@:/")
     name = message["threshold"]
-    root = Element("alert", xmlns=NAMESPACE)
-    _add(
-        root,
+    return _elements(
         identifier=alert_id(config, name, alert_number(message), sent),
         sender=sender,
         sent=_time(sent),
@@ -71,7 +73,6 @@ def _envelope(
         note=note,
         references=" ".join(f"{sender},{alert_id(config, name, n, at)},{_time(at)}" for n, at in cites),
     )
-    return root
 
 
 def _outline(config: Config) -> dict[str, str]:
@@ -84,12 +85,9 @@ def _outline(config: Config) -> dict[str, str]:
     return {"circle": f"{station.latitude},{station.longitude} {config.alerts.radius_km:g}"}
 
 
-def _add(parent: Element, **texts: str) -> None:
-    for tag, text in texts.items():
-        if text:  # XML cannot hold control characters, even escaped
-            SubElement(parent, tag).text = "".join(
-                c if c >= " " and c not in "\ufffe\uffff" else " " for c in text
-            )
+def _elements(**texts: str) -> str:
+    """An element for each text that is not empty. All text must pass through here."""
+    return "".join(f"<{tag}>{text.translate(_ESCAPES)}</{tag}>" for tag, text in texts.items() if text)
 
 
 def _time(time: int) -> str:

@@ -26,6 +26,7 @@ from floodedge.service.configuration import ConfigFile, check_reloadable
 from floodedge.service.extensions import Extension, Host
 from floodedge.service.helper_faults import HelperFaults
 from floodedge.service.live_station import LiveStation
+from floodedge.service.memory import return_free_memory
 from floodedge.service.status_reporter import StatusReporter
 from floodedge.service.systemd import Watchdog, notify
 from floodedge.times import HOUR
@@ -176,6 +177,7 @@ class Service:
             return False
         if not (more := self._live.prune()):
             self._prune_at = logged + PRUNE_EVERY
+            return_free_memory()
         return more
 
     def _host(self, config: Config) -> Host:

@@ -19,13 +19,16 @@ from dataclasses import asdict, replace
 from typing import Any, NamedTuple
 
 from floodedge.config import Config, Threshold
-from floodedge.config.alerts import RAISING_CHANCE, RAISING_CHANCE_FROM_BANDS
 from floodedge.events import Alert, AlertState, Outlook
+from floodedge.station.model import BUILT_IN
 from floodedge.times import EARLIEST
 from floodedge.units import metres_in
 
 LEVEL_HYSTERESIS = 0.05  # metres
 MAX_CITED = 20
+# The chance that raises an alert, unless one is set. The built-in model alone knows less of the river, and
+# chances that are read from each lead's band run high, so both need more.
+RAISING_CHANCE, RAISING_CHANCE_BUILT_IN, RAISING_CHANCE_FROM_BANDS = 0.38, 0.45, 0.6
 WITHDRAWAL = 0.5  # the share of the raising chance below which a forecast is calm
 UNCONFIRMED_CHANCE = 0.75  # the most that an alert claims while it rests on one abrupt reading
 
@@ -44,7 +47,7 @@ class Evidence(NamedTuple):
     value: float | None  # None without a believed reading
     outlook: Outlook | None = None
     degraded: bool = False  # an input of the forecast is missing
-    has_peaks: bool = False  # the forecast is of the highest value, and not only of each lead
+    default_chance: float = RAISING_CHANCE_FROM_BANDS
     trust: Trust = Trust()
 
 
@@ -64,6 +67,13 @@ def default_hysteresis(config: Config, threshold: Threshold) -> float:
         # A street gauge's threshold may be a few centimetres above dry.
         return min(LEVEL_HYSTERESIS / metres, 0.2 * size or LEVEL_HYSTERESIS / metres)
     return 0.05 * size
+
+
+def default_chance(model: str, has_peaks: bool) -> float:
+    """`has_peaks` says that the forecast is of the highest value, and not only of each lead."""
+    if not has_peaks:
+        return RAISING_CHANCE_FROM_BANDS
+    return RAISING_CHANCE_BUILT_IN if model == BUILT_IN else RAISING_CHANCE
 
 
 def expiry(sent: int, horizon: int) -> int:
@@ -100,8 +110,8 @@ class ThresholdMonitor:
         """Whether a doubted reading will raise an alert, unless a believed one comes first."""
         return self.doubt is not None and self.doubt.reason in ("spike", "rate", "stuck", "flat")
 
-    def raising_chance(self, has_peaks: bool) -> float:
-        return self._probability or (RAISING_CHANCE if has_peaks else RAISING_CHANCE_FROM_BANDS)
+    def raising_chance(self, default: float) -> float:
+        return self._probability or default
 
     def observe(self, time: int, value: float) -> Alert | None:
         """Take the newest reading, which is believed."""
@@ -151,7 +161,8 @@ class ThresholdMonitor:
         self._reviewed, self._paused, self._outlook = time, 0, outlook
         if self.doubt and self.is_waiting and time >= self.doubt.time + self._step:
             return self._reach(time, self.doubt.value, confirmed=False)
-        chance, raising = outlook.probability if outlook else 0.0, self.raising_chance(evidence.has_peaks)
+        chance = outlook.probability if outlook else 0.0
+        raising = self.raising_chance(evidence.default_chance)
         if self.alert is None or self.state == "clear":
             enough = raising if value is not None else (1 + raising) / 2
             return self._expect(time, evidence) if chance >= enough else None
@@ -167,7 +178,7 @@ class ThresholdMonitor:
 
     def _has_ended(self, time: int, elapsed: int, chance: float, evidence: Evidence) -> bool:
         value, is_forecast = evidence.value, self.state == "forecast"
-        raising = self.raising_chance(evidence.has_peaks)
+        raising = self.raising_chance(evidence.default_chance)
         is_refuted = is_forecast and self.alert and not self.alert.confirmed and evidence.trust.jumped_back
         if is_refuted and value is not None and chance < raising:
             return True

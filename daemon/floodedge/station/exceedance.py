@@ -4,14 +4,14 @@ import math
 from bisect import bisect_left
 from collections.abc import Sequence
 from itertools import accumulate
-from statistics import NormalDist
 
 import numpy as np
 
 from floodedge.events import PEAK_LEVELS, Array, Forecast, Outlook
 
-_Z = [NormalDist().inv_cdf(level) for level in (0.05, 0.25, 0.5, 0.75, 0.95)]
-PEAK_Z = [NormalDist().inv_cdf(level) for level in PEAK_LEVELS]
+# The places in a normal distribution of the bands' quantiles, and of PEAK_LEVELS.
+_Z = (-1.644854, -0.67449, 0.0, 0.67449, 1.644854)
+PEAK_Z = (-3.090232, -1.281552, -0.524401, 0.0, 0.524401, 1.036433, 1.644854, 2.326348)
 _MEDIAN = PEAK_LEVELS.index(0.5)
 NEARLY = 0.9  # of the rise to the peak
 

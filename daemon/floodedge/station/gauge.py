@@ -2,7 +2,8 @@
 
 import math
 import zlib
-from collections import OrderedDict
+from array import array
+from bisect import bisect_left, insort
 from typing import Any
 
 from floodedge.config import Config, Series
@@ -39,10 +40,11 @@ class Gauge:
         self._recent = surroundings.recent[series.name]
         self._rainfall = Rainfall(series, config.station) if series.kind == "rain" else None
         self._moves = series.moves(config.station.zone)
-        self._seen: OrderedDict[int, None] = OrderedDict()
+        self._seen = array("q")  # the newest times, in order
 
     def has_seen(self, time: int) -> bool:
-        return time in self._seen
+        seen = self._seen
+        return bool(seen) and time <= seen[-1] and seen[bisect_left(seen, time)] == time
 
     def assess(self, reading: Reading) -> Observation:
         name, time, raw = reading.series, reading.time, reading.value
@@ -57,9 +59,9 @@ class Gauge:
         return Observation(name, time, raw, amount, time, *verdict, reading.converted)
 
     def remember(self, observation: Observation) -> None:
-        self._seen[observation.time] = None
-        if len(self._seen) > MAX_REMEMBERED:
-            self._seen.popitem(last=False)
+        if len(self._seen) >= 2 * MAX_REMEMBERED:
+            del self._seen[:MAX_REMEMBERED]
+        insort(self._seen, observation.time)
         if self.newest is None or observation.time > self.newest.time:
             self.newest = observation
         if self._rainfall:

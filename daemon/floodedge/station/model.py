@@ -71,7 +71,7 @@ class Part(Layout):
 
         options = onnxruntime.SessionOptions()
         options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.enable_cpu_mem_arena = False
+        options.enable_cpu_mem_arena = options.enable_mem_pattern = False  # both keep memory
         options.log_severity_level = 4
         try:
             session = onnxruntime.InferenceSession(self._graph(), options, ["CPUExecutionProvider"])

@@ -30,7 +30,7 @@ from floodedge.station.thresholds import Measured, Thresholds, Update, span_of
 from floodedge.times import DAY, floor_to
 
 SILENT_STEPS = 1440  # or a day, if that is shorter
-BATCH = 32  # steps; larger batches are a little faster, and take more memory
+BATCH = 24  # steps that are forecast at once; more would be faster, but take more memory
 
 
 class _Closed(NamedTuple):

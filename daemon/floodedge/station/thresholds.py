@@ -12,7 +12,7 @@ import numpy as np
 
 from floodedge.config import Config, Threshold
 from floodedge.events import Alert, Array, Forecast, Observation, Outlook
-from floodedge.station.alerting import Doubt, Evidence, ThresholdMonitor, Trust
+from floodedge.station.alerting import Doubt, Evidence, ThresholdMonitor, Trust, default_chance
 from floodedge.station.exceedance import chances_by_lead, outlook_from, rain_totals
 from floodedge.station.gauge import Gauges
 from floodedge.station.grid import Grid
@@ -112,8 +112,9 @@ class Thresholds:
                 yield reached
             forecast = forecasts.get(source.total if is_rain else source.name)
             if forecast and not threshold.rise_within:
-                outlook, has_peaks = self._outlook(monitor, forecast, past), forecast.peaks is not None
-                evidence = Evidence(value, outlook, forecast.mode != "normal", has_peaks, trust)
+                default = default_chance(forecast.model, forecast.peaks is not None)
+                outlook = self._outlook(threshold, forecast, past, monitor.raising_chance(default))
+                evidence = Evidence(value, outlook, forecast.mode != "normal", default, trust)
             else:
                 evidence = Evidence(value, trust=trust)
             if alert := monitor.review(step, evidence):
@@ -131,13 +132,12 @@ class Thresholds:
         earlier = self._gauges[threshold.series].checks.lowest_before(time, threshold.rise_within)
         return None if earlier is None else round(max(value - earlier, 0.0), 6)
 
-    def _outlook(self, monitor: ThresholdMonitor, forecast: Forecast, past: Array) -> Outlook:
-        threshold, leads, peaks = monitor.threshold, forecast.leads, forecast.peaks
+    def _outlook(self, threshold: Threshold, forecast: Forecast, past: Array, enough: float) -> Outlook:
+        leads, peaks = forecast.leads, forecast.peaks
         if self._sources[threshold.name].kind == "rain":
             leads, peaks = rain_totals(forecast, past, self._grid.step), None
         chances = forecast.chances[threshold.name] = chances_by_lead(threshold.value, leads, peaks)
         forecast.probabilities[threshold.name] = chances[-1]
-        enough = monitor.raising_chance(peaks is not None)
         return outlook_from(chances, forecast.times, leads, peaks, enough, forecast.model)
 
     def _past(self, threshold: Threshold, end: int) -> Array:

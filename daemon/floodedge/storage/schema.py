@@ -72,7 +72,7 @@ def open_for_writing(path: Path, migrations: Sequence[str] = MIGRATIONS) -> sqli
             "journal_mode=WAL",
             "synchronous=FULL",
             "journal_size_limit=4194304",
-            "cache_size=-512",
+            "cache_size=-256",
         ):
             connection.execute(f"PRAGMA {pragma}")
         if version < len(migrations):

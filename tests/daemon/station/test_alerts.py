@@ -6,7 +6,7 @@ from floodedge import replay
 from floodedge.events import Alert, Forecast, Outlook, Reading
 from floodedge.outputs.cap import cap_cancel, cap_message
 from floodedge.outputs.messages import alert_message, cancellation
-from floodedge.station.alerting import Evidence, ThresholdMonitor
+from floodedge.station.alerting import Evidence, ThresholdMonitor, default_chance
 from floodedge.station.exceedance import chance_of_reaching, chances_by_lead, outlook_from, rain_totals
 from floodedge.station.state_machine import Station
 
@@ -56,6 +56,24 @@ def test_silence_never_clears_an_alert(configure):
 def test_a_forecast_alert_falls_only_well_below_the_chance_that_raised_it(configure):
     config = configure(warning="probability = 0.6")
     assert "".join(reviewed(config, [0.5, 0.6, 0.4, 0.4, 0.2, 0.4, 0.2, 0.2, 0.2])) == "cfffffffc"
+
+
+@pytest.mark.parametrize(
+    ("model", "has_peaks", "least"),
+    [("auto-1", True, 0.38), ("built-in", True, 0.45), ("larx-1", False, 0.6)],
+)
+def test_the_default_chance_depends_on_the_model_and_a_set_one_does_not(configure, model, has_peaks, least):
+    def raises(config, chance):
+        monitor, outlook = (
+            ThresholdMonitor(config, config.thresholds["warning"]),
+            Outlook(chance, None, 2, T0),
+        )
+        return bool(
+            monitor.review(T0, Evidence(1.0, outlook, default_chance=default_chance(model, has_peaks)))
+        )
+
+    for config, chance in ((configure(), least), (configure(warning="probability = 0.2"), 0.2)):
+        assert raises(config, chance) and not raises(config, chance - 0.01)
 
 
 def test_a_blind_station_alerts_when_it_is_surer(configure):

@@ -1,6 +1,7 @@
 """Sensors that lie. An alert ends only on believable evidence, and no high reading is met with silence."""
 
 import json
+from dataclasses import replace
 from types import SimpleNamespace
 
 import numpy as np
@@ -296,3 +297,11 @@ def test_no_reading_over_a_threshold_is_met_with_silence(configure, readings):
         status = online_status(station, now, False, {}, [], now - T0)
         is_told = status["alerts"]["warning"] == "observed" or status["thresholds"]["warning"]["unknown"]
         assert level < 2 or is_told
+
+
+@pytest.mark.parametrize(("silence", "check"), [(0, "spike"), (1000, "gap")])
+def test_a_flow_may_change_more_in_a_long_silence_than_in_a_step(configure, silence, check):
+    config = configure()
+    flow = replace(config.series["stage"], kind="flow", unit="m3/s")
+    config = replace(config, series=config.series | {"stage": flow})
+    assert play(config, CALM + [None] * silence + [5.0]).checks[-1] == check

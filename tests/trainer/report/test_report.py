@@ -12,8 +12,8 @@ from click.testing import CliRunner
 from lxml import html
 
 from floodedge import FloodedgeError, load_config, read_record
-from floodedge.config.alerts import RAISING_CHANCE
 from floodedge.records.playback import tabulate
+from floodedge.station.alerting import RAISING_CHANCE
 from floodedge.times import format_time
 from floodedge_trainer.commands.report import report
 from floodedge_trainer.report.files import from_files

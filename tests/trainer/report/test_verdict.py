@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 
 from floodedge.config import parse_config
-from floodedge.config.alerts import RAISING_CHANCE
 from floodedge.records.playback import Table
+from floodedge.station.alerting import RAISING_CHANCE
 from floodedge_trainer.report.crossings import Crossing, Span, Tally
 from floodedge_trainer.report.trade_off import quick_rise, trade_off
 from floodedge_trainer.report.verdict import about_forecasts, verdict

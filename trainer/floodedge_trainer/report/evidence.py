@@ -12,6 +12,7 @@ from floodedge.errors import DataError
 from floodedge.events import Forecast
 from floodedge.records import Record
 from floodedge.records.playback import PERFECT_RAIN, Table, replay, tabulate
+from floodedge.station.alerting import default_chance
 from floodedge.station.model import BUILT_IN, Model
 from floodedge.storage.reader import open_history
 from floodedge.times import parse_time
@@ -37,12 +38,13 @@ class Evidence:
     is_replay: bool = False
 
     @cached_property
-    def from_peaks(self) -> bool:
-        """Whether the latest chances came from a forecast of the peak. Logs and files do not keep peaks."""
+    def default_chance(self) -> float:
+        """The default `probability` for the latest chances. Logs and files do not keep peaks."""
         last = next((one for one in reversed(self.forecasts) if one.chances), None)
-        if last is None or self.is_replay:
-            return last is not None and last.peaks is not None
-        return not last.model or last.model.startswith(("auto", BUILT_IN))
+        if last is None:
+            return default_chance("", has_peaks=False)
+        is_blended = not last.model or last.model.startswith(("auto", BUILT_IN))
+        return default_chance(last.model, last.peaks is not None if self.is_replay else is_blended)
 
     @property
     def labels(self) -> dict[str, str]:

@@ -62,12 +62,12 @@ class Report:
 
     @cached_property
     def trade_offs(self) -> list[tuple[Threshold, list[Setting]]]:
-        config, table, from_peaks = self.evidence.config, self.evidence.table, self.evidence.from_peaks
+        config, table, default = self.evidence.config, self.evidence.table, self.evidence.default_chance
         return [
             (threshold, settings)
             for target in self.targets
             for threshold in level_thresholds(config, target.series.name)
-            if (settings := trade_off(config, threshold, table, target.chances(threshold), from_peaks))
+            if (settings := trade_off(config, threshold, table, target.chances(threshold), default))
         ]
 
     def summary(self) -> list[str]:

@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.config import Config, Threshold
-from floodedge.config.alerts import RAISING_CHANCE, RAISING_CHANCE_FROM_BANDS
 from floodedge.display.wording import duration
 from floodedge.events import Array, Outlook
 from floodedge.records.playback import Table
@@ -40,10 +39,13 @@ def level_thresholds(config: Config, name: str) -> list[Threshold]:
 
 
 def trade_off(
-    config: Config, threshold: Threshold, table: Table, chances: Array, from_peaks: bool = True
+    config: Config,
+    threshold: Threshold,
+    table: Table,
+    chances: Array,
+    default: float = alerting.RAISING_CHANCE,
 ) -> list[Setting]:
     """`chances` are within the horizon, for each row of `table`; NaN where there is no forecast."""
-    default = RAISING_CHANCE if from_peaks else RAISING_CHANCE_FROM_BANDS
     in_use, values = threshold.probability or config.alerts.probability or default, table[threshold.series]
     watched = table.times[np.isfinite(chances + values)]
     if not len(watched):

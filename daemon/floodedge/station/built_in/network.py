@@ -3,7 +3,7 @@
 import io
 from collections.abc import Sequence
 from functools import cache
-from importlib.resources import files
+from pkgutil import get_data
 from typing import NamedTuple
 
 import numpy as np
@@ -79,4 +79,4 @@ def from_bytes(content: bytes) -> Network:
 
 @cache
 def shipped() -> Network:
-    return from_bytes(files(__package__).joinpath("weights.bin").read_bytes())
+    return from_bytes(get_data(__name__, "weights.bin") or b"")

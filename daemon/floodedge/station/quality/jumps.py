@@ -132,4 +132,5 @@ class Jumps:
     def _allowance(self, change: Change) -> float:
         if self.metre:
             return DRY_JUMP * self.metre * math.sqrt(max(change.elapsed, 5 * MINUTE) / (10 * MINUTE))
-        return abs(self.marks[0]) if self.marks else math.inf
+        steps = max(change.elapsed / self._step, 1)
+        return abs(self.marks[0]) * math.sqrt(steps) if self.marks else math.inf
