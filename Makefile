@@ -7,14 +7,15 @@ BIN := .venv/bin
 demo: .venv/has-demo
 	$(BIN)/floodedge demo $(if $(CASE),--case "$(CASE)")
 
+# Many tests wait for a broker or a daemon, so three workers suit even two cores.
 test: .venv/has-dev mosquitto
-	$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile
+	$(BIN)/pytest -n 3 --dist loadfile
 
 # The numerical tests with other seeds, and with the kernels of an old processor: make test-portable SEED=2
 SEED ?= 1
 test-portable: .venv/has-dev mosquitto
 	NUMBA_CPU_NAME=generic OPENBLAS_CORETYPE=Nehalem NPY_DISABLE_CPU_FEATURES="X86_V3 X86_V4 AVX512_ICL AVX512_SPR" \
-		$(BIN)/pytest -n auto --maxprocesses 4 --dist loadfile --reseed $(SEED) \
+		$(BIN)/pytest -n 3 --dist loadfile --reseed $(SEED) \
 		tests/trainer tests/daemon/station tests/deploy/test_retrain.py
 
 lint: .venv/has-dev
@@ -27,7 +28,7 @@ lint: .venv/has-dev
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11))' || \
 		{ echo "floodedge needs Python 3.11 or later: make PYTHON=python3.12 ..." >&2; exit 1; }
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
-	$(BIN)/pip install --quiet --editable '.[$*]'
+	$(BIN)/pip install --quiet --no-compile --editable '.[$*]'
 	touch $@
 
 mosquitto:

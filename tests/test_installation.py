@@ -6,7 +6,7 @@ from pathlib import Path
 
 import pytest
 
-from rig import rows
+from rig import assert_alike, rows
 
 
 @pytest.fixture(scope="module")
@@ -37,7 +37,7 @@ def test_it_replays_runs_feeds_and_exports(gateway, creek, mosquitto, connect, l
     daemon.start()
     run(gateway, "feed", *config, tmp_path / "tidy.csv", "--broker", mosquitto.url)
     client.wait("/forecast/", lambda forecast: forecast["issued"] == replayed[-1]["issued"])
-    assert rows(run(gateway, "export", *config, "--db", daemon.db, "forecasts").stdout) == replayed
+    assert_alike(rows(run(gateway, "export", *config, "--db", daemon.db, "forecasts").stdout), replayed)
 
 
 def test_a_command_whose_extra_is_absent_says_how_to_get_it(gateway, creek, tmp_path):

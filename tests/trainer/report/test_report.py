@@ -13,7 +13,6 @@ from lxml import html
 
 from floodedge import FloodedgeError, load_config, read_record
 from floodedge.records.playback import tabulate
-from floodedge.station.alerting import RAISING_CHANCE
 from floodedge.times import format_time
 from floodedge_trainer.commands.report import report
 from floodedge_trainer.report.files import from_files
@@ -82,9 +81,7 @@ def test_it_opens_with_a_verdict_and_the_floods_and_needs_no_trained_model(creek
     assert "too few floods" in page.xpath("//section[@id='verdict']/p/text()")[0]
     assert page.xpath("//h2/text()")[:2] == ["The largest floods of bridge_m", "Warnings"]
     assert page.xpath("(//figure)[1]//path[@class='outer']/@d")[0].count("M") > 3
-    assert (
-        page.xpath("//table[@class='settings']/tr[@class='in-use']/td[1]/text()") == [str(RAISING_CHANCE)] * 2
-    )
+    assert page.xpath("//table[@class='settings']/tr[@class='in-use']/td[1]/text()") == ["0.45"] * 2
     assert not page.xpath("//table[@class='leads' or @class='floods'][not(ancestor::details)]")
 
 
