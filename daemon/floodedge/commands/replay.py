@@ -1,3 +1,4 @@
+import gc
 import logging
 import sys
 from contextlib import ExitStack
@@ -60,6 +61,7 @@ def replay(
     if has_model and not loaded:
         log.info("No model is named, so the built-in model forecasts.")
     issued = changes = 0
+    gc.set_threshold(50_000)  # a batch's many short-lived objects would keep the collector busy
     with ExitStack() as files:
 
         def table(path: Path | None, header: tuple[str, ...]) -> csv_tables.Writer:

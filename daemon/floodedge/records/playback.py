@@ -20,7 +20,7 @@ from floodedge.station.state_machine import Station
 from floodedge.times import ceil_to, format_time
 
 MAX_STEPS = 5_000_000
-INPUTS_AT_ONCE, STEPS_AT_ONCE = 4096, 128
+INPUTS_AT_ONCE, STEPS_AT_ONCE = 8192, 256
 PERFECT_RAIN = "observed (perfect-rain upper bound)"
 
 

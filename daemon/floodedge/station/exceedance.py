@@ -30,11 +30,11 @@ def chance_by_peaks(threshold: float, peaks: Sequence[float]) -> float:
 def _chance_above(threshold: float, quantiles: Sequence[float], scores: Sequence[float]) -> float:
     """Interpolate the quantiles on the normal scale, and carry the outer slopes on into the tails."""
     piece = bisect_left(quantiles, threshold, 1, len(quantiles) - 1) - 1
-    low, high = quantiles[piece : piece + 2]
+    low, high = quantiles[piece], quantiles[piece + 1]
     if high <= low:
         return float(threshold <= low)
     z = scores[piece] + (scores[piece + 1] - scores[piece]) * (threshold - low) / (high - low)
-    return 0.5 * math.erfc(z / math.sqrt(2))
+    return 0.5 * math.erfc(z * 0.5**0.5)
 
 
 def chances_by_lead(threshold: float, leads: Array, peaks: Array | None) -> list[float]:
@@ -43,12 +43,14 @@ def chances_by_lead(threshold: float, leads: Array, peaks: Array | None) -> list
     Without `peaks` it is the chance at the likeliest lead so far, since errors run together.
     """
     if peaks is None:
-        chances = [chance_of_reaching(threshold, *row) for row in leads.tolist()]
-    elif chance_by_peaks(threshold, peaks[-1].tolist()) < 0.0005:
-        return [0.0] * len(peaks)  # as on most days
-    else:
-        chances = [chance_by_peaks(threshold, row) for row in peaks.tolist()]
-    return [round(chance, 3) for chance in accumulate(chances, max)]
+        chances = accumulate((chance_of_reaching(threshold, *row) for row in leads.tolist()), max)
+        return [round(chance, 3) for chance in chances]
+    rounded = [0.0] * len(peaks)
+    for lead in reversed(range(len(peaks))):  # the chance grows with the lead, and on most days it stays 0
+        if not (thousandths := round(1000 * chance_by_peaks(threshold, peaks[lead].tolist()))):
+            break
+        rounded[lead] = thousandths / 1000
+    return list(accumulate(rounded, max)) if rounded[-1] else rounded
 
 
 def outlook_from(
@@ -67,7 +69,7 @@ def outlook_from(
     else:  # the highest value creeps up to the last lead, so its time is when it is nearly there
         now, values = peaks.item(0), peaks[:, _MEDIAN].tolist()
         peak = values[-1]
-        lead = next((lead for lead, value in enumerate(values) if value - now >= NEARLY * (peak - now)), 0)
+        lead = bisect_left(values, now + NEARLY * (peak - now), hi=len(values) - 1)
     return Outlook(chances[-1], crossing, round(peak, 4), times[lead], model)
 
 

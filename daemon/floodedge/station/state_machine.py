@@ -147,7 +147,7 @@ class Station:
         before = self._grid.window(self.closed, 1) if reading.time <= self.closed else None
         was_tips_only = reporting.sends_only_tips
         now = self._place(observation)
-        if reading.time >= self._start:
+        if reading.time >= self._start and self.thresholds.watches(reading.series):
             self._pending += self.thresholds.take(observation, now, reporting.sends_only_tips > was_tips_only)
         if before is not None and not np.array_equal(
             before, self._grid.window(self.closed, 1), equal_nan=True

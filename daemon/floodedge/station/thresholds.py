@@ -51,6 +51,9 @@ class Thresholds:
                 self._watching[series].append(self.monitors[name])
         self._rivers = [gauge.checks for gauge in gauges.values() if gauge.series.is_river]
 
+    def watches(self, series: str) -> bool:
+        return bool(self._watching[series])
+
     def take(self, observation: Observation, now: int, ends_dry_spell: bool = False) -> Iterator[Update]:
         """Check a reading that is already on the grid. `now` is the time of the station's newest reading."""
         gauge = self._gauges[observation.series]

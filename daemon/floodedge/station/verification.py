@@ -77,19 +77,30 @@ class Verification:
         state = self.state
         if state.checked.item() == number % CLOCK:
             return
-        state.checked[0], sums = number % CLOCK, [0.0] * 5
-        for place, (lead, weight) in enumerate(zip(self._leads, self._weights, strict=True)):
-            row = self._issued(number - lead)
+        state.checked[0] = number % CLOCK
+        apart_squared = both = missed_squared = change_squared = error_squared = 0.0
+        for place, lead in enumerate(self._leads):
+            row, first, weight = self._issued(number - lead), 3 + 5 * place, self._weights[place]
             if not row or math.isnan(row[1]):
                 continue
-            change, (trained, other, blend, below, above) = reading - row[1], row[3 + 5 * place :][:5]
+            trained, other, blend, below, above = row[first : first + 5]
+            change = reading - row[1]
             apart, missed, error = trained - other, change - other, change - blend
-            terms = apart * apart, apart * missed, missed * missed, change * change, error * error
-            sums = [total + weight * term for total, term in zip(sums, terms, strict=True)]
+            apart_squared += weight * apart * apart
+            both += weight * apart * missed
+            missed_squared += weight * missed * missed
+            change_squared += weight * change * change
+            error_squared += weight * error * error
             self._check_band(place, error, below, above)
             if place == 0:
                 self._follow_streak(error)
-        state.sums[:] = state.sums * KEPT + np.array(sums, np.float32)
+        state.sums[:] = state.sums * KEPT + (
+            apart_squared,
+            both,
+            missed_squared,
+            change_squared,
+            error_squared,
+        )
 
     def _issued(self, number: int) -> list[float] | None:
         row: list[float] = self.state.pending[number % len(self.state.pending)].tolist()
