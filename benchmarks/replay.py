@@ -1,7 +1,7 @@
-"""The speed of `floodedge replay` beside release 0203d6d: replay.py [--days 365] [CASE ...]
+"""The speed of `floodedge replay` beside release 0203d6d: replay.py [--days 180] [CASE ...]
 
 Each trains its own default model. The first station is simulated, with three series at ten minutes. A CASE is
-a folder with config.toml, train.csv and test.csv.
+a folder with config.toml, train.csv and test.csv. Each time is the least of three turns.
 """
 
 import argparse
@@ -15,6 +15,8 @@ from pathlib import Path
 from floodedge_trainer.simulator import simulate
 from gateway_rig import TRAINING_DAYS, after_training
 from release import RELEASE, environment_of_release
+
+TURNS = 3
 
 
 def cpu_seconds(environment: dict[str, str], *words: object) -> float:
@@ -35,23 +37,15 @@ def simulated_case(folder: Path, days: int) -> Path:
 
 
 def measure(case: Path, scratch: Path, release: dict[str, str]) -> str:
-    config, model, forecasts = ("-c", case / "config.toml"), scratch / "model", scratch / "forecasts.csv"
-    replay = (
-        "replay",
-        *config,
-        case / "test.csv",
-        "--forecasts",
-        forecasts,
-        "--alerts",
-        scratch / "alerts.csv",
-    )
-    seconds = []
-    for environment in (release, dict(os.environ)):
+    config, forecasts, present = ("-c", case / "config.toml"), scratch / "forecasts.csv", dict(os.environ)
+    replay = ("replay", *config, case / "test.csv", "--forecasts", forecasts, "--alerts", scratch / "a.csv")
+    runs = [(present, ())]
+    for environment, model in ((present, scratch / "new.model"), (release, scratch / "old.model")):
         cpu_seconds(environment, "train", *config, case / "train.csv", "-o", model)
-        seconds.append(cpu_seconds(environment, *replay, "--model", model))
-    seconds.append(cpu_seconds(dict(os.environ), *replay))
+        runs.insert(0, (environment, ("--model", model)))
+    turns = [[cpu_seconds(environment, *replay, *flags) for environment, flags in runs] for _ in range(TURNS)]
+    old, *new = map(min, zip(*turns, strict=True))
     steps = len({line.partition(",")[0] for line in forecasts.read_text().splitlines()[1:]})
-    old, *new = seconds
     cells = [f"{one:.1f} s, {old / one:.1f} times as fast" for one in new]
     return f"| {case.name} | {steps:,} | {old:.1f} s | {' | '.join(cells)} |"
 
@@ -59,7 +53,7 @@ def measure(case: Path, scratch: Path, release: dict[str, str]) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*", type=Path)
-    parser.add_argument("--days", type=int, default=365)
+    parser.add_argument("--days", type=int, default=180)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)

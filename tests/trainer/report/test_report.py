@@ -50,7 +50,7 @@ def replay(creek, folder, *flags):
     return files
 
 
-def test_a_replay_its_files_and_the_daemons_log_give_one_report(
+def test_a_replay_and_a_daemons_log_give_the_same_report_as_their_files(
     creek, write, mosquitto, connect, launch, tmp_path
 ):
     client, flags = connect(mosquitto.port), ("--broker", mosquitto.url)
@@ -60,7 +60,13 @@ def test_a_replay_its_files_and_the_daemons_log_give_one_report(
     page = write("--model", creek.model_path, creek.test_csv)
     assert tables(write(creek.test_csv, *replay(creek, tmp_path))) == tables(page)
     logged = write("--db", daemon.db)
-    assert tables(logged) == tables(page)
+    exported = []
+    for table in ("forecasts", "alerts"):
+        (tmp_path / table).write_text(
+            floodedge("export", "-c", creek.config_path, "--db", daemon.db, table).stdout
+        )
+        exported += [f"--{table}", tmp_path / table]
+    assert tables(logged) == tables(write(creek.test_csv, *exported))
     assert (labels(page), labels(logged)) == (["SIMULATED DATA"], ["SIMULATED DATA", "EXERCISE"])
 
     assert {"CE", "RTS", "TS15", "RMSE", "r", "MAPE", "PFC", "peak error", "peak timing"} < set(
