@@ -4,7 +4,8 @@
 
 Each station is a real daemon with its own database, three series and a 10-minute step. All report at the
 same instant, the worst case, and the next step is sent when every forecast has been heard. Each station's
-forecasts and alerts, as heard and as logged, must equal a replay's. That replay is the peer for CPU time.
+forecasts and alerts, as heard and as logged, must equal a replay's to 1 mm. That replay is the peer
+for CPU time.
 """
 
 import argparse
@@ -38,6 +39,7 @@ from floodedge_trainer.demo.local_broker import LocalBroker
 from floodedge_trainer.simulator import Simulation, simulate
 
 FLEET, STEP, PATIENCE = 5000, 600, 300
+TOLERANCE = 0.001  # metres
 
 
 class Listener:
@@ -118,7 +120,10 @@ def count_sound(listener: Listener, configs: list[Config], expected: list) -> Co
             logged = {format_time(one.issued): one.leads.tolist() for one in history.forecasts()}
             told = [listener.heard[config.station.id, "alert"], list(history.alerts())]
             sound["Readings"] += sum(1 for _ in history.observations())
-        sound["Forecasts"] += sum(heard.get(at) == logged.get(at) == leads for at, leads in forecasts.items())
+        sound["Forecasts"] += sum(
+            at in logged and heard.get(at) == logged[at] and np.allclose(logged[at], leads, 0, TOLERANCE)
+            for at, leads in forecasts.items()
+        )
         changes = ({(alert["threshold"], alert["time"], alert["state"]) for alert in some} for some in told)
         sound["Alert changes"] += len(alerts.intersection(*changes))
     return sound

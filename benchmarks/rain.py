@@ -1,12 +1,11 @@
-"""The rain models: against Chen's figures, by predictor set, and feeding a level forecast.
+"""The rain models: against Chen's figures, and by predictor set.
 
-    python benchmarks/rain.py [../shared] [hualien] [search] [weather] [chain]
+    python benchmarks/rain.py [../shared] [hualien] [search] [weather]
 
 Without a part's name, all run. Each model is trained once and replayed through the station. A smaller
 predictor set is the same model with the other series withheld, as when they fail.
 """
 
-import csv
 import json
 import subprocess
 import sys
@@ -26,7 +25,7 @@ from floodedge.outputs import csv_tables
 from floodedge.records import Column, Record, read_record
 from floodedge.records.playback import replay
 from floodedge.station.model import Model
-from floodedge.times import DAY, HOUR, parse_time
+from floodedge.times import DAY, HOUR
 from floodedge_trainer import scores, train
 from floodedge_trainer.simulator import simulate
 
@@ -172,18 +171,6 @@ def alternate_months(record: Record, which: int) -> Record:
     return only(record, lambda times: times // (30 * DAY) % 2 == which)
 
 
-def test_floods(case: Path, config: Config, warm_up: int) -> Record:
-    with (case / "events.csv").open() as file:
-        floods = [
-            [parse_time(row[key], config.station.zone) for key in ("start", "end")]
-            for row in csv.DictReader(file)
-        ]
-    record = read_record(config, [case / "test.csv"])
-    return only(
-        record, lambda t: np.any([(start - warm_up <= t) & (t <= end) for start, end in floods], axis=0)
-    )
-
-
 def weather(shared: Path) -> None:
     def rows() -> Iterator[list[str]]:
         config = parse_config(TAIPEI)
@@ -203,28 +190,8 @@ def weather(shared: Path) -> None:
     )
 
 
-def chain(shared: Path) -> None:
-    case = shared / "cases/wangsuk"
-    plain = load_config(case / "config.toml")
-    series = {name: replace(s, target=s.target or s.kind == "rain") for name, s in plain.series.items()}
-    config = replace(plain, series=series)
-    model, _ = trained(config, read_record(config, [case / "train.csv"]))
-    test, keys = test_floods(case, config, model.memory + DAY), ["skill", "cover90", "interval"]
-    unchained = replace(model, parts=[part for part in model.parts if part.forecasts_river])
-
-    def rows() -> Iterator[list[str]]:
-        for label, station in {
-            "its own estimate": (plain, unchained),
-            "`auto` for rain": (config, model),
-        }.items():
-            figures = judged(shared / "judge/score.py", case, forecasts(*station, test))
-            yield [label, *(f"{figures[key]:.3f}" for key in keys)]
-
-    print_table("Wangsuk's level, by the source of the coming rain", ["Source", *keys], rows())
-
-
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (hualien, search, weather, chain)}
+    parts = {part.__name__: part for part in (hualien, search, weather)}
     folder = next((word for word in sys.argv[1:] if word not in parts), "../shared")
     if not Path(folder, "cases").is_dir():
         sys.exit(f"{folder} holds no cases\n\n{__doc__}")

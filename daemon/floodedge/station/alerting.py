@@ -28,7 +28,7 @@ LEVEL_HYSTERESIS = 0.05  # metres
 MAX_CITED = 20
 # The chance that raises an alert, unless one is set. The built-in model alone knows less of the river, and
 # chances that are read from each lead's band run high, so both need more.
-RAISING_CHANCE, RAISING_CHANCE_BUILT_IN, RAISING_CHANCE_FROM_BANDS = 0.38, 0.45, 0.6
+RAISING_CHANCE, RAISING_CHANCE_BUILT_IN, RAISING_CHANCE_FROM_BANDS = 0.4, 0.45, 0.6
 WITHDRAWAL = 0.5  # the share of the raising chance below which a forecast is calm
 UNCONFIRMED_CHANCE = 0.75  # the most that an alert claims while it rests on one abrupt reading
 

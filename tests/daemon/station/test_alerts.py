@@ -60,7 +60,7 @@ def test_a_forecast_alert_falls_only_well_below_the_chance_that_raised_it(config
 
 @pytest.mark.parametrize(
     ("model", "has_peaks", "least"),
-    [("auto-1", True, 0.38), ("built-in", True, 0.45), ("larx-1", False, 0.6)],
+    [("auto-1", True, 0.4), ("built-in", True, 0.45), ("larx-1", False, 0.6)],
 )
 def test_the_default_chance_depends_on_the_model_and_a_set_one_does_not(configure, model, has_peaks, least):
     def raises(config, chance):

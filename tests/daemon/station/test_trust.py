@@ -70,6 +70,15 @@ def test_a_sensor_that_fails_in_a_flood_does_not_end_the_alert(configure, failur
     assert seen.statuses[-1]["faults"] == [seen.unknown[-1]]
 
 
+@pytest.mark.parametrize("restart", [False, True])
+def test_after_a_steep_fall_only_a_river_that_moves_on_ends_the_alert(configure, restart):
+    flood = [1.7] * 4 + [1.9, 2.3, 2.6, 2.6]  # the station has not seen low water
+    stays = play(configure(), flood + jitter(1.4, 40), restart=restart)
+    assert stays.states == ["observed"] and "fall" not in stays.checks
+    recedes = play(configure(), flood + np.linspace(1.4, 1.2, 10).tolist(), restart=restart)
+    assert recedes.states == ["observed", "clear"]
+
+
 @pytest.mark.parametrize("back_at", [FALL, FALL[-3:] + CALM, [1.0] * 8], ids=["in flood", "after it", "dry"])
 def test_a_sensor_that_comes_back_can_end_the_alert(configure, back_at):
     seen = play(configure(), CALM + RISE + [0.0] * 30 + back_at)

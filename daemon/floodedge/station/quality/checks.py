@@ -50,7 +50,7 @@ class Checks:
         self._doubted_late: tuple[int, float] | None = None
         self._distrust: Distrust | None = None
         self._was_confirmed = False  # the newest believed reading follows a doubted one
-        self._fell_steeply = False  # to the present value
+        self._fell_to: float | None = None  # steeply, and the readings have stayed about there
         self._low_period, self._lows = 0, [math.inf, math.inf]
 
     def judge(self, time: int, value: float) -> tuple[Flag, str]:
@@ -91,7 +91,7 @@ class Checks:
 
     def can_end_alerts(self, time: int) -> bool:
         """Whether the newest believed reading is evidence that the river is down."""
-        return not (self._fell_steeply or self._stuck.is_in_doubt(time))
+        return self._fell_to is None and not self._stuck.is_in_doubt(time)
 
     def may_be_stuck(self, time: int) -> bool:
         return self._stuck.froze_while_rising(time)
@@ -152,7 +152,7 @@ class Checks:
 
     def _check_movement(self, time: int, value: float) -> str:
         """A recession goes on after a steep fall. A failed sensor does not, and nor does a dry bed."""
-        if self._fell_steeply and value == self._recent.values[-1]:
+        if value == self._fell_to == self._recent.values[-1]:
             return "stuck"
         return self._stuck.check(time, value)
 
@@ -199,19 +199,27 @@ class Checks:
         recent = self._recent
         if self._distrust and recent.values and self._distrust.covers(value, recent.values[-1]):
             del recent.times[:], recent.values[:]  # they are of another datum, or from before the failure
-        self._fell_steeply = (
-            bool(recent.values)
-            and value < recent.values[-1]
-            and self._jumps.is_high(recent.values[-1], self._low)
-            and abs(value - self._low) > self._noise()
-            and self._jumps.is_steep_fall(self._change(time, value), self._low, self._last_fall(time))
-        )
+        if self._is_steep_fall(time, value):
+            self._fell_to = value
+        elif self._fell_to is not None and abs(value - self._fell_to) > self._noise():
+            self._fell_to = None
         self._was_confirmed = self._doubted is not None
         self._distrust = self._doubted = None
         recent.add(time, value)
         if (period := time // LOW_WATER_SPAN) != self._low_period:
             self._low_period, self._lows = period, [self._lows[1], value]
         self._lows[1] = min(self._lows[1], value)
+
+    def _is_steep_fall(self, time: int, value: float) -> bool:
+        """From a flood, and not to a dry bed."""
+        values = self._recent.values
+        return (
+            bool(values)
+            and value < values[-1]
+            and self._jumps.is_high(values[-1], self._low)
+            and abs(value - self._low) > self._noise()
+            and self._jumps.is_steep_fall(self._change(time, value), self._low, self._last_fall(time))
+        )
 
     def _change(self, time: int, value: float, place: int | None = None) -> Change:
         """From the believed reading at `place`, by default the newest."""
@@ -239,14 +247,14 @@ class Checks:
         """Judge the next reading as a new sensor's."""
         del self._recent.times[:], self._recent.values[:]
         self._distrust = self._doubted = None
-        self._fell_steeply, self._lows = False, [math.inf, math.inf]
+        self._fell_to, self._lows = None, [math.inf, math.inf]
 
     def checkpoint(self) -> dict[str, Any]:
         """What may be older than the readings that a restart reads again."""
         return {
             "low": [self._low_period, *(None if low == math.inf else low for low in self._lows)],
             "last": [*self._recent.times[-1:], *self._recent.values[-1:]],
-            "steep": self._fell_steeply,
+            "fell_to": self._fell_to,
             "stuck": self._stuck.checkpoint(),
             "distrust": self._distrust and astuple(self._distrust),
         }
@@ -256,6 +264,6 @@ class Checks:
         self._lows = [math.inf if low is None else low for low in lows]
         if saved["last"] and not self._recent.times:
             self._recent.add(*saved["last"])
-        self._fell_steeply = saved["steep"]
+        self._fell_to = saved.get("fell_to")
         self._stuck.restore(saved["stuck"])
         self._distrust = saved["distrust"] and Distrust(*saved["distrust"])
