@@ -71,11 +71,12 @@ def test_a_sensor_that_fails_in_a_flood_does_not_end_the_alert(configure, failur
 
 
 @pytest.mark.parametrize("restart", [False, True])
-def test_after_a_steep_fall_only_a_river_that_moves_on_ends_the_alert(configure, restart):
-    flood = [1.7] * 4 + [1.9, 2.3, 2.6, 2.6]  # the station has not seen low water
-    stays = play(configure(), flood + jitter(1.4, 40), restart=restart)
+@pytest.mark.parametrize("rise", [[1.9, 2.3, 2.6, 2.6], [1.8, 1.95, 2.05, 2.02]])
+def test_after_a_steep_fall_only_a_river_that_moves_on_ends_the_alert(configure, rise, restart):
+    flood = [1.7] * 4 + rise  # the station has not seen low water
+    stays = play(configure(), flood + jitter(1.65, 40), restart=restart)
     assert stays.states == ["observed"] and "fall" not in stays.checks
-    recedes = play(configure(), flood + np.linspace(1.4, 1.2, 10).tolist(), restart=restart)
+    recedes = play(configure(), flood + np.linspace(1.65, 1.45, 10).tolist(), restart=restart)
     assert recedes.states == ["observed", "clear"]
 
 

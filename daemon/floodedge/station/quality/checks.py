@@ -216,7 +216,7 @@ class Checks:
         return (
             bool(values)
             and value < values[-1]
-            and self._jumps.is_high(values[-1], self._low)
+            and self._jumps.is_high(values[-1] + 2 * self._noise(), self._low)  # an alert may still stand
             and abs(value - self._low) > self._noise()
             and self._jumps.is_steep_fall(self._change(time, value), self._low, self._last_fall(time))
         )

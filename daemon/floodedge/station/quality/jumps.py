@@ -118,7 +118,7 @@ class Jumps:
         fall = change.last - change.value
         if not (self._has_default_limits and self._series.is_river):
             return False
-        steep = 0.4 * (change.last - low) if self._knows_low_water(low) else math.inf
+        steep = (change.last - low) * (0.4 if self._knows_low_water(low) else 1)
         return fall > max(min(steep, self._allowance(change)), 2 * last_fall, self.noise(change.last))
 
     def _margin(self, change: Change, low: float) -> float:
