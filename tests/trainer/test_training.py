@@ -44,7 +44,9 @@ def skill_on(simulation, test_days, tmp_path, config=None, dry=False):
     return skill.mean(), np.mean((leads[..., 1] <= truth) & (truth <= leads[..., 4]))
 
 
-def test_the_same_seed_gives_the_same_file_from_the_command_and_the_library(creek, tmp_path):
+def test_the_same_seed_gives_the_same_file_from_the_command_and_the_library(creek, tmp_path, pytestconfig):
+    if pytestconfig.getoption("--reseed"):
+        pytest.skip("--reseed does not reach the command's process")
     done = floodedge("train", "-c", creek.config_path, creek.train_csv, "-o", tmp_path / "m")
     assert (tmp_path / "m").read_bytes() == creek.model_path.read_bytes()
     assert "held-out simulated floods" in done.stdout and "no change" in done.stdout
@@ -83,13 +85,15 @@ def test_a_station_with_nothing_but_its_own_gauge(small, tmp_path):
 
 
 def test_two_targets_one_of_them_a_flow_and_a_high_datum(small, tmp_path):
-    values = small.values | {
-        "upstream_m": 40 * small.values["upstream_m"] ** 2,
-        "bridge_m": small.values["bridge_m"] + 2300,
-    }
     flow = replace(small.config.series["upstream_m"], kind="flow", unit="m3/s", target=True)
     config = replace(small.config, series=small.config.series | {"upstream_m": flow}, thresholds={})
-    assert skill_on(replace(small, values=values), 17, tmp_path, config)[0] > 0.4
+
+    def skill(datum):
+        stage, upstream = small.values["bridge_m"], small.values["upstream_m"]
+        values = small.values | {"upstream_m": 40 * upstream**2, "bridge_m": stage + datum}
+        return skill_on(replace(small, values=values), 17, tmp_path, config)[0]
+
+    assert 0 < skill(datum=2300) == pytest.approx(skill(datum=0), abs=0.03)
 
 
 def test_a_street_gauge_is_never_forecast_below_dry(small, tmp_path):

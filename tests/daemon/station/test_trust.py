@@ -80,6 +80,12 @@ def test_after_a_steep_fall_only_a_river_that_moves_on_ends_the_alert(configure,
     assert recedes.states == ["observed", "clear"]
 
 
+def test_a_sensor_that_goes_under_twice_is_not_taken_for_dry_the_second_time(configure):
+    lake = [1.98, 1.99, 2.0, 2.01, 2.0]
+    seen = play(configure(), lake + [1.7] * 3 + [1.99, 1.98] * 3 + [1.7] * 20)
+    assert seen.states == ["observed"]
+
+
 @pytest.mark.parametrize("back_at", [FALL, FALL[-3:] + CALM, [1.0] * 8], ids=["in flood", "after it", "dry"])
 def test_a_sensor_that_comes_back_can_end_the_alert(configure, back_at):
     seen = play(configure(), CALM + RISE + [0.0] * 30 + back_at)

@@ -71,5 +71,7 @@ def test_the_last_reading_lets_go_of_the_forecast_gradually(trained):
         batch.window[:, -1 - age, 2] += 1
         return (narx(batch) - before)[:, 0, 0].mean()
 
-    assert pull(1) > 0.9 * pull(2) > pull(12) > pull(24) > 0
-    assert pull(1) > 0.5
+    ages = np.array([1, 2, 12, 24])
+    fading = np.exp(-ages * problem.step / (12 * 3600))
+    assert narx.gains[0, 0] > 0
+    np.testing.assert_allclose([pull(age) for age in ages], narx.gains[0, 0] * fading, rtol=0.01)

@@ -206,6 +206,8 @@ class Checks:
         self._was_confirmed = self._doubted is not None
         self._distrust = self._doubted = None
         recent.add(time, value)
+        if self._fell_to is not None:
+            return  # a failed sensor's value must not become low water
         if (period := time // LOW_WATER_SPAN) != self._low_period:
             self._low_period, self._lows = period, [self._lows[1], value]
         self._lows[1] = min(self._lows[1], value)
