@@ -81,7 +81,7 @@ def test_after_a_steep_fall_only_a_river_that_moves_on_ends_the_alert(configure,
 
 
 def test_a_sensor_that_goes_under_twice_is_not_taken_for_dry_the_second_time(configure):
-    lake = [1.98, 1.99, 2.0, 2.01, 2.0]
+    lake = [2.01, 2.02, 2.03, 2.02]
     seen = play(configure(), lake + [1.7] * 3 + [1.99, 1.98] * 3 + [1.7] * 20)
     assert seen.states == ["observed"]
 
