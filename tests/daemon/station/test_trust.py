@@ -86,6 +86,26 @@ def test_a_sensor_that_goes_under_twice_is_not_taken_for_dry_the_second_time(con
     assert seen.states == ["observed"]
 
 
+def as_flow(config):
+    flow = replace(config.series["stage"], kind="flow", unit="m3/s")
+    return replace(config, series=config.series | {"stage": flow})
+
+
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize(
+    ("before", "failure"),
+    [
+        ([0.0] * 4 + [0.4, 0.8], [0.0] * 8 + [0.9] + [0.0] * 20),
+        ([1.5] * 4, [0.5] * 8 + [1.6] + [0.5] * 20),
+        ([1.5] * 4, [None, *jitter(0.006, 20, 0.002)]),
+    ],
+    ids=["surfaces at a doubted flow", "surfaces at a believed flow", "trickles"],
+)
+def test_a_failed_flow_gauge_does_not_end_the_alert_by_its_own_movements(configure, before, failure, restart):
+    seen = play(as_flow(configure()), before + RISE[2:] + failure, rain=1.0, restart=restart)
+    assert seen.states == ["observed"]
+
+
 @pytest.mark.parametrize("back_at", [FALL, FALL[-3:] + CALM, [1.0] * 8], ids=["in flood", "after it", "dry"])
 def test_a_sensor_that_comes_back_can_end_the_alert(configure, back_at):
     seen = play(configure(), CALM + RISE + [0.0] * 30 + back_at)
@@ -317,7 +337,4 @@ def test_no_reading_over_a_threshold_is_met_with_silence(configure, readings):
 
 @pytest.mark.parametrize(("silence", "check"), [(0, "spike"), (1000, "gap")])
 def test_a_flow_may_change_more_in_a_long_silence_than_in_a_step(configure, silence, check):
-    config = configure()
-    flow = replace(config.series["stage"], kind="flow", unit="m3/s")
-    config = replace(config, series=config.series | {"stage": flow})
-    assert play(config, CALM + [None] * silence + [5.0]).checks[-1] == check
+    assert play(as_flow(configure()), CALM + [None] * silence + [5.0]).checks[-1] == check

@@ -135,9 +135,8 @@ class Checks:
         if self._jumps.is_small(last, value):
             return ""
         change = self._change(time, value)
-        if self._jumps.is_impossible_fall(
-            change, self._low, self._last_fall(time)
-        ) and not self._undoes_spike(value):
+        is_impossible = self._jumps.is_impossible_fall(change, self._low, self._last_fall(time), self._crest)
+        if is_impossible and not self._undoes_spike(value):
             return "fall"
         if self._jumps.is_impossible_rise(change):
             return "jump"
@@ -191,7 +190,7 @@ class Checks:
         last = self._recent.values[-1] if self._recent.values else math.inf
         if self._distrust and self._distrust.covers(value, last):
             return self._distrust.after(value, self._noise())
-        is_high = self._jumps.is_high(last, self._low)
+        is_high = self._jumps.is_high(self._crest, self._low)
         is_strict = is_high or (bool(self._jumps.marks) and self._surroundings.wetness(time) >= SOAKING)
         return Distrust(check, time, WAIT_IN_FLOOD if is_high else WAIT_IN_CALM, is_strict, value, value)
 
@@ -201,7 +200,7 @@ class Checks:
             del recent.times[:], recent.values[:]  # they are of another datum, or from before the failure
         if self._is_steep_fall(time, value):
             self._fell_to = value
-        elif self._fell_to is not None and abs(value - self._fell_to) > self._noise():
+        elif self._fell_to is not None and self._jumps.has_moved_on(self._fell_to, value):
             self._fell_to = None
         self._was_confirmed = self._doubted is not None
         self._distrust = self._doubted = None
@@ -218,7 +217,7 @@ class Checks:
         return (
             bool(values)
             and value < values[-1]
-            and self._jumps.is_high(values[-1] + 2 * self._noise(), self._low)  # an alert may still stand
+            and self._jumps.is_high(self._crest + 2 * self._noise(), self._low)  # an alert may still stand
             and abs(value - self._low) > self._noise()
             and self._jumps.is_steep_fall(self._change(time, value), self._low, self._last_fall(time))
         )
@@ -232,6 +231,11 @@ class Checks:
     @property
     def _low(self) -> float:
         return min(self._lows)
+
+    @property
+    def _crest(self) -> float:
+        """The highest of the last few believed readings. One low reading does not end a flood."""
+        return max(self._recent.values[-3:], default=math.inf)
 
     def _noise(self) -> float:
         """For a flow, noise is a share of the flow; but near 0 it is a share of the last believed one."""

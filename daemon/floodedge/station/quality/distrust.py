@@ -24,7 +24,7 @@ class Distrust:
     count: int = 1
     changes: int = 0
     path: float = 0.0  # the sum of the changes' sizes
-    has_jumped: bool = False  # to this level, from an earlier doubtful one
+    jumped_from: float | None = None  # the level at which the sensor first failed, if it has left that
 
     def covers(self, value: float, believed: float) -> bool:
         """Whether a reading belongs with the doubtful ones, and not with the last believed one."""
@@ -32,14 +32,18 @@ class Distrust:
 
     def after(self, value: float, noise: float) -> "Distrust":
         if self.count >= 4 and abs(value - self.latest) > self._clear_move(noise):
-            return Distrust(self.check, self.since, self.wait, self.is_strict, value, value, has_jumped=True)
+            origin = self.first if self.jumped_from is None else self.jumped_from
+            return Distrust(
+                self.check, self.since, self.wait, self.is_strict, value, value, jumped_from=origin
+            )
         changes, path = self.changes + (value != self.latest), self.path + abs(value - self.latest)
         return replace(self, latest=value, count=self.count + 1, changes=changes, path=path)
 
     def is_over(self, time: int, low: float, noise: float) -> bool:
         """`low` is the river's low water before the jump."""
         is_alive = self.changes > 0 or (self.count > 1 and abs(self.latest - low) <= noise)  # or dry
-        if self.has_jumped and is_alive and min(self.first, self.latest) >= low - noise:
+        has_returned = self.jumped_from is not None and abs(self.latest - self.jumped_from) > noise
+        if has_returned and is_alive and min(self.first, self.latest) >= low - noise:
             return self.check == "fall"
         if time - self.since < self.wait or self.changes < 2:
             return False

@@ -48,6 +48,12 @@ class Jumps:
     def noise(self, value: float) -> float:
         return NOISE * (self.metre or abs(value))
 
+    def has_moved_on(self, fell_to: float, value: float) -> bool:
+        """After a steep fall. A trickle's changes are large beside itself, so they count beside a flood."""
+        return abs(value - fell_to) > self.noise(
+            max(abs(fell_to), abs(self.marks[0]) / 3 if self.marks else 0)
+        )
+
     def is_small(self, last: float, value: float) -> bool:
         """Whether a change is within the noise, as most are. No default limit is as tight as that."""
         return value == last or (self._has_default_limits and abs(value - last) <= self.noise(last))
@@ -88,8 +94,11 @@ class Jumps:
             return False
         return change.value - change.last > FASTEST_RISE * self.metre * max(change.elapsed / HOUR, 0.5)
 
-    def is_impossible_fall(self, change: Change, low: float, last_fall: float) -> bool:
-        """`low` is the river's low water, and `last_fall` the fall before this one, in the same time."""
+    def is_impossible_fall(self, change: Change, low: float, last_fall: float, crest: float) -> bool:
+        """`low` is the river's low water, and `last_fall` the fall before this one, in the same time.
+
+        `crest` is the highest of the last few believed readings.
+        """
         series, (last, value, elapsed, movement) = self._series, change
         if value >= last or not series.is_river:
             return False
@@ -105,7 +114,7 @@ class Jumps:
             low = min(low, 0.0)  # low water may not have been seen yet, and it is near 0 beside a flood
         if not self.marks or low >= self.marks[0] or elapsed > DAY:
             return False
-        height, is_sudden = last - low, self.is_high(last, low) and change.size > 2.5 * last_fall
+        height, is_sudden = last - low, self.is_high(crest, low) and change.size > 2.5 * last_fall
         if not self._knows_low_water(low):
             return is_sudden and change.size > 2 * height and self.is_abrupt(change)
         if value < low - (self.marks[0] - low) / 2:
