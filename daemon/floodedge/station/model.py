@@ -77,6 +77,8 @@ class Part(Layout):
             session = onnxruntime.InferenceSession(self._graph(), options, ["CPUExecutionProvider"])
         except Exception as error:  # onnxruntime's errors share no narrower base
             raise ModelError(f"onnxruntime cannot load a graph ({error})") from None
+        session.disable_fallback()
+        session._model_bytes = None  # a second copy of the graph, which only that fallback reads
         if self._vectors is not None:
             self._self_test(session, self._vectors)
         self._session, self._graph, self._vectors = session, bytes, None

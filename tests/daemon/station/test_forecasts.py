@@ -2,6 +2,8 @@
 
 import io
 import json
+import sys
+import tracemalloc
 import zipfile
 from dataclasses import replace
 
@@ -148,6 +150,16 @@ def rewritten(path, change):
         for name in old.namelist():
             new.writestr(name, json.dumps(manifest) if name == "manifest.json" else old.read(name))
     return content.getvalue()
+
+
+def test_a_loaded_model_keeps_no_second_copy_of_its_graph(creek):
+    with zipfile.ZipFile(creek.model_path) as archive:
+        graph = max(member.file_size for member in archive.infolist() if member.filename.endswith(".onnx"))
+    tracemalloc.start()
+    model = load_model(creek.model_path)
+    held = tracemalloc.take_snapshot().filter_traces([tracemalloc.Filter(True, zipfile.__file__)])
+    tracemalloc.stop()
+    assert model.parts and graph not in [trace.size - sys.getsizeof(b"") for trace in held.traces]
 
 
 def test_a_model_that_gives_nonsense_yields_to_the_next(creek):
