@@ -12,6 +12,8 @@ from floodedge.events import PEAK_LEVELS, Array, Forecast, Outlook
 # The places in a normal distribution of the bands' quantiles, and of PEAK_LEVELS.
 _Z = (-1.644854, -0.67449, 0.0, 0.67449, 1.644854)
 PEAK_Z = (-3.090232, -1.281552, -0.524401, 0.0, 0.524401, 1.036433, 1.644854, 2.326348)
+# Real rivers stop rising more often than simulated ones, so chances over a half are drawn towards it.
+_CALIBRATED_Z = tuple(max(z, 0.7 * z) for z in PEAK_Z)
 _MEDIAN = PEAK_LEVELS.index(0.5)
 NEARLY = 0.9  # of the rise to the peak
 
@@ -24,7 +26,7 @@ def chance_of_reaching(
 
 def chance_by_peaks(threshold: float, peaks: Sequence[float]) -> float:
     """From the PEAK_LEVELS quantiles of the highest value."""
-    return 1.0 if peaks[0] >= threshold else _chance_above(threshold, peaks, PEAK_Z)
+    return 1.0 if peaks[0] >= threshold else _chance_above(threshold, peaks, _CALIBRATED_Z)
 
 
 def _chance_above(threshold: float, quantiles: Sequence[float], scores: Sequence[float]) -> float:

@@ -57,7 +57,7 @@ def test_a_thresholds_chance_is_read_from_the_peak():
     assert chances_by_lead(6, None, PEAKS)[-1] == 0.15
     assert chances_by_lead(1, None, PEAKS) == [1, 1, 1]
     outlook = outlook_from(chances_by_lead(3, None, PEAKS), [10, 20, 30], None, PEAKS, 0.4)
-    assert (outlook.probability, outlook.crossing, outlook.peak, outlook.peak_time) == (0.7, 20, 4, 20)
+    assert (outlook.probability, outlook.crossing, outlook.peak, outlook.peak_time) == (0.643, 20, 4, 20)
 
 
 def test_the_peak_moves_with_the_blend_but_never_below_the_present():
