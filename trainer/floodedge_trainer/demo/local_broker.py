@@ -2,10 +2,12 @@
 
 import os
 import shutil
+import signal
 import socket
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 from typing import Self
 
@@ -73,9 +75,12 @@ class LocalBroker:
         raise BrokerError(f"{self.name} did not start; the last line of its log is: {last_line}")
 
     def stop(self) -> None:
-        if self.process:
-            self.process.terminate()
-            self.process.wait()
+        # Mosquitto can lose a SIGTERM that comes just after it begins to listen, so the signal is repeated.
+        deadline = time.monotonic() + 30
+        while self.process and self.process.poll() is None:
+            self.process.send_signal(signal.SIGTERM if time.monotonic() < deadline else signal.SIGKILL)
+            with suppress(subprocess.TimeoutExpired):
+                self.process.wait(1)
 
     def __enter__(self) -> Self:
         return self.start()
