@@ -106,6 +106,13 @@ def test_a_failed_flow_gauge_does_not_end_the_alert_by_its_own_movements(configu
     assert seen.states == ["observed"]
 
 
+@pytest.mark.parametrize("restart", [False, True])
+def test_a_failure_just_after_a_sharp_rise_is_not_taken_for_the_end_of_a_spike(configure, restart):
+    stage = [0.0] * 4 + [0.2, 0.8, 5.0] + [0.0, 0.0, 6.0, 0.0, 0.0, 4.0] + [0.0] * 12
+    seen = play(as_flow(configure()), stage, rain=4.0, restart=restart)
+    assert (seen.checks[6:8], seen.states) == (["", "fall"], ["observed"])
+
+
 @pytest.mark.parametrize("back_at", [FALL, FALL[-3:] + CALM, [1.0] * 8], ids=["in flood", "after it", "dry"])
 def test_a_sensor_that_comes_back_can_end_the_alert(configure, back_at):
     seen = play(configure(), CALM + RISE + [0.0] * 30 + back_at)

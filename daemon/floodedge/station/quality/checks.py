@@ -117,7 +117,7 @@ class Checks:
         if not self._is_abrupt_rise(len(self._recent.times) - 2):
             return False
         before, spike, after = self._recent.values[-3:]
-        return abs(after - before) < (spike - before) / 4
+        return self._jumps.is_return(before, spike, after, self._low)
 
     def _is_abrupt_rise(self, place: int) -> bool:
         if place < 2:
@@ -183,7 +183,7 @@ class Checks:
         return (
             len(values) > 1
             and not self._was_confirmed
-            and abs(value - values[-2]) <= max(self._noise(), (values[-1] - values[-2]) / 4)
+            and self._jumps.is_return(values[-2], values[-1], value, self._low)
         )
 
     def _distrust_after(self, time: int, value: float, check: str) -> Distrust:

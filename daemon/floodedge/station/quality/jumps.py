@@ -83,6 +83,13 @@ class Jumps:
                 return True  # over a threshold out of a calm, with no rain to explain it
         return change.size > self._allowance(change) * (1 + wetness) + 4 * movement
 
+    def is_return(self, before: float, spike: float, after: float, low: float) -> bool:
+        """Whether a reading is back at the level before a spike. Far below that, the sensor has failed."""
+        near = (spike - before) / 4
+        if after < before:
+            near = min(near, (before - low) / 2)
+        return abs(after - before) <= max(near, self.noise(spike))
+
     def rises_too_fast(self, change: Change, last_rate: float) -> bool:
         limit, elapsed = self._series.max_rise, max(change.elapsed, 1)
         if limit is None:
