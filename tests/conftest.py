@@ -1,7 +1,6 @@
 import fcntl
 import os
 import signal
-from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,7 +11,7 @@ from floodedge import load_model
 from floodedge_trainer import train
 from floodedge_trainer.demo.local_broker import LocalBroker, find_mosquitto
 from floodedge_trainer.simulator import simulate
-from rig import Client, Daemon
+from rig import ROOT, Client, Daemon
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=60, database=None)
 settings.load_profile("seeded")
@@ -32,7 +31,7 @@ def pytest_configure(config):
 
 @pytest.fixture(scope="session")
 def shared():
-    folder = Path(__file__).resolve().parents[2] / "shared"
+    folder = ROOT.parent / "shared"
     if not (folder / "cases").is_dir():
         pytest.skip("needs the real records and samples in ../shared")
     return folder

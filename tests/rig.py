@@ -52,6 +52,11 @@ def wait_for(condition, seconds=30, what="the condition"):
     return result
 
 
+def has_fault(words):
+    """A condition on a status."""
+    return lambda status: any(words in fault for fault in status.get("faults", ()))
+
+
 class Client:
     """Publishes, and keeps every message under floodedge/."""
 

@@ -1,5 +1,6 @@
 """A station's messages as its daemon would publish them, for tests of those who listen."""
 
+import copy
 import json
 import time
 
@@ -94,6 +95,20 @@ def alert(name, state, number=1, observed=2.3, age=0, **changes):
         "text": f"Mill Creek: {name} ({value} m) {told[state]} Now {observed} m.",
         **THRESHOLDS[name],
     } | changes
+
+
+def places(tree, path=()):
+    """The path of every part of nested messages."""
+    children = tree.items() if isinstance(tree, dict) else enumerate(tree) if isinstance(tree, list) else ()
+    for key, child in children:
+        yield (*path, key)
+        yield from places(child, (*path, key))
+
+
+def with_part(tree, path, part):
+    changed = copy.copy(tree)
+    changed[path[0]] = with_part(tree[path[0]], path[1:], part) if path[1:] else part
+    return changed
 
 
 def hear(station, published, retained=True):

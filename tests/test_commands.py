@@ -1,14 +1,10 @@
 """The command line as a whole."""
 
-from pathlib import Path
-
 import pytest
 
 import floodedge as package
 from floodedge import load_config
-from rig import floodedge, rows
-
-ROOT = Path(__file__).parents[1]
+from rig import ROOT, floodedge, rows
 
 
 def test_the_public_names_exist():

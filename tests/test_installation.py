@@ -2,18 +2,17 @@
 
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-from rig import assert_alike, rows
+from rig import ROOT, assert_alike, rows
 
 
 @pytest.fixture(scope="module")
 def gateway(tmp_path_factory):
     folder = tmp_path_factory.mktemp("gateway")
     pip = [sys.executable, "-m", "pip", "--quiet"]
-    subprocess.run([*pip, "wheel", "--no-deps", "-w", folder, Path(__file__).parents[1]], check=True)
+    subprocess.run([*pip, "wheel", "--no-deps", "-w", folder, ROOT], check=True)
     subprocess.run([sys.executable, "-m", "venv", "--without-pip", folder / "venv"], check=True)
     python = folder / "venv/bin/python"
     subprocess.run([*pip, "--python", python, "install", "--no-compile", *folder.glob("*.whl")], check=True)

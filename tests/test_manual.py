@@ -3,7 +3,6 @@
 import ast
 import re
 from dataclasses import MISSING, fields, is_dataclass
-from pathlib import Path
 from pkgutil import resolve_name
 from typing import get_args, get_origin, get_type_hints
 
@@ -14,8 +13,8 @@ import tomli
 from floodedge.cli import floodedge as group
 from floodedge.config import Config
 from floodedge.times import parse_duration
+from rig import ROOT
 
-ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 PAGES = {path: path.read_text(encoding="utf-8") for path in [ROOT / "README.md", *sorted(DOCS.glob("*.md"))]}
 # An editable install keeps the entry points that it was installed with, so the present ones are added.

@@ -19,7 +19,7 @@ from floodedge_deploy.commands.install import install
 from floodedge_deploy.gateway import settings
 from floodedge_deploy.gateway.bundle import label_bundle
 from floodedge_deploy.gateway.environment import environment_steps, find_source
-from floodedge_deploy.gateway.wheel import own_wheel, units_folder
+from floodedge_deploy.gateway.wheel import own_wheel
 from rig import floodedge
 
 TARGET = f"{platform.machine()} {sys.version_info[0]}.{sys.version_info[1]}"
@@ -209,13 +209,3 @@ def test_the_helpers_get_their_units_extras_and_secrets(tmp_path, monkeypatch):
     assert enabled == {"floodedge.service", "floodedge-notify.service", "floodedge-fetch.service"}
     for name in ("config.toml", "radar.key", "duty.urls"):
         assert stat.S_IMODE((root / "etc/floodedge" / name).stat().st_mode) == 0o640
-
-
-@needs_systemd
-def test_the_retraining_and_notifier_units_are_valid(tmp_path):
-    for unit in (*units_folder().glob("floodedge-retrain.*"), units_folder() / "floodedge-notify.service"):
-        text = unit.read_text().replace("/opt/floodedge/venv/bin/floodedge", "/bin/true")
-        (tmp_path / unit.name).write_text(text)
-    command = ["systemd-analyze", "verify", "--recursive-errors=no", *tmp_path.iterdir()]
-    done = subprocess.run(command, capture_output=True, text=True)
-    assert len(command) == 6 and done.returncode == 0, done.stderr

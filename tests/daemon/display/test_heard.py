@@ -1,6 +1,5 @@
 """Whatever is published under floodedge/, the page is still drawn, and damage never passes for all clear."""
 
-import copy
 import json
 import time
 from dataclasses import replace
@@ -12,6 +11,7 @@ from floodedge.config.words import Words
 from floodedge.display import page, text, verdict
 from floodedge.display.from_broker import BrokerStation
 from floodedge.times import format_time
+from station_messages import places, with_part
 
 ODD = st.sampled_from(
     [None, True, -1, 0, 1e300, float("nan"), "", "<b>", "\ud800", "1800-01-02", "2199-01-01", [], {}, [{}]]
@@ -49,13 +49,6 @@ def messages():
     }
 
 
-def places(tree, path=()):
-    children = tree.items() if isinstance(tree, dict) else enumerate(tree) if isinstance(tree, list) else ()
-    for key, child in children:
-        yield (*path, key)
-        yield from places(child, (*path, key))
-
-
 def heard(published):
     station = BrokerStation("one")
     for topic, message in published.items():
@@ -71,11 +64,7 @@ def test_any_one_unreadable_message_ends_the_all_clear():
 @settings(max_examples=400)
 @given(st.sampled_from(list(places(messages()))), ODD)
 def test_any_odd_field_can_be_shown(path, odd):
-    published = branch = messages()
-    for key in path[:-1]:
-        branch = branch[key]
-    branch[path[-1]] = copy.copy(odd)
-    station = heard(published)
+    station = heard(with_part(messages(), path, odd))
     for html in (page.station_page(station, in_fleet=True), page.fleet_page([station])):
         assert html.count("<b>") == html.count("</b>")
     assert (text.station_text(station) + text.fleet_text([station])).encode()

@@ -137,20 +137,16 @@ def test_retry_after_is_honoured_across_a_restart(server, feed, as_date):
 
 def test_the_key_goes_to_no_other_server(server, serve, poller):
     other = serve()
-    server.answer = lambda request: (307, {"Location": "/moved" if request.path == "/" else other.url}, "")
-    keys = 'fetch.key_file = "key"; fetch.key_header = "X-Api-Key"'
-    server.answer, redirect = (
-        (lambda request: json.dumps({"level": 1, "@iot.nextLink": other.url})),
-        server.answer,
-    )
-    feed = poller(f'fetch.url = "{server.url}/"; {keys}')
+    feed = poller(f'fetch.url = "{server.url}/"; fetch.key_file = "key"; fetch.key_header = "X-Api-Key"')
+    server.answer = lambda request: json.dumps({"level": 1, "@iot.nextLink": other.url})
     feed.poll(NOW)
     assert "next page is on another server" in feed.fault and not other.requests
-    server.answer, other.answer = redirect, lambda request: "2.5"
+
+    server.answer = lambda request: (307, {"Location": "/moved" if request.path == "/" else other.url}, "")
+    other.answer = lambda request: "2.5"
     assert values(feed.poll(NOW + 60)) == [2.5]
-    assert [one.headers["X-Api-Key"] for one in server.requests[1:] + other.requests] == ["s3cr3t/+"] * 2 + [
-        None
-    ]
+    keys = [one.headers["X-Api-Key"] for one in server.requests[1:] + other.requests]
+    assert keys == ["s3cr3t/+", "s3cr3t/+", None]
 
 
 def test_a_file_for_each_time_is_backfilled_awaited_and_given_up(server, poller):

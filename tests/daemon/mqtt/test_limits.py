@@ -16,13 +16,9 @@ from floodedge.mqtt.credentials import read_password
 from floodedge.mqtt.feed import play
 from floodedge.mqtt.filters import merged
 from floodedge_trainer.demo.local_broker import LocalBroker
-from rig import floodedge, wait_for
+from rig import floodedge, has_fault, wait_for
 
 OPEN = "allow_anonymous true\n"
-
-
-def has_fault(words):
-    return lambda status: words in str(status.get("faults"))
 
 
 def test_no_more_is_in_flight_than_the_broker_allows():

@@ -1,7 +1,5 @@
 """What a group is told, and what its command is given."""
 
-import copy
-
 import pytest
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -9,7 +7,7 @@ from hypothesis import strategies as st
 from floodedge.config.notify import Group
 from floodedge.notify import scope
 from floodedge.notify.notice import Need, fit
-from station_messages import alert, at, forecast, shown, status
+from station_messages import alert, at, forecast, places, shown, status, with_part
 
 OFFLINE = {"status": {"state": "offline", "name": "Mill Creek", "exercise": False}}
 
@@ -305,13 +303,6 @@ def test_long_names_and_meanings_give_way_to_the_advice(desk):
     assert len(said) <= 160 and "has been reached. 2.30 m" in said and said.endswith("Close the ford.")
 
 
-def places(tree, path=()):
-    children = tree.items() if isinstance(tree, dict) else enumerate(tree) if isinstance(tree, list) else ()
-    for key, child in children:
-        yield (*path, key)
-        yield from places(child, (*path, key))
-
-
 def all_messages():
     return {
         "forecast/stage": forecast(),
@@ -343,10 +334,7 @@ ODD = [
 @settings(max_examples=150, suppress_health_check=[HealthCheck.function_scoped_fixture])
 @given(st.sampled_from(list(places(all_messages()))), st.sampled_from(ODD))
 def test_no_one_odd_field_keeps_a_flood_from_being_told(desk, path, odd):
-    published = branch = all_messages()
-    for key in path[:-1]:
-        branch = branch[key]
-    branch[path[-1]] = copy.copy(odd)
+    published = with_part(all_messages(), path, odd)
     desk = desk(repeat_every=5, lost_after=5)
     said = desk.hear(published)
     desk.restart()

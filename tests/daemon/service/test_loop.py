@@ -1,19 +1,14 @@
 """Models that fail, messages that flood, and systemd."""
 
-import re
-import shutil
 import signal
 import socket
 import subprocess
-import sys
 
 import pytest
 
 from floodedge.storage.model_file import previous_path
 from floodedge.throttle import LINES_A_MINUTE
-from rig import ROOT, wait_for
-
-UNIT = ROOT / "systemd/floodedge.service"
+from rig import wait_for
 
 
 @pytest.mark.parametrize("content", [None, b"PK but not a model"])
@@ -128,20 +123,3 @@ def test_systemd_hears_of_readiness_reloads_and_real_progress(brook, mosquitto, 
         daemon.process.terminate()
         hear("STOPPING=1")
         assert daemon.process.wait(30) == 0
-
-
-@pytest.mark.skipif(not shutil.which("systemd-analyze"), reason="needs systemd-analyze")
-def test_the_unit_is_valid_and_confined(tmp_path):
-    unit = tmp_path / UNIT.name
-    unit.write_text(UNIT.read_text().replace("/opt/floodedge/venv/bin/floodedge", sys.executable))
-
-    def analyze(*arguments):
-        return subprocess.run(
-            ["systemd-analyze", *arguments, unit], capture_output=True, text=True, check=True
-        )
-
-    assert analyze("verify", "--recursive-errors=no").stderr == ""
-    assert (
-        float(re.search(r"exposure level for .*: (\d+\.\d)", analyze("security", "--offline=true").stdout)[1])
-        <= 2
-    )

@@ -107,7 +107,7 @@ def test_impossible_rain_fails(configure):
 
 
 def test_a_dry_street_gauge_passes_for_weeks_and_in_its_flood(configure):
-    config, gauges = configure(warning='[thresholds.kerb]\nseries = "stage"\nvalue = 0.15'), None
+    config = configure(warning='[thresholds.kerb]\nseries = "stage"\nvalue = 0.15')
     gauges = Gauges(config)
     dry = observe(config, "stage", [0.0] * 3000, gauges=gauges)
     observe(config, "rain", {3000 * 600: 12.0}, gauges=gauges)

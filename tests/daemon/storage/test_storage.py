@@ -16,13 +16,9 @@ from floodedge.storage.reader import open_history
 from floodedge.storage.retention import AROUND_ALERTS, prune
 from floodedge.storage.schema import MIGRATIONS, open_for_writing
 from floodedge.times import DAY, HOUR
-from rig import ROOT, wait_for
+from rig import ROOT, has_fault, wait_for
 
 RELEASED = ROOT / "tests/release"
-
-
-def has_fault(words):
-    return lambda status: any(words in fault for fault in status.get("faults", ()))
 
 
 def test_a_disk_that_fills_and_empties_loses_nothing(brook, mosquitto, connect, drill):
