@@ -25,6 +25,11 @@ def analyze(*arguments):
 
 @pytest.mark.parametrize("name", ["", "-notify", "-fetch", "-serve", "-retrain"])
 def test_each_service_is_valid_and_confined(units, name):
-    assert analyze("verify", "--recursive-errors=no", *units.glob(f"floodedge{name}.*")).stderr == ""
-    report = analyze("security", "--offline=true", units / f"floodedge{name}.service").stdout
+    service = units / f"floodedge{name}.service"
+    assert analyze("verify", "--recursive-errors=no", service).stderr == ""
+    report = analyze("security", "--offline=true", service).stdout
     assert float(re.search(r"exposure level for .*: (\d+\.\d)", report)[1]) <= 2
+
+
+def test_the_retraining_timer_is_valid(units):
+    assert analyze("verify", "--recursive-errors=no", units / "floodedge-retrain.timer").stderr == ""

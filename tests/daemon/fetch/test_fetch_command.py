@@ -5,7 +5,7 @@ import signal
 import subprocess
 import time
 
-from rig import FLOODEDGE, wait_for
+from rig import FLOODEDGE, has_fault, wait_for
 
 
 def test_it_outlives_a_slow_feed_and_the_broker_and_says_when_it_dies(server, mosquitto, connect, tmp_path):
@@ -33,9 +33,7 @@ def test_it_outlives_a_slow_feed_and_the_broker_and_says_when_it_dies(server, mo
     )
     with subprocess.Popen(command, cwd=tmp_path, stderr=subprocess.PIPE, text=True) as process:
         try:
-            client.wait(
-                "/fetch", lambda report: "stage from 127.0.0.1: it answers HTTP 503" in str(report["faults"])
-            )
+            client.wait("/fetch", has_fault("stage from 127.0.0.1: it answers HTTP 503"))
             levels.append(1.5)
             client.wait("/fetch", lambda report: not report["faults"])
             assert [reading["value"] for reading in client.heard("stage")] == [1.5]

@@ -10,7 +10,7 @@ import pytest
 from floodedge.storage.outbox import MAX_WAITING
 from floodedge.times import DAY, HOUR
 from floodedge_trainer.demo.local_broker import LocalBroker, free_port
-from rig import ROOT, floodedge, wait_for
+from rig import ROOT, floodedge, has_fault, wait_for
 
 SAMPLES = ROOT / "systemd"
 PASSWORD = "hunter2-of-the-brook"
@@ -220,7 +220,7 @@ def test_access_rules_that_refuse_an_alert_are_reported_and_it_is_kept(brook, co
         client = connect(broker.port)
         daemon = launch(brook.config, "--broker", broker.url, "--clock", "data").start()
         brook.send(client, [2.5])
-        client.wait("/status", lambda status: "alert/warning (Not authorized)" in str(status["faults"]))
+        client.wait("/status", has_fault("alert/warning (Not authorized)"))
         rules.write_text("topic #\n")
         broker.process.send_signal(signal.SIGHUP)
         assert client.wait("/alert/")["state"] == "observed"

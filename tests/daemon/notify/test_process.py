@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from floodedge.display.messages import NO_NOTIFIER
-from rig import FLOODEDGE, wait_for
+from rig import FLOODEDGE, has_fault, wait_for
 from station_messages import alert, status
 
 
@@ -64,7 +64,7 @@ def test_one_delivery_for_each_change_through_kills(
         return len(webhook.taken) >= count and len(mail.taken) >= count and running.has_saved(f'.{count}"')
 
     brook.send(client, [1.4, 1.8], first=16)
-    client.wait("brook/status", lambda told: any("HTTP 503" in fault for fault in told["faults"]))
+    client.wait("brook/status", has_fault("HTTP 503"))
     wait_for(lambda: mail.taken and (tmp_path / "brook.notify.json").read_text().count('"parts"') == 1)
     running.stop(signal.SIGKILL)
     client.wait("brook/status", lambda told: NO_NOTIFIER in told["faults"])

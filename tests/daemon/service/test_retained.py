@@ -10,7 +10,7 @@ from lxml import etree
 from floodedge import load_config
 from floodedge.service.helper_faults import HelperFaults
 from floodedge.times import HOUR, format_time
-from rig import floodedge, wait_for
+from rig import floodedge, has_fault, wait_for
 
 WATCH = '[thresholds.watch]\nseries = "level"\nvalue = 1.5\nhold = "10min"\n'
 
@@ -158,10 +158,10 @@ def test_a_typo_fails_the_reload_and_does_not_keep_the_station_down(brook, mosqu
     reload = ("reload", "-c", brook.config, "--db", live.db)
     refused = floodedge(*reload, check=False)
     assert refused.returncode == 1 and "did you mean 'value'" in refused.stderr
-    client.wait("/status", lambda status: "vlaue" in str(status["faults"]))
+    client.wait("/status", has_fault("vlaue"))
     live.stop(signal.SIGKILL)
     live.start()
-    client.wait("/status", lambda status: "last good one" in str(status.get("faults")))
+    client.wait("/status", has_fault("last good one"))
     client.reading(brook.LEVEL, time.time(), 2.5)
     assert client.wait("/alert/")["state"] == "observed"
     brook.config.write_text(good)
