@@ -58,6 +58,7 @@ def test_an_open_page_follows_the_station_and_owns_up_when_it_cannot(live, serve
     wait_for_banners(page, ["FLOOD", "STATION DOWN"])
     assert "NOT CURRENT" in page.locator(".level").inner_text()
     server.terminate()
+    server.wait(10)  # or the fixture's second signal may kill it as it exits
     wait_for_banners(page, ["THIS PAGE IS OUT OF DATE", "FLOOD", "STATION DOWN"])
     assert set(page.requested) == {server.url}
 
