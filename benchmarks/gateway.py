@@ -100,7 +100,8 @@ def messages_of(steps: list[Step]) -> list[Message]:
 
 
 def row(what: str, ours: float, peer: float, unit: str, goal: str = "") -> Row:
-    return what, f"{ours:.3g} {unit}", f"{peer:.3g} {unit}", f"{ours / peer:.2f}", goal
+    ratio = f"{ours / peer:.2f}" if peer else ""  # a RAM disk counts no writes
+    return what, f"{ours:.3g} {unit}", f"{peer:.3g} {unit}", ratio, goal
 
 
 class Trial:
