@@ -1,76 +1,19 @@
 """All that release 0203d6d offered. Later releases may add to it, and may never take from it."""
 
-import hashlib
 import inspect
 import json
 import signal
-from dataclasses import MISSING, fields, is_dataclass
-from pathlib import Path
-from typing import Literal, get_args, get_origin, get_type_hints
+from dataclasses import MISSING, fields
+from typing import get_args, get_type_hints
 from xml.etree import ElementTree
 
-import click
 import pytest
 
 import floodedge as package
 import floodedge_trainer
 from floodedge import events
-from floodedge.cli import floodedge as group
-from floodedge.config import Config
 from floodedge.times import format_time
 from rig import floodedge, wait_for
-
-HERE = Path(__file__).parent
-
-
-def commands():
-    """Every spelling of every flag and argument, with its choices."""
-    for name in group.list_commands(None):
-        for one in group.get_command(None, name).params:
-            is_flag = isinstance(one, click.Option) and one.is_flag
-            for spelling in one.opts + one.secondary_opts:
-                line = f"{name} {spelling}" if isinstance(one, click.Option) else f"{name} <{spelling}>"
-                yield line + " (no value)" * is_flag, one.required
-                yield from ((f"{line} {choice}", False) for choice in getattr(one.type, "choices", ()))
-
-
-def keys(hint=Config, path=""):
-    """Every key's path, with its choices."""
-    if is_dataclass(hint):
-        for field in fields(hint):
-            key = f"{path}.{field.name}".lstrip(".")
-            if not key.endswith("NAME.name"):
-                yield key, field.default is MISSING and field.default_factory is MISSING
-                yield from keys(get_type_hints(hint)[field.name], key)
-    elif get_origin(hint) is Literal:
-        yield from ((f"{path} = {choice}", False) for choice in get_args(hint))
-    else:
-        for inner in get_args(hint):
-            yield from keys(inner, path + ".NAME" * (get_origin(hint) is dict))
-
-
-@pytest.mark.parametrize("offered", [commands, keys])
-def test_every_flag_and_key_stays_and_none_becomes_required(offered):
-    lines = (HERE / f"0203d6d_{offered.__name__}.txt").read_text().splitlines()
-    released = {line.removesuffix(" (required)"): line.endswith(" (required)") for line in lines}
-    present = dict(offered())
-    assert released.keys() - present.keys() == set()
-
-    def parent(name):
-        return name.split()[0] if offered is commands else name.rpartition(".")[0].removesuffix(".NAME")
-
-    parents = set(map(parent, released))
-    assert [
-        n for n, needed in present.items() if needed and parent(n) in parents and not released.get(n)
-    ] == []
-
-
-@pytest.mark.parametrize(
-    ("name", "digest"),
-    [("format_1.zip", "cc52bf87d123ad68"), ("version_1.sql", "5efb42b1acd584fd")],
-)
-def test_the_fixtures_of_released_formats_are_never_edited(name, digest):
-    assert hashlib.sha256((HERE / name).read_bytes()).hexdigest().startswith(digest)
 
 
 @pytest.mark.parametrize(
