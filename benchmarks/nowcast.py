@@ -119,7 +119,7 @@ def band() -> None:
     """On the judge's tasks, for the depth of the next hour."""
     from score_nowcast import HEAVY_MM, load
 
-    from floodedge.station import rain_offers
+    from floodedge.station.rain import offers
 
     hours = []
     for storm in load():
@@ -129,7 +129,7 @@ def band() -> None:
             for issue, fell in zip(storm.issues, observed[:, place, 1], strict=True):
                 for number in range(max(issue - 5, 0), issue + 1):
                     inputs = radar.read(frame(storm, number), with_nowcast=number == issue)
-                hours.append([fell, *(rain_offers.band(inputs[0], z * rain_offers.Z95)[11] for z in (-1, 1))])
+                hours.append([fell, *(offers.band(inputs[0], z * offers.Z95)[11] for z in (-1, 1))])
     fell, low, high = np.transpose(hours)
     for least in (0.1, 1, HEAVY_MM):
         held = ((low <= fell) & (fell <= high))[fell >= least]

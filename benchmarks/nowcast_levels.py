@@ -16,7 +16,7 @@ from floodedge.config import Config, parse_config
 from floodedge.events import Alert, Array, Forecast, Input, Reading
 from floodedge.records import Column, Record
 from floodedge.records.playback import tabulate
-from floodedge.station.model import Model
+from floodedge.station.models.model import Model
 from floodedge.times import DAY, HOUR, MINUTE
 from floodedge_trainer import train
 from nowcast import SHARED, frame, radar_series

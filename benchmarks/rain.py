@@ -24,7 +24,7 @@ from floodedge.events import Forecast
 from floodedge.outputs import csv_tables
 from floodedge.records import Column, Record, read_record
 from floodedge.records.playback import replay
-from floodedge.station.model import Model
+from floodedge.station.models.model import Model
 from floodedge.times import DAY, HOUR
 from floodedge_trainer import scores, train
 from floodedge_trainer.simulator import simulate

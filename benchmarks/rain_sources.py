@@ -14,7 +14,7 @@ from floodedge import load_config, load_model, read_record, replay
 from floodedge.config import Config
 from floodedge.events import Forecast, RainForecast
 from floodedge.records import Record
-from floodedge.station.model import Model
+from floodedge.station.models.model import Model
 from floodedge_trainer import train
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"

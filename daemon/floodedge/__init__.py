@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 # onnxruntime reads this when it is first imported, and otherwise sends telemetry.
 os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = ["FloodedgeError", "load_config", "load_model", "read_record", "replay"]
 
 if TYPE_CHECKING:

@@ -10,7 +10,7 @@ from floodedge.config import Config, Series
 from floodedge.events import Array, Forecast
 from floodedge.records import Column, Record
 from floodedge.records.playback import Table, replay
-from floodedge.station.model import Model
+from floodedge.station.models.model import Model
 from floodedge.times import DAY, EARLIEST, format_duration
 from floodedge_trainer import scores
 from floodedge_trainer.problem import spread_leads

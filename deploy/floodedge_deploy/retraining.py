@@ -16,7 +16,7 @@ from floodedge.config import Config
 from floodedge.errors import DataError
 from floodedge.records import Record
 from floodedge.records.playback import Table, tabulate
-from floodedge.station.model import Model
+from floodedge.station.models.model import Model
 from floodedge.times import DAY, format_time, parse_time
 from floodedge_deploy.comparison import Span, compare, excerpt, objection
 from floodedge_trainer.floods import SMALLEST, find_floods

@@ -7,7 +7,7 @@ from click.testing import CliRunner
 
 from floodedge import FloodedgeError
 from floodedge.records.playback import Table
-from floodedge.station.model import open_model
+from floodedge.station.models.model import open_model
 from floodedge_deploy.commands.retrain import retrain as command
 from floodedge_deploy.comparison import Comparison, _observed, objection
 from floodedge_deploy.retraining import retrain

@@ -10,8 +10,8 @@ import pytest
 from floodedge import load_model, replay
 from floodedge.events import Forecast
 from floodedge.records.playback import tabulate
-from floodedge.station.built_in.learner import Learner, gauges_for
-from floodedge.station.model import built_in_models
+from floodedge.station.models.built_in.learner import Learner, gauges_for
+from floodedge.station.models.model import built_in_models
 from floodedge.station.state_machine import Station
 from floodedge.storage.model_file import load_fallback
 from floodedge_trainer import blending
@@ -30,7 +30,9 @@ def run(config, models, simulation, station=None):
 
 @pytest.mark.parametrize("horizon", [3 * 3600, 15 * 3600])
 def test_the_trainer_learns_a_record_as_the_station_does(horizon, monkeypatch):
-    monkeypatch.setattr("floodedge.station.verification.SAME_SIGN", 2)  # the trainer corrects nothing
+    monkeypatch.setattr(
+        "floodedge.station.forecast.verification.SAME_SIGN", 2
+    )  # the trainer corrects nothing
     river = simulate(4, seed=2, step=1800, horizon=horizon)
     config = river.config
     problem = make_problem(config, tabulate(config, river.record()), list(config.series), ["bridge_m"])

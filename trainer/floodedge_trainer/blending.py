@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.station.built_in.learner import Learner, gauges_for
-from floodedge.station.learning import moved_peaks
-from floodedge.station.model import History
-from floodedge.station.verification import checked_leads, lead_weights
-from floodedge.station.window import coarsen
+from floodedge.station.forecast.learning import moved_peaks
+from floodedge.station.forecast.verification import checked_leads, lead_weights
+from floodedge.station.models.built_in.learner import Learner, gauges_for
+from floodedge.station.models.model import History
+from floodedge.station.models.window import coarsen
 from floodedge_trainer.floods import Rows, effective_count, flood_of
 from floodedge_trainer.history import learn_through
 from floodedge_trainer.problem import Fit, Problem

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.station.built_in.inputs import Inputs, network_inputs
-from floodedge.station.built_in.predictors import Rows
-from floodedge.station.built_in.regression import EVERY, LONGEST, LOOK_BACK, Regression, Solution
+from floodedge.station.models.built_in.inputs import Inputs, network_inputs
+from floodedge.station.models.built_in.predictors import Rows
+from floodedge.station.models.built_in.regression import EVERY, LONGEST, LOOK_BACK, Regression, Solution
 
 AT_ONCE = 256  # updates
 

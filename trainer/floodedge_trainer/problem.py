@@ -13,7 +13,7 @@ from floodedge.config import Config
 from floodedge.errors import DataError
 from floodedge.events import Array
 from floodedge.records.playback import Table
-from floodedge.station.window import Batch, Signal, bridge, coarsen
+from floodedge.station.models.window import Batch, Signal, bridge, coarsen
 from floodedge_trainer.floods import Rows, assign_folds, find_floods
 
 

@@ -16,9 +16,9 @@ from floodedge.errors import ConfigError, DataError, suggest
 from floodedge.files import write_atomically
 from floodedge.records import Record
 from floodedge.records.playback import Table, tabulate
-from floodedge.station.built_in.learner import stride_for
-from floodedge.station.exceedance import chance_by_peaks
-from floodedge.station.model import Model, open_model
+from floodedge.station.alerts.exceedance import chance_by_peaks
+from floodedge.station.models.built_in.learner import stride_for
+from floodedge.station.models.model import Model, open_model
 from floodedge.times import HOUR, format_time
 from floodedge_trainer import methods
 from floodedge_trainer.blending import HeldOutBlend, blend

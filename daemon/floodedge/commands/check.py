@@ -41,7 +41,7 @@ def check(
     \b
     floodedge check -c config.toml --model river.model --listen 15min
     """
-    from floodedge.service.diagnosis import examine
+    from floodedge.diagnosis import examine
 
     verdicts: Counter[str] = Counter()
     heading = None

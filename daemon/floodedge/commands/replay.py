@@ -45,7 +45,7 @@ def replay(
     from floodedge.outputs import csv_tables
     from floodedge.outputs.messages import alert_message
     from floodedge.records import playback, read_and_report
-    from floodedge.station.model import built_in_models
+    from floodedge.station.models.model import built_in_models
     from floodedge.storage.model_file import load_model
 
     model = model or config.storage.model

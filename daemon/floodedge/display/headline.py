@@ -1,8 +1,8 @@
 """The sentences that say how the river stands. They are built from present values, never from old alerts."""
 
 from floodedge.display.snapshot import LatestForecast, LatestReading, Snapshot, ThresholdState
-from floodedge.display.wording import figure, percent, sentence
 from floodedge.units import metres_in
+from floodedge.wording.figures import figure, percent, sentence
 
 STEADY_METRES, STEADY_SHARE = 0.02, 0.02  # an hour: of a level, and of anything else
 

@@ -11,8 +11,8 @@ from floodedge.config import Config
 from floodedge.config.words import Words
 from floodedge.display.frame import WIDTH, Frame, drawing, padded
 from floodedge.display.markup import Content, Markup, tag
-from floodedge.display.wording import duration, figure, zone_name
 from floodedge.events import Array
+from floodedge.wording.figures import duration, figure, zone_name
 
 RAIN_PIXELS = (20, 76)
 RIVER_HEIGHT = 220

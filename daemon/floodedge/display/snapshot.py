@@ -10,9 +10,9 @@ import numpy as np
 from floodedge.config.alerts import Severity
 from floodedge.config.words import Words
 from floodedge.display.hydrograph import Hydrograph, Trace
-from floodedge.display.wording import duration
 from floodedge.events import Array
 from floodedge.times import HOUR
+from floodedge.wording.figures import duration
 
 SEVERITIES: tuple[str, ...] = get_args(Severity)  # the mildest first
 STATES = ("clear", "forecast", "observed")

@@ -9,7 +9,7 @@ import numpy as np
 from floodedge.display import headline, verdict
 from floodedge.display.snapshot import LatestForecast, Snapshot, ThresholdState
 from floodedge.display.verdict import Grade
-from floodedge.display.wording import figure, moment, percent, score, sentence, zone_name
+from floodedge.wording.figures import figure, moment, percent, score, sentence, zone_name
 
 _STATES = ("clear", "forecast", "observed", "unknown", "unconfirmed", "cancelled")
 _GRADES = {"observed": Grade.FLOOD, "forecast": Grade.FLOOD_FORECAST, "unknown": Grade.NO_DATA}

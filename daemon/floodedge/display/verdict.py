@@ -8,7 +8,7 @@ from floodedge.config.words import Words
 from floodedge.display import headline
 from floodedge.display.headline import is_current
 from floodedge.display.snapshot import SEVERITIES, LatestReading, Snapshot, ThresholdState
-from floodedge.display.wording import percent, sentence
+from floodedge.wording.figures import percent, sentence
 
 UNKNOWN = 3  # the exit code when there is no station to judge
 WORTH_TELLING = 0.2  # the chance of a threshold that is not under alert

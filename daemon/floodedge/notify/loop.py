@@ -11,6 +11,7 @@ from pathlib import Path
 
 from paho.mqtt.client import Client
 
+from floodedge import systemd
 from floodedge.config import Watcher
 from floodedge.display.from_broker import BrokerStation
 from floodedge.display.listener import TOPICS, Listener
@@ -22,7 +23,6 @@ from floodedge.notify.heartbeat import Heartbeat
 from floodedge.notify.report import Report
 from floodedge.notify.reviews import Reviews
 from floodedge.notify.state_file import StateFile
-from floodedge.service import systemd
 from floodedge.storage.lock import claim
 from floodedge.times import MINUTE
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from enum import IntEnum
 
 from floodedge.config.words import Words
-from floodedge.display.wording import duration
 from floodedge.times import MINUTE
+from floodedge.wording.figures import duration
 
 LATE_AFTER = 10 * MINUTE
 

@@ -11,10 +11,10 @@ from typing import Any, NamedTuple
 from floodedge.config.notify import Group
 from floodedge.display import headline, verdict
 from floodedge.display.snapshot import LatestReading, Snapshot, ThresholdState
-from floodedge.display.wording import sentence
 from floodedge.notify import scope, wording
 from floodedge.notify.notice import Need, Notice, Part
 from floodedge.times import MINUTE
+from floodedge.wording.figures import sentence
 
 BROKER = "/broker"  # the subject of a lost broker; no station's subject begins with /
 IN_A_FLOOD = MINUTE  # the longest wait while an alert stands at the station

@@ -6,9 +6,9 @@ from string import Formatter
 from floodedge.config.alerts import Alerts
 from floodedge.display import headline
 from floodedge.display.snapshot import LatestReading, Snapshot, ThresholdState
-from floodedge.display.wording import figure, sentence
 from floodedge.notify.notice import LATE_AFTER, Need, Part, shorten
 from floodedge.times import HOUR
+from floodedge.wording.figures import figure, sentence
 
 LONGEST_NAME, LONGEST_QUOTE = 40, 110
 

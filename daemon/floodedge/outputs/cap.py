@@ -10,7 +10,7 @@ from urllib.parse import quote
 from floodedge.config import Config
 from floodedge.events import Alert
 from floodedge.outputs.messages import Json, alert_id, alert_message, alert_number
-from floodedge.station.alerting import expiry
+from floodedge.station.alerts.monitor import expiry
 from floodedge.times import HOUR, format_time, parse_time
 
 NAMESPACE = "urn:oasis:names:tc:emergency:cap:1.2"

@@ -8,8 +8,8 @@ from urllib.parse import quote
 from floodedge.config import Config, Threshold
 from floodedge.config.alerts import PLACEHOLDERS
 from floodedge.events import COLUMNS, Alert, Forecast
-from floodedge.station.alerting import expiry
-from floodedge.station.thresholds import span_of
+from floodedge.station.alerts.monitor import expiry
+from floodedge.station.alerts.thresholds import span_of
 from floodedge.times import format_duration, format_time, minutes
 
 Json = dict[str, Any]

@@ -6,7 +6,7 @@ import numpy as np
 
 from floodedge.config.station import Site
 from floodedge.events import RainForecast
-from floodedge.station.rain_offers import Z75, Z95, band
+from floodedge.station.rain.offers import Z75, Z95, band
 from floodedge.times import format_time, minutes
 
 HEADER = ("issued", "series", "lead_min", "total", "q05", "q25", "q75", "q95")

@@ -6,9 +6,9 @@ from floodedge import __version__
 from floodedge.config import Config
 from floodedge.events import Flag
 from floodedge.outputs.messages import Json, describe
-from floodedge.station.alerting import ThresholdMonitor
-from floodedge.station.gauge import Gauge
-from floodedge.station.reporting import Reporting, max_age
+from floodedge.station.alerts.monitor import ThresholdMonitor
+from floodedge.station.readings.gauge import Gauge
+from floodedge.station.readings.reporting import Reporting, max_age
 from floodedge.station.state_machine import Station
 from floodedge.times import MINUTE, format_time
 

@@ -13,9 +13,9 @@ from floodedge.errors import DataError
 from floodedge.events import Alert, Array, Forecast, Input, RainForecast, Reading
 from floodedge.records import Record
 from floodedge.records.progress import with_progress
-from floodedge.station.gauge import Gauges
-from floodedge.station.grid import Grid
-from floodedge.station.model import Model, built_in_models
+from floodedge.station.models.model import Model, built_in_models
+from floodedge.station.readings.gauge import Gauges
+from floodedge.station.readings.grid import Grid
 from floodedge.station.state_machine import Station
 from floodedge.times import ceil_to, format_time
 

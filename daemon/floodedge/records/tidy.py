@@ -11,7 +11,7 @@ from floodedge.events import Reading
 from floodedge.outputs.csv_tables import Writer
 from floodedge.records.record import Record
 from floodedge.records.tables.cells import distinct
-from floodedge.station.gauge import convert
+from floodedge.station.readings.gauge import convert
 
 _ROWS_AT_ONCE = 100_000
 

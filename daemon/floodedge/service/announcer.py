@@ -18,7 +18,7 @@ from floodedge.outputs.messages import (
     severity,
 )
 from floodedge.service.clock import Clock
-from floodedge.station.alerting import expiry
+from floodedge.station.alerts.monitor import expiry
 from floodedge.station.state_machine import Station
 from floodedge.storage.outbox import Outbox
 from floodedge.storage.writer import GARBLED, LogWriter

@@ -28,7 +28,7 @@ from floodedge.service.helper_faults import HelperFaults
 from floodedge.service.live_station import LiveStation
 from floodedge.service.memory import return_free_memory
 from floodedge.service.status_reporter import StatusReporter
-from floodedge.service.systemd import Watchdog, notify
+from floodedge.systemd import Watchdog, notify
 from floodedge.times import HOUR
 
 log = logging.getLogger(__name__)

@@ -8,7 +8,7 @@ from floodedge.config import Config
 from floodedge.mqtt.publisher import Publisher
 from floodedge.outputs.messages import Json
 from floodedge.outputs.status import last_seen, news_in, short_status
-from floodedge.service.systemd import notify
+from floodedge.systemd import notify
 
 
 class StatusReporter:

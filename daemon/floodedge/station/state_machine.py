@@ -19,14 +19,14 @@ import numpy as np
 
 from floodedge.config import Config
 from floodedge.events import Alert, Forecast, Input, Observation, Output, RainForecast, Reading
-from floodedge.station.forecaster import Forecaster
-from floodedge.station.future_rain import FutureRain
-from floodedge.station.gauge import Gauges
-from floodedge.station.grid import Grid
-from floodedge.station.model import Model
+from floodedge.station.alerts.thresholds import Measured, Thresholds, Update, span_of
+from floodedge.station.forecast.forecaster import Forecaster
+from floodedge.station.forecast.steps import Step
+from floodedge.station.models.model import Model
 from floodedge.station.quality.recent import recent_span
-from floodedge.station.steps import Step
-from floodedge.station.thresholds import Measured, Thresholds, Update, span_of
+from floodedge.station.rain.future import FutureRain
+from floodedge.station.readings.gauge import Gauges
+from floodedge.station.readings.grid import Grid
 from floodedge.times import DAY, floor_to
 
 SILENT_STEPS = 1440  # or a day, if that is shorter

@@ -4,7 +4,7 @@ from os import PathLike
 from pathlib import Path
 
 from floodedge.errors import ModelError
-from floodedge.station.model import MAX_BYTES, Model, open_model
+from floodedge.station.models.model import MAX_BYTES, Model, open_model
 
 
 def load_model(path: str | PathLike[str]) -> Model:

@@ -73,7 +73,7 @@ def deploy(new_model: Path, config: Config, **route: Any) -> None:
     floodedge deploy river.model -c config.toml --key fleet.key --broker mqtts://broker.example.org
     """
     from floodedge.service.updates.model_store import validate
-    from floodedge.station.model import MAX_BYTES
+    from floodedge.station.models.model import MAX_BYTES
 
     with new_model.open("rb") as file:
         content = file.read(MAX_BYTES + 1)

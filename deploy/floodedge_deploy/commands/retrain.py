@@ -41,7 +41,7 @@ def retrain(
     """
     from floodedge.files import write_atomically
     from floodedge.records import read_and_report
-    from floodedge.station.model import built_in_models
+    from floodedge.station.models.model import built_in_models
     from floodedge.storage.model_file import load_model, previous_path
     from floodedge_deploy import local, retraining
     from floodedge_deploy.stations import files_in

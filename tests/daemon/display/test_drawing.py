@@ -9,7 +9,7 @@ from lxml import etree
 
 from floodedge.display.frame import round_ticks
 from floodedge.display.hydrograph import Hydrograph, Trace, draw
-from floodedge.display.wording import duration, figure
+from floodedge.wording.figures import duration, figure
 
 
 def drawn(values, step=600, zone=UTC, **parts):

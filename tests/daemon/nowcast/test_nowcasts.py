@@ -8,7 +8,7 @@ from floodedge.events import RainForecast, Reading
 from floodedge.nowcast.clutter import find_clutter
 from floodedge.nowcast.motion import estimate_motion
 from floodedge.payloads import Decoder, encode, encode_grid
-from floodedge.station.rain_offers import Z95, band
+from floodedge.station.rain.offers import Z95, band
 from storms import BOX, CATCHMENT, EAST, NORTH, START, Storm
 
 STORM = Storm()

@@ -8,8 +8,8 @@ import time
 
 import pytest
 
+from floodedge.diagnosis import MAX_TOPICS, Listener
 from floodedge.payloads import encode_grid
-from floodedge.service.diagnosis import MAX_TOPICS, Listener
 from rig import FLOODEDGE, floodedge
 
 T = 1_723_097_400

@@ -6,8 +6,8 @@ from floodedge import replay
 from floodedge.events import Alert, Forecast, Outlook, Reading
 from floodedge.outputs.cap import cap_cancel, cap_message
 from floodedge.outputs.messages import alert_message, cancellation
-from floodedge.station.alerting import Evidence, ThresholdMonitor, default_chance
-from floodedge.station.exceedance import chance_of_reaching, chances_by_lead, outlook_from, rain_totals
+from floodedge.station.alerts.exceedance import chance_of_reaching, chances_by_lead, outlook_from, rain_totals
+from floodedge.station.alerts.monitor import StepEvidence, ThresholdMonitor, default_chance
 from floodedge.station.state_machine import Station
 
 T0 = 1_720_000_800  # 10:00 UTC
@@ -27,7 +27,7 @@ def changes(config, values, series="stage"):
 def reviewed(config, chances, value=1.0, degraded=False):
     monitor = ThresholdMonitor(config, config.thresholds["warning"])
     for number, chance in enumerate(chances):
-        monitor.review(T0 + 600 * number, Evidence(value, Outlook(chance, None, 1.5, T0), degraded))
+        monitor.review(T0 + 600 * number, StepEvidence(value, Outlook(chance, None, 1.5, T0), degraded))
         yield monitor.state[0]
 
 
@@ -69,7 +69,7 @@ def test_the_default_chance_depends_on_the_model_and_a_set_one_does_not(configur
             Outlook(chance, None, 2, T0),
         )
         return bool(
-            monitor.review(T0, Evidence(1.0, outlook, default_chance=default_chance(model, has_peaks)))
+            monitor.review(T0, StepEvidence(1.0, outlook, default_chance=default_chance(model, has_peaks)))
         )
 
     for config, chance in ((configure(), least), (configure(warning="probability = 0.2"), 0.2)):
@@ -118,7 +118,7 @@ def test_an_alert_that_did_not_come_true_says_so(configure):
     config = configure()
     monitor = ThresholdMonitor(config, config.thresholds["warning"])
     for number, chance in enumerate([0.9, 0, 0, 0]):
-        alert = monitor.review(T0 + 600 * number, Evidence(1.5, Outlook(chance, None, 1.5, T0)))
+        alert = monitor.review(T0 + 600 * number, StepEvidence(1.5, Outlook(chance, None, 1.5, T0)))
     assert (
         alert_message(config, alert)["text"] == "Test Bridge: warning (2 m) is no longer expected. Now 1.5 m."
     )

@@ -7,7 +7,7 @@ import pytest
 
 from floodedge import load_model
 from floodedge.events import Alert, Forecast, Reading
-from floodedge.station.model import built_in_models
+from floodedge.station.models.model import built_in_models
 from floodedge.station.state_machine import Station
 from rig import assert_alike
 
@@ -68,7 +68,7 @@ def test_a_batch_that_fails_after_learning_is_not_learned_twice(creek, monkeypat
     def blind_peaks(scenarios, levels, blind_error):
         return scenarios[:, 0] + (np.nan if len(levels) > 1 else 0)
 
-    monkeypatch.setattr("floodedge.station.learning._blind_peaks", blind_peaks)
+    monkeypatch.setattr("floodedge.station.forecast.learning._blind_peaks", blind_peaks)
     inputs = list(creek.typhoon[:70].record().inputs(creek.config))
     assert len(both_ways(creek.config, built_in_models(creek.config), inputs)) >= 70
 

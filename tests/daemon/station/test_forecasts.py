@@ -13,7 +13,7 @@ import pytest
 from floodedge import load_model, replay
 from floodedge.errors import ModelError
 from floodedge.events import Forecast, Observation, RainForecast
-from floodedge.station.model import open_model
+from floodedge.station.models.model import open_model
 from floodedge.station.state_machine import Station
 from rig import ROOT, assert_alike
 

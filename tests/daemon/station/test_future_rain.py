@@ -8,8 +8,8 @@ import pytest
 
 from floodedge.config import parse_config
 from floodedge.events import Alert, Forecast, Observation, RainForecast, Reading
-from floodedge.station.future_rain import FutureRain
-from floodedge.station.grid import Grid
+from floodedge.station.rain.future import FutureRain
+from floodedge.station.readings.grid import Grid
 from floodedge.station.state_machine import Station
 from storms import START
 

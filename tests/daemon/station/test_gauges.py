@@ -7,9 +7,9 @@ from hypothesis import strategies as st
 
 from floodedge import load_config, read_record
 from floodedge.events import Flag, Reading
-from floodedge.station.gauge import Gauges
-from floodedge.station.grid import Grid
-from floodedge.station.window import Signal, bridge, coarsen
+from floodedge.station.models.window import Signal, bridge, coarsen
+from floodedge.station.readings.gauge import Gauges
+from floodedge.station.readings.grid import Grid
 
 T0, NAN = 1_720_000_800, np.nan
 

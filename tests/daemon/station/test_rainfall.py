@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from floodedge.config import parse_config
 from floodedge.events import Reading
-from floodedge.station.gauge import Gauges
-from floodedge.station.grid import Grid
+from floodedge.station.readings.gauge import Gauges
+from floodedge.station.readings.grid import Grid
 
 MIDNIGHT, NAN = 1_705_190_400, np.nan  # 14 January 2024, in UTC
 COUNTER, RATE = 'measure = "counter"', 'measure = "rate"'

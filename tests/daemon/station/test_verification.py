@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from floodedge.events import PEAK_LEVELS
-from floodedge.station.exceedance import chances_by_lead, outlook_from
-from floodedge.station.learning import moved_peaks
-from floodedge.station.verification import Evidence, Verification
+from floodedge.station.alerts.exceedance import chances_by_lead, outlook_from
+from floodedge.station.forecast.learning import moved_peaks
+from floodedge.station.forecast.verification import Evidence, Verification
 
 LEADS = np.arange(1, 5)
 

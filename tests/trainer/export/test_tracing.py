@@ -2,7 +2,7 @@ import numpy as np
 import onnxruntime
 import pytest
 
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge_trainer.export.tracing import gather, scan, trace
 
 TABLE = np.arange(10, dtype=np.float32) ** 2

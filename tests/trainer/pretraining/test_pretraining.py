@@ -3,7 +3,7 @@ import pytest
 from click.testing import CliRunner
 
 from floodedge.events import PEAK_LEVELS
-from floodedge.station.built_in import network as net
+from floodedge.station.models.built_in import network as net
 from floodedge_trainer.commands.pretrain import pretrain
 from floodedge_trainer.fitting.bands import LEVELS
 from floodedge_trainer.pretraining import fit

@@ -3,7 +3,7 @@ import pytest
 
 from floodedge.config import parse_config
 from floodedge.records.playback import Table
-from floodedge.station.alerting import RAISING_CHANCE
+from floodedge.station.alerts.monitor import RAISING_CHANCE
 from floodedge_trainer.report.crossings import Crossing, Span, Tally
 from floodedge_trainer.report.trade_off import quick_rise, trade_off
 from floodedge_trainer.report.verdict import about_forecasts, verdict

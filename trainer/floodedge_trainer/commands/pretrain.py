@@ -18,12 +18,12 @@ def pretrain(output: Path, seed: int, catchments: int, steps: int) -> None:
     The defaults give the weights that floodedge ships.
 
     \b
-    floodedge pretrain -o daemon/floodedge/station/built_in/weights.bin
+    floodedge pretrain -o daemon/floodedge/station/models/built_in/weights.bin
     """
     from threadpoolctl import threadpool_limits
 
     from floodedge.files import write_atomically
-    from floodedge.station.built_in.network import to_bytes
+    from floodedge.station.models.built_in.network import to_bytes
     from floodedge_trainer.pretraining.fit import fit_network, simulated_examples
 
     if not output.absolute().parent.is_dir():

@@ -64,7 +64,7 @@ def report(
     from floodedge.files import write_atomically
     from floodedge.records import read_and_report
     from floodedge.records.formats.sources import is_database
-    from floodedge.station.model import built_in_models
+    from floodedge.station.models.model import built_in_models
     from floodedge.storage.model_file import load_model
     from floodedge_trainer.report import evidence, files
     from floodedge_trainer.report.page import judge

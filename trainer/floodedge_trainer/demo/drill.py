@@ -16,11 +16,11 @@ from paho.mqtt.client import MQTTMessage
 from floodedge.config.gateway import Mqtt
 from floodedge.display.messages import read_forecast
 from floodedge.display.snapshot import LatestForecast
-from floodedge.display.wording import duration, figure, percent
 from floodedge.errors import FloodedgeError
 from floodedge.mqtt.client import temporary_client
 from floodedge.mqtt.feed import play
-from floodedge.station.model import Model
+from floodedge.station.models.model import Model
+from floodedge.wording.figures import duration, figure, percent
 from floodedge_trainer.demo import folder
 from floodedge_trainer.demo.local_broker import LocalBroker
 from floodedge_trainer.demo.phone import Phone

@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from floodedge.display.hydrograph import rain_above, thresholds_on, titled
-from floodedge.display.wording import duration
 from floodedge.times import DAY
+from floodedge.wording.figures import duration
 from floodedge_trainer.report.evidence import Evidence
 
 INK, WATER, RAIN, DANGER, AMBER = "#16202a", "#1467c0", "#4f93ad", "#c0201b", "#f0a800"

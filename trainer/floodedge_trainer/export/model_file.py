@@ -10,8 +10,8 @@ import numpy as np
 
 from floodedge.errors import ModelError
 from floodedge.events import Array
-from floodedge.station.model import FORMAT, History, Part
-from floodedge.station.window import Batch, bridge
+from floodedge.station.models.model import FORMAT, History, Part
+from floodedge.station.models.window import Batch, bridge
 from floodedge_trainer.export.tracing import trace
 from floodedge_trainer.fitting.drift import measure_drift
 from floodedge_trainer.problem import Fit, Problem

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge_trainer.floods import Rows
 from floodedge_trainer.problem import Fit, Problem
 

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.station.window import Batch, bridge, feed_back
+from floodedge.station.models.window import Batch, bridge, feed_back
 from floodedge.times import DAY
 from floodedge_trainer.floods import Rows
 from floodedge_trainer.problem import Problem

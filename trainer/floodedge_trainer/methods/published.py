@@ -7,7 +7,7 @@ import numpy as np
 from joblib import Parallel, cpu_count, delayed
 
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge_trainer.fitting.bands import HeldOut, Prediction, with_bands
 from floodedge_trainer.floods import Rows
 from floodedge_trainer.problem import Fit, Problem

@@ -9,8 +9,8 @@ from scipy.signal import find_peaks
 
 from floodedge.arrays import take_or_nan
 from floodedge.events import Array
-from floodedge.station.built_in.predictors import LEADS, Rows, Site
-from floodedge.station.built_in.regression import LONGEST, Regression
+from floodedge.station.models.built_in.predictors import LEADS, Rows, Site
+from floodedge.station.models.built_in.regression import LONGEST, Regression
 from floodedge_trainer.history import learn_through
 from floodedge_trainer.simulator.catchments import random_catchment
 

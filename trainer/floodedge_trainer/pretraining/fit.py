@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 
 from floodedge.events import PEAK_LEVELS, Array
-from floodedge.station.built_in import network as net
-from floodedge.station.built_in.network import Network
-from floodedge.station.built_in.predictors import LEADS
+from floodedge.station.models.built_in import network as net
+from floodedge.station.models.built_in.network import Network
+from floodedge.station.models.built_in.predictors import LEADS
 from floodedge_trainer.fitting.adam import minimise
 from floodedge_trainer.fitting.bands import LEVELS
 from floodedge_trainer.pretraining.examples import Examples, catchment_examples

@@ -12,8 +12,8 @@ from floodedge.errors import DataError
 from floodedge.events import Forecast
 from floodedge.records import Record
 from floodedge.records.playback import PERFECT_RAIN, Table, replay, tabulate
-from floodedge.station.alerting import default_chance
-from floodedge.station.model import BUILT_IN, Model
+from floodedge.station.alerts.monitor import default_chance
+from floodedge.station.models.model import BUILT_IN, Model
 from floodedge.storage.reader import open_history
 from floodedge.times import parse_time
 

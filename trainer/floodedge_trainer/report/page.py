@@ -12,10 +12,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from floodedge import __version__
 from floodedge.config import Threshold
-from floodedge.display import wording
 from floodedge.display.markup import asset
 from floodedge.errors import DataError
 from floodedge.times import format_duration
+from floodedge.wording.figures import duration, figure, moment, percent, score
 from floodedge_trainer.floods import Rows, read_floods
 from floodedge_trainer.report import plots
 from floodedge_trainer.report.crossings import Tally, tally
@@ -77,12 +77,12 @@ class Report:
         for target in self.targets:
             whole, where = overall(target, _scored_rows(target)), "floods" if target.floods else "the record"
             lines.append(
-                f"{target.series.name} in {where}: skill {wording.score(whole.skill)} "
-                f'("no change" 0, AR(2) {wording.score(whole.skill_ar2)}, perfect 1); '
-                f"the 90 % band held {wording.percent(whole.cover90)}"
+                f"{target.series.name} in {where}: skill {score(whole.skill)} "
+                f'("no change" 0, AR(2) {score(whole.skill_ar2)}, perfect 1); '
+                f"the 90 % band held {percent(whole.cover90)}"
             )
         for one in self.tallies:
-            warning = f", by a median of {wording.duration(median(one.leads))}" if one.leads else ""
+            warning = f", by a median of {duration(median(one.leads))}" if one.leads else ""
             lines.append(
                 f"{one.threshold.name}: warned ahead of {len(one.leads)} of {len(one.crossings)} crossings"
                 f"{warning}; false alerts: {len(one.false)}"
@@ -99,11 +99,11 @@ class Report:
             trim_blocks=True,
         )
         jinja.filters |= {
-            "figure": wording.figure,
-            "percent": wording.percent,
-            "duration": wording.duration,
-            "moment": partial(wording.moment, zone=config.station.zone),
-            "score": wording.score,
+            "figure": figure,
+            "percent": percent,
+            "duration": duration,
+            "moment": partial(moment, zone=config.station.zone),
+            "score": score,
             "median": median,
         }
         return jinja.get_template("page.html").render(
@@ -154,7 +154,7 @@ class Report:
         config, drawings = self.evidence.config, list[str]()
         shares = target.quantile_reliability(rows)
         if np.isfinite(list(shares.values())).all():
-            note = f"From left to right: {', '.join(map(wording.percent, shares.values()))}."
+            note = f"From left to right: {', '.join(map(percent, shares.values()))}."
             drawings.append(
                 plots.reliability("Outcomes below the quantile (%)", "quantile (%)", [*shares.items()], note)
             )

@@ -7,8 +7,8 @@ import numpy as np
 from floodedge.display.frame import Frame, drawing, padded
 from floodedge.display.hydrograph import Hydrograph, Trace, draw, rain_above, thresholds_on, titled
 from floodedge.display.markup import Markup, tag
-from floodedge.display.wording import duration
 from floodedge.events import COLUMNS
+from floodedge.wording.figures import duration
 from floodedge_trainer.report.crossings import Span
 from floodedge_trainer.report.evidence import Evidence
 from floodedge_trainer.report.verification import LeadScores, Verification

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.config import Config, Threshold
-from floodedge.display.wording import duration
 from floodedge.events import Array, Outlook
 from floodedge.records.playback import Table
-from floodedge.station import alerting
+from floodedge.station.alerts.monitor import RAISING_CHANCE, StepEvidence, ThresholdMonitor
 from floodedge.times import DAY
+from floodedge.wording.figures import duration
 from floodedge_trainer.report.crossings import count
 from floodedge_trainer.report.evidence import Change
 
@@ -43,7 +43,7 @@ def trade_off(
     threshold: Threshold,
     table: Table,
     chances: Array,
-    default: float = alerting.RAISING_CHANCE,
+    default: float = RAISING_CHANCE,
 ) -> list[Setting]:
     """`chances` are within the horizon, for each row of `table`; NaN where there is no forecast."""
     in_use, values = threshold.probability or config.alerts.probability or default, table[threshold.series]
@@ -63,13 +63,13 @@ def trade_off(
 
 def _alerts(config: Config, threshold: Threshold, table: Table, chances: Array) -> Iterator[Change]:
     """The station's own rule, run on the chances. Steps at which nothing can happen are skipped."""
-    monitor, values = alerting.ThresholdMonitor(config, threshold), table[threshold.series]
+    monitor, values = ThresholdMonitor(config, threshold), table[threshold.series]
     rows = np.flatnonzero(np.isfinite(values))
     may_raise = (values[rows] >= threshold.value) | (chances[rows] >= (threshold.probability or 0))
     steps = (one[rows].tolist() for one in (table.times, values, np.nan_to_num(chances)))
     for time, value, chance, is_due in zip(*steps, may_raise.tolist(), strict=True):
         if is_due or monitor.state != "clear":
-            evidence = alerting.Evidence(value, Outlook(chance, None, value, time))
+            evidence = StepEvidence(value, Outlook(chance, None, value, time))
             for alert in (monitor.observe(time, value), monitor.review(time, evidence)):
                 if alert and alert.renewed is None:
                     yield Change(alert.time, threshold.name, alert.state)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from statistics import median
 from typing import NamedTuple
 
-from floodedge.display.wording import duration, percent
+from floodedge.wording.figures import duration, percent
 from floodedge_trainer.report.crossings import Tally
 
 ENOUGH_CROSSINGS = 5

@@ -10,7 +10,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 
 from floodedge.config import Series, Threshold
 from floodedge.events import COLUMNS, Array
-from floodedge.station.exceedance import chances_by_lead
+from floodedge.station.alerts.exceedance import chances_by_lead
 from floodedge_trainer import scores
 from floodedge_trainer.floods import Rows, find_floods
 from floodedge_trainer.report.evidence import Evidence

@@ -11,7 +11,7 @@ from floodedge.config import Config, Series
 from floodedge.config.station import Site
 from floodedge.records.record import Column
 from floodedge.records.tables.cells import Floats, Integers
-from floodedge.station.gauge import Gauges, convert
+from floodedge.station.readings.gauge import Gauges, convert
 from floodedge.times import HOUR, MINUTE, floor_to, format_duration, format_time
 
 Advice = dict[str, tuple[str | bool, str]]  # by key, its value and the reason

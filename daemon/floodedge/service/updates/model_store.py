@@ -14,7 +14,7 @@ from floodedge.config import Config
 from floodedge.errors import ModelError
 from floodedge.files import write_atomically
 from floodedge.service.updates.orders import UpdateError
-from floodedge.station.model import Model, open_model
+from floodedge.station.models.model import Model, open_model
 from floodedge.storage.model_file import load_model, previous_path
 
 

@@ -11,7 +11,7 @@ from floodedge import load_config, read_record, replay
 from floodedge.config import parse_config
 from floodedge.events import Alert, Forecast, Observation, RainForecast
 from floodedge.records import Column, Record
-from floodedge.station.model import built_in_models
+from floodedge.station.models.model import built_in_models
 from floodedge.station.state_machine import Station
 from floodedge_trainer.simulator import START, simulate
 from rig import assert_alike
@@ -62,7 +62,7 @@ def lone_gauge(values, step="10min", horizon="1h", kind="level", unit="m"):
 
 
 def test_the_weights_are_small():
-    assert len(files("floodedge.station.built_in").joinpath("weights.bin").read_bytes()) < 1e6
+    assert len(files("floodedge.station.models.built_in").joinpath("weights.bin").read_bytes()) < 1e6
 
 
 def test_it_forecasts_from_the_first_reading_and_says_that_it_is_new():

@@ -8,7 +8,7 @@ regressors, so a search works it out once.
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge_trainer.floods import Rows
 from floodedge_trainer.problem import Problem
 

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge_trainer.floods import Rows
 from floodedge_trainer.methods.arx import storms
 from floodedge_trainer.methods.arx.model import HIGHEST, LOWEST, Family, fit_arx, least_squares

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge_trainer.export.tracing import scan
 from floodedge_trainer.methods.arx.regressors import Regressors, Sample
 from floodedge_trainer.search import Bits

@@ -10,7 +10,7 @@ import numpy as np
 
 from floodedge.errors import DataError
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge.times import format_duration
 from floodedge_trainer.floods import Rows
 from floodedge_trainer.methods.arx.future_rain import MEMORY, FutureRain

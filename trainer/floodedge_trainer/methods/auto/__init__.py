@@ -9,7 +9,7 @@ from functools import partial
 from joblib import Parallel, delayed
 
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge_trainer.fitting.bands import HeldOut, Prediction, with_bands
 from floodedge_trainer.methods.auto import direct, forest, kernel, recursive, searched
 from floodedge_trainer.methods.auto.blend import SITUATIONS, Blend

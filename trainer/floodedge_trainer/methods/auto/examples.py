@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import maximum_filter1d
 
 from floodedge.events import Array
-from floodedge.station.window import bridge
+from floodedge.station.models.window import bridge
 from floodedge_trainer.floods import Rows
 from floodedge_trainer.methods.auto.features import Features, Inputs
 from floodedge_trainer.problem import Problem

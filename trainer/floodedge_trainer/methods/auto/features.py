@@ -11,7 +11,7 @@ from scipy.linalg import block_diag
 from scipy.signal import find_peaks
 
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge.times import HOUR
 from floodedge_trainer.problem import Problem, spread_leads
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge_trainer.methods.arx import linear_member
 from floodedge_trainer.methods.auto.examples import FOLDS, Examples, Member
 from floodedge_trainer.methods.auto.features import Inputs

@@ -7,7 +7,7 @@ import numpy as np
 
 from floodedge.errors import DataError
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge.times import HOUR, format_duration
 from floodedge_trainer import scores
 from floodedge_trainer.floods import Rows, nearest_flood

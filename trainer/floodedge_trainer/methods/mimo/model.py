@@ -7,7 +7,7 @@ from itertools import count
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge_trainer.fitting import adam
 from floodedge_trainer.floods import Rows
 from floodedge_trainer.methods.mimo.networks import (

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.station.window import bridge
+from floodedge.station.models.window import bridge
 from floodedge.times import HOUR
 from floodedge_trainer.floods import Rows
 from floodedge_trainer.methods.r_narx.model import Narx

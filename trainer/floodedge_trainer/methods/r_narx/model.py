@@ -7,7 +7,7 @@ import numpy as np
 
 from floodedge.errors import ConfigError
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge.times import DAY, HOUR
 from floodedge_trainer.fitting import adam
 from floodedge_trainer.floods import Rows, nearest_flood

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge_trainer.methods.rain.predictors import WINDOW, Predictors
 from floodedge_trainer.methods.rain.quantiles import (
     Features,

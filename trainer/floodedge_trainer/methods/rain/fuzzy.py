@@ -11,8 +11,8 @@ from functools import partial
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.station.model import MAX_WINDOW
-from floodedge.station.window import Batch
+from floodedge.station.models.model import MAX_WINDOW
+from floodedge.station.models.window import Batch
 from floodedge_trainer.methods.rain import pictures
 from floodedge_trainer.methods.rain.predictors import WINDOW, Predictors, latest
 from floodedge_trainer.methods.rain.quantiles import LEVELS, make_consistent, pinball

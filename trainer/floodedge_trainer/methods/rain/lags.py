@@ -8,7 +8,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge_trainer import scores
 from floodedge_trainer.methods.rain.predictors import Mask, Predictors
 from floodedge_trainer.search import Bits, Index, Task, fingerprint

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from floodedge.errors import ConfigError
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge_trainer.methods.rain.typhoon import RADIAN, Typhoon
 from floodedge_trainer.problem import Problem
 

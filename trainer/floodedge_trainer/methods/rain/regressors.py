@@ -9,7 +9,7 @@ from sklearn.ensemble import RandomForestRegressor
 from sklearn.svm import SVR
 
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge_trainer.export.tracing import embed
 from floodedge_trainer.methods.rain.lags import TOLERANCE, Lags, Scale, Variables, lagged, owners, to_depth
 from floodedge_trainer.methods.rain.storms import Hours

@@ -6,7 +6,7 @@ import numpy as np
 
 from floodedge.errors import DataError
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge_trainer.floods import Rows
 from floodedge_trainer.methods.rain.predictors import Mask, Predictors
 from floodedge_trainer.problem import Problem

@@ -12,7 +12,7 @@ import numpy as np
 
 from floodedge.errors import ConfigError
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge.times import format_duration
 from floodedge_trainer.methods.rain import pictures
 from floodedge_trainer.methods.rain.lags import MOST_LAGS, Lags, Trial, decode, variables

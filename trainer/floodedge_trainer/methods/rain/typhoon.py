@@ -7,7 +7,7 @@ import numpy as np
 
 from floodedge.errors import ConfigError
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge_trainer.problem import Problem
 
 EARTH_RADIUS = 6371.0  # km

@@ -6,7 +6,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.station.window import Batch
+from floodedge.station.models.window import Batch
 from floodedge.times import format_duration
 from floodedge_trainer import scores
 from floodedge_trainer.methods.rain.predictors import Predictors

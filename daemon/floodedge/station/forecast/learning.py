@@ -13,15 +13,15 @@ import numpy as np
 from floodedge.config import Config
 from floodedge.errors import ModelError
 from floodedge.events import Array, Forecast
-from floodedge.station.built_in.learner import Learner, gauges_for, memory_for
-from floodedge.station.built_in.packing import pack, unpack
-from floodedge.station.built_in.regression import EVERY, Solution
-from floodedge.station.drafts import Notes
-from floodedge.station.exceedance import PEAK_Z
-from floodedge.station.model import BUILT_IN, Layout, Model
-from floodedge.station.spread import Z, widen
-from floodedge.station.steps import Steps
-from floodedge.station.verification import Checks, Evidence, Verification
+from floodedge.station.alerts.exceedance import PEAK_Z
+from floodedge.station.forecast.drafts import Notes
+from floodedge.station.forecast.spread import Z, widen
+from floodedge.station.forecast.steps import Steps
+from floodedge.station.forecast.verification import Checks, Evidence, Verification
+from floodedge.station.models.built_in.learner import Learner, gauges_for, memory_for
+from floodedge.station.models.built_in.packing import pack, unpack
+from floodedge.station.models.built_in.regression import EVERY, Solution
+from floodedge.station.models.model import BUILT_IN, Layout, Model
 
 SETTLED = 1000  # of the model's steps
 NEWNESS = 0.5  # by how much a new station's bands are wider

@@ -14,11 +14,11 @@ import numpy as np
 
 from floodedge.config import Config, Series
 from floodedge.events import Array, Forecast, RainForecast
-from floodedge.station import rain_offers
-from floodedge.station.grid import Grid
-from floodedge.station.model import Layout
-from floodedge.station.radar_bias import BIAS_SPAN, gauge_factors
-from floodedge.station.rain_verification import LEADS, Case, Verification
+from floodedge.station.models.model import Layout
+from floodedge.station.rain import offers as rain_offers
+from floodedge.station.rain.verification import LEADS, Case, Verification
+from floodedge.station.readings.grid import Grid
+from floodedge.station.readings.radar_bias import BIAS_SPAN, gauge_factors
 from floodedge.times import DAY, HOUR, MINUTE
 from floodedge.units import metres_in
 

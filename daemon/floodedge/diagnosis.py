@@ -19,8 +19,8 @@ from floodedge.mqtt.client import V311, Limits, temporary_client
 from floodedge.mqtt.filters import merged
 from floodedge.outputs.status import silent_after
 from floodedge.payloads import Account, Decoder
-from floodedge.station.gauge import Gauges
-from floodedge.station.model import built_in_models
+from floodedge.station.models.model import built_in_models
+from floodedge.station.readings.gauge import Gauges
 from floodedge.storage.model_file import load_model
 from floodedge.times import CLOCK_TOLERANCE, format_duration, format_roughly, format_time
 

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.station.built_in.predictors import LEADS, RAIN, Readings, Rows, Site
+from floodedge.station.models.built_in.predictors import LEADS, RAIN, Readings, Rows, Site
 
 EVERY = 6  # steps
 LONGEST = int(LEADS[-1])

@@ -6,8 +6,17 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.station.built_in.predictors import ECHO, FOR_A_RIVER, LEADS, OWN, RAIN, Readings, Rows, Site
-from floodedge.station.built_in.regression import LONGEST, Solution
+from floodedge.station.models.built_in.predictors import (
+    ECHO,
+    FOR_A_RIVER,
+    LEADS,
+    OWN,
+    RAIN,
+    Readings,
+    Rows,
+    Site,
+)
+from floodedge.station.models.built_in.regression import LONGEST, Solution
 from floodedge.times import HOUR
 
 LIMIT = 8  # on a scaled change

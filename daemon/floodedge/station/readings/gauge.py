@@ -10,7 +10,7 @@ from floodedge.config import Config, Series
 from floodedge.events import Flag, Observation, Reading
 from floodedge.station.quality.checks import Checks
 from floodedge.station.quality.surroundings import Surroundings
-from floodedge.station.rainfall import Rainfall
+from floodedge.station.readings.rainfall import Rainfall
 
 MAX_REMEMBERED = 4096  # times for each series, to recognise a repeat
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.events import Array, Forecast
-from floodedge.station.future_rain import FutureRain, Scenarios
-from floodedge.station.grid import Grid
-from floodedge.station.model import Layout
+from floodedge.station.models.model import Layout
+from floodedge.station.rain.future import FutureRain, Scenarios
+from floodedge.station.readings.grid import Grid
 
 
 class Step(NamedTuple):

@@ -8,11 +8,11 @@ import numpy as np
 from floodedge.config import Config
 from floodedge.errors import ModelError
 from floodedge.events import Array, Forecast
-from floodedge.station.drafts import Draft, Notes, ages_in, gaps_in, modes_of
-from floodedge.station.model import Part
-from floodedge.station.spread import widen
-from floodedge.station.steps import Steps
-from floodedge.station.window import Signal, bridge, coarsen, feed_back
+from floodedge.station.forecast.drafts import Draft, Notes, ages_in, gaps_in, modes_of
+from floodedge.station.forecast.spread import widen
+from floodedge.station.forecast.steps import Steps
+from floodedge.station.models.model import Part
+from floodedge.station.models.window import Signal, bridge, coarsen, feed_back
 
 NONSENSE = 20  # times the training range
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.events import PEAK_LEVELS, Array
-from floodedge.station.built_in.inputs import CANDIDATES, Inputs
-from floodedge.station.built_in.predictors import LEADS
+from floodedge.station.models.built_in.inputs import CANDIDATES, Inputs
+from floodedge.station.models.built_in.predictors import LEADS
 
 # The outputs, each with a value for each lead.
 GATES, CHANGE, GAIN, CARRIED = slice(0, CANDIDATES), CANDIDATES, CANDIDATES + 1, CANDIDATES + 2

@@ -20,7 +20,7 @@ from typing import Any, NamedTuple
 
 from floodedge.config import Config, Threshold
 from floodedge.events import Alert, AlertState, Outlook
-from floodedge.station.model import BUILT_IN
+from floodedge.station.models.model import BUILT_IN
 from floodedge.times import EARLIEST
 from floodedge.units import metres_in
 
@@ -41,7 +41,7 @@ class Trust(NamedTuple):
     jumped_back: bool = False  # and the next one showed that it was a spike
 
 
-class Evidence(NamedTuple):
+class StepEvidence(NamedTuple):
     """What a step shows about one threshold."""
 
     value: float | None  # None without a believed reading
@@ -152,7 +152,7 @@ class ThresholdMonitor:
             return Alert(name, time, "clear", 0, value, None, previous="observed", late=True)
         return None
 
-    def review(self, time: int, evidence: Evidence) -> Alert | None:
+    def review(self, time: int, evidence: StepEvidence) -> Alert | None:
         """Take a step's reading and forecast, either of which may be missing."""
         value, outlook = evidence.value, evidence.outlook
         elapsed = max(time - self._reviewed, 0)
@@ -176,7 +176,7 @@ class ThresholdMonitor:
             return self._renew(time, value, outlook, self.alert.confirmed)
         return None
 
-    def _has_ended(self, time: int, elapsed: int, chance: float, evidence: Evidence) -> bool:
+    def _has_ended(self, time: int, elapsed: int, chance: float, evidence: StepEvidence) -> bool:
         value, is_forecast = evidence.value, self.state == "forecast"
         raising = self.raising_chance(evidence.default_chance)
         is_refuted = is_forecast and self.alert and not self.alert.confirmed and evidence.trust.jumped_back
@@ -201,7 +201,7 @@ class ThresholdMonitor:
         ahead = self._outlook if self._outlook and self._outlook.peak >= value else None
         return self._change("observed", time, value, ahead, confirmed)
 
-    def _expect(self, time: int, evidence: Evidence) -> Alert:
+    def _expect(self, time: int, evidence: StepEvidence) -> Alert:
         outlook = evidence.outlook
         if outlook and evidence.trust.jumped:
             outlook = replace(outlook, probability=min(outlook.probability, UNCONFIRMED_CHANCE))

@@ -12,10 +12,10 @@ import numpy as np
 
 from floodedge.config import Config, Threshold
 from floodedge.events import Alert, Array, Forecast, Observation, Outlook
-from floodedge.station.alerting import Doubt, Evidence, ThresholdMonitor, Trust, default_chance
-from floodedge.station.exceedance import chances_by_lead, outlook_from, rain_totals
-from floodedge.station.gauge import Gauges
-from floodedge.station.grid import Grid
+from floodedge.station.alerts.exceedance import chances_by_lead, outlook_from, rain_totals
+from floodedge.station.alerts.monitor import Doubt, StepEvidence, ThresholdMonitor, Trust, default_chance
+from floodedge.station.readings.gauge import Gauges
+from floodedge.station.readings.grid import Grid
 from floodedge.times import ceil_to
 
 Update = Callable[[], Alert | None]  # tells a monitor of a reading
@@ -117,9 +117,9 @@ class Thresholds:
             if forecast and not threshold.rise_within:
                 default = default_chance(forecast.model, forecast.peaks is not None)
                 outlook = self._outlook(threshold, forecast, past, monitor.raising_chance(default))
-                evidence = Evidence(value, outlook, forecast.mode != "normal", default, trust)
+                evidence = StepEvidence(value, outlook, forecast.mode != "normal", default, trust)
             else:
-                evidence = Evidence(value, trust=trust)
+                evidence = StepEvidence(value, trust=trust)
             if alert := monitor.review(step, evidence):
                 yield alert
 

@@ -19,8 +19,8 @@ import numpy as np
 from floodedge.config import Config
 from floodedge.errors import ModelError
 from floodedge.events import COLUMNS, Array
-from floodedge.station.built_in.learner import memory_for
-from floodedge.station.window import Batch, Signal
+from floodedge.station.models.built_in.learner import memory_for
+from floodedge.station.models.window import Batch, Signal
 from floodedge.times import format_duration
 
 FORMAT = 2  # 2 adds `history`; a model without one is written as 1

@@ -11,14 +11,14 @@ import numpy as np
 from floodedge.config import Config
 from floodedge.errors import ModelError
 from floodedge.events import Forecast
-from floodedge.station.account import account
-from floodedge.station.drafts import Draft, ages_in, gaps_in, modes_of
-from floodedge.station.future_rain import FutureRain
-from floodedge.station.grid import Grid
-from floodedge.station.learning import Blended, Learning
-from floodedge.station.model import Model
-from floodedge.station.steps import Step, Steps
-from floodedge.station.trained import run_part
+from floodedge.station.forecast.account import account
+from floodedge.station.forecast.drafts import Draft, ages_in, gaps_in, modes_of
+from floodedge.station.forecast.learning import Blended, Learning
+from floodedge.station.forecast.steps import Step, Steps
+from floodedge.station.forecast.trained import run_part
+from floodedge.station.models.model import Model
+from floodedge.station.rain.future import FutureRain
+from floodedge.station.readings.grid import Grid
 
 
 class Forecaster:

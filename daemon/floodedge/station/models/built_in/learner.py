@@ -8,12 +8,12 @@ import numpy as np
 
 from floodedge.config import Config, Series
 from floodedge.events import PEAK_LEVELS, Array
-from floodedge.station.built_in.inputs import Inputs, network_inputs
-from floodedge.station.built_in.network import shipped
-from floodedge.station.built_in.packing import pack, unpack
-from floodedge.station.built_in.predictors import LEADS, Rows, Site, window_for
-from floodedge.station.built_in.regression import EVERY, LONGEST, LOOK_BACK, Regression, Solution, Sums
-from floodedge.station.window import Signal, coarsen
+from floodedge.station.models.built_in.inputs import Inputs, network_inputs
+from floodedge.station.models.built_in.network import shipped
+from floodedge.station.models.built_in.packing import pack, unpack
+from floodedge.station.models.built_in.predictors import LEADS, Rows, Site, window_for
+from floodedge.station.models.built_in.regression import EVERY, LONGEST, LOOK_BACK, Regression, Solution, Sums
+from floodedge.station.models.window import Signal, coarsen
 
 State = tuple[int, Sums, Solution]
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from floodedge.config import Config
 from floodedge.events import Array, Observation
-from floodedge.station.radar_bias import BIAS_SPAN, gauge_factors
-from floodedge.station.reporting import Reporting, longest_age
+from floodedge.station.readings.radar_bias import BIAS_SPAN, gauge_factors
+from floodedge.station.readings.reporting import Reporting, longest_age
 from floodedge.times import DAY
 from floodedge.units import metres_in
 

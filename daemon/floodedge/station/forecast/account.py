@@ -3,8 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from floodedge.station.learning import Learning
-from floodedge.station.model import BUILT_IN, Model
+from floodedge.station.forecast.learning import Learning
+from floodedge.station.models.model import BUILT_IN, Model
 from floodedge.times import DAY, HOUR
 
 

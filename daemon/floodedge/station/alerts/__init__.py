@@ -1,0 +1,1 @@
+"""From readings and forecasts to the alert state of each threshold."""

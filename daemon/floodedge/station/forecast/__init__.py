@@ -1,0 +1,1 @@
+"""Forecasts, and what the station learns from checking them."""
