@@ -74,6 +74,15 @@ class Observation:
 
 
 @dataclass(frozen=True, slots=True)
+class Crest:
+    """The highest value that is expected within the horizon."""
+
+    value: float
+    time: int
+    still_rising: bool = False  # the river is expected to go on rising beyond the horizon
+
+
+@dataclass(frozen=True, slots=True)
 class Forecast:
     series: str
     issued: int
@@ -87,6 +96,9 @@ class Forecast:
     probabilities: dict[str, float] = field(default_factory=dict)  # of each threshold, within the horizon
     peaks: Array | None = None  # a row for each lead: PEAK_LEVELS of the highest value from now until then
     chances: dict[str, list[float]] = field(default_factory=dict)  # of each threshold, by each lead
+    crossings: dict[str, int] = field(default_factory=dict)  # when each likely threshold is reached
+    crest: Crest | None = None  # of a level or a flow
+    network: str = ""  # the built-in network's full name, if it took part
 
     @property
     def times(self) -> range:
@@ -102,6 +114,7 @@ class Outlook:
     peak: float
     peak_time: int
     model: str = ""
+    still_rising: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -120,6 +133,8 @@ class Alert:
     cites: tuple[tuple[int, int], ...] = ()  # the `number` and `sent` of the messages that this replaces
     confirmed: bool = True  # False if the alert rests on one doubtful reading
     late: bool = False  # the flood was over when its readings came, so the change is only logged
+    observed_at: int | None = None  # when `observed` was the value
+    trend: float | None = None  # the river's change in an hour, at that time
 
     @property
     def crossing(self) -> int | None:

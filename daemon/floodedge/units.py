@@ -12,3 +12,8 @@ def metres_in(unit: str) -> float | None:
     """The length of a unit such as "ft" or "m AOD", or None if it is no length that we know."""
     word = unit.strip().lower().partition(" ")[0]
     return _METRES.get(_SPELLINGS.get(word, word))
+
+
+def millimetres_in(unit: str) -> float:
+    """The size of a rain series' unit. One that we do not know is taken for millimetres."""
+    return 1000 * (metres_in(unit) or 0.001)
