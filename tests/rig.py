@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import paho.mqtt.client as mqtt
 
+from floodedge.codec import decode, dumps, encode, loads
 from floodedge.times import format_time
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -42,6 +43,11 @@ def assert_alike(ours, theirs):
             assert_alike(*pair)
     elif ours != theirs:
         assert abs(float(ours) - float(theirs)) <= 0.00101
+
+
+def through_json(state):
+    """As a restart would find it."""
+    return decode(type(state), loads(dumps(encode(state))))
 
 
 def wait_for(condition, seconds=30, what="the condition"):

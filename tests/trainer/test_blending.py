@@ -10,7 +10,7 @@ import pytest
 from floodedge import load_model, replay
 from floodedge.events import Forecast
 from floodedge.records.playback import tabulate
-from floodedge.station.models.built_in.learner import Learner, gauges_for
+from floodedge.station.models.built_in.target_model import TargetModel
 from floodedge.station.models.model import built_in_models
 from floodedge.station.state_machine import Station
 from floodedge.storage.model_file import load_fallback
@@ -30,14 +30,12 @@ def run(config, models, simulation, station=None):
 
 @pytest.mark.parametrize("horizon", [3 * 3600, 15 * 3600])
 def test_the_trainer_learns_a_record_as_the_station_does(horizon, monkeypatch):
-    monkeypatch.setattr(
-        "floodedge.station.forecast.verification.SAME_SIGN", 2
-    )  # the trainer corrects nothing
+    # The trainer corrects no persistent error, so the station must not either.
+    monkeypatch.setattr("floodedge.station.forecast.verification.SAME_SIGN", 2)
     river = simulate(4, seed=2, step=1800, horizon=horizon)
     config = river.config
     problem = make_problem(config, tabulate(config, river.record()), list(config.series), ["bridge_m"])
-    learner = Learner(gauges_for(config, "bridge_m"), 1800, config.station.leads)
-    rows, central, _ = blending._run_built_in(problem, learner)
+    rows, central, *_ = blending.run_built_in(problem, TargetModel(config, "bridge_m"))
     issued = {one.issued: one for one in replay(config, None, river.record()) if isinstance(one, Forecast)}
     theirs = np.array([issued[time].leads[:, 0] for time in problem.table.times[rows]])
     assert np.quantile(np.abs(central - theirs), 0.9) < 0.002
@@ -46,8 +44,8 @@ def test_the_trainer_learns_a_record_as_the_station_does(horizon, monkeypatch):
 def test_a_trained_station_starts_with_what_the_history_taught(creek):
     station, issued = run(creek.config, [creek.model], creek.typhoon[:2])
     told = station.forecaster.account()
-    assert told["built_in"] == "blended" and told["targets"]["bridge_m"]["settled"]
-    assert "has learned from 4" in told["text"] and issued[0].peaks is not None
+    assert told.built_in == "blended" and told.targets["bridge_m"].settled
+    assert "has learned from 4" in told.text and issued[0].peaks is not None
 
 
 def test_a_swap_keeps_what_was_learned(creek):
@@ -65,7 +63,7 @@ def test_the_station_leans_away_from_a_failing_model_and_says_so(creek):
     wrong.parts[0].predict = lambda batch: predict(batch) - 1.5
     station, issued = run(creek.config, [wrong], creek.typhoon[:40])
     assert "has lately been wrong" in issued[-1].notes[-1]
-    assert "has lately been wrong about bridge_m" in station.forecaster.account()["text"]
+    assert "has lately been wrong about bridge_m" in station.forecaster.account().text
     assert abs(issued[-1].leads[0, 0] - creek.typhoon.values["bridge_m"][40]) < 0.15
 
 
@@ -73,7 +71,7 @@ def test_the_built_in_model_takes_over_from_one_that_gives_nonsense(creek):
     broken = load_model(creek.model_path)
     broken.parts[0].predict = lambda batch: np.full((1, 1, 6, 5), np.nan)
     station, issued = run(creek.config, [broken, *built_in_models(creek.config)], creek.typhoon[:3])
-    assert {one.model for one in issued} == {"built-in"} and "nonsense" in station.forecaster.fault
+    assert {one.model for one in issued} == {"built-in"} and "nonsense" in station.forecaster.fault.text
 
 
 def test_with_the_built_in_model_off_the_trained_one_runs_alone(creek):
@@ -110,7 +108,7 @@ def test_a_file_of_format_2_still_opens_with_its_history():
     config = simulate(20, step=3600, horizon=2 * 3600).config
     config = replace(config, series={"bridge_m": config.series["bridge_m"]})
     station = Station(config, [load_model(path)])
-    assert station.forecaster.account()["targets"]["bridge_m"]["seen_s"] > 19 * 86400
+    assert station.forecaster.account().targets["bridge_m"].seen_s > 19 * 86400
 
 
 def test_a_fallback_is_loaded_only_when_needed(creek, tmp_path):
@@ -120,4 +118,4 @@ def test_a_fallback_is_loaded_only_when_needed(creek, tmp_path):
     assert np.array_equal(ours.leads, theirs.leads)
     path.write_bytes(b"another")
     station, issued = run(creek.config, [spoilt, *built_in_models(creek.config)], creek.typhoon[:1])
-    assert issued[0].model == "built-in" and "its file has changed" in station.forecaster.fault
+    assert issued[0].model == "built-in" and "its file has changed" in station.forecaster.fault.text

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from floodedge.events import Array
-from floodedge.station.forecast.learning import moved_peaks
+from floodedge.station.forecast.blend import moved_peaks
 from floodedge.station.forecast.verification import checked_leads, lead_weights
-from floodedge.station.models.built_in.learner import Learner, gauges_for
-from floodedge.station.models.model import History
+from floodedge.station.models.built_in.target_model import SiteKnowledge, TargetModel
+from floodedge.station.models.model import TrainingHistory
 from floodedge.station.models.window import coarsen
 from floodedge_trainer.floods import Rows, effective_count, flood_of
 from floodedge_trainer.history import learn_through
@@ -22,9 +22,16 @@ PRIOR_SHARE, PRIOR_FLOODS = 0.25, 3
 class HeldOutBlend(NamedTuple):
     """One target. `rows` are all that have a reading, at the built-in model's step."""
 
-    history: History
+    history: TrainingHistory
     rows: Rows
     peaks: Array  # (rows, PEAK_LEVELS) within the horizon, from models that had not seen what came next
+
+
+class BuiltInRun(NamedTuple):
+    rows: Rows  # those with a reading
+    central: Array  # the central forecast at each
+    peaks: Array  # within the horizon
+    knowledge: SiteKnowledge  # at the record's end
 
 
 def blend(problem: Problem, fit: Fit) -> tuple[Fit, dict[str, HeldOutBlend]]:
@@ -32,8 +39,8 @@ def blend(problem: Problem, fit: Fit) -> tuple[Fit, dict[str, HeldOutBlend]]:
     held_out, blended, summary = fit.held_out.copy(), {}, [*fit.summary]
     scored = np.zeros(len(fit.rows), bool)
     for output, name in enumerate(fit.outputs):
-        learner = Learner(gauges_for(problem.config, name), problem.step, problem.leads)
-        rows, built_in, peaks = _run_built_in(problem, learner)
+        model = TargetModel(problem.config, name)
+        rows, built_in, peaks, knowledge = run_built_in(problem, model)
         _, here, there = np.intersect1d(fit.rows, rows, return_indices=True)
         now = problem.table[name][rows[there], None]
         change = problem.observed(rows[there])[:, output] - now
@@ -44,7 +51,8 @@ def blend(problem: Problem, fit: Fit) -> tuple[Fit, dict[str, HeldOutBlend]]:
         peaks[there] = moved_peaks(paths, built_in[there], held_out[here, output])[:, -1]
         scored[here] = True
         times = range(problem.table.start, int(problem.table.times[-1]) + 1)
-        history = History(learner.learned(), share, _usual_flood(change, learner.stride, floods), times)
+        flood = _usual_flood(change, model.stride, floods)
+        history = TrainingHistory(regression=model.pack(knowledge), share=share, flood=flood, times=times)
         blended[name] = HeldOutBlend(history, rows, peaks)
         summary.append(
             f"{name} starts from {share:.0%} of that blend and {1 - share:.0%} of the built-in model"
@@ -68,20 +76,22 @@ def trained_share(change: Array, trained: Array, built_in: Array, floods: Rows) 
     return round(float(share), 3)
 
 
-def _run_built_in(problem: Problem, learner: Learner) -> tuple[Rows, Array, Array]:
-    """The rows with a reading; the central forecast at each; and its peaks within the horizon."""
-    table, stride = problem.table, learner.stride
+def run_built_in(problem: Problem, model: TargetModel) -> BuiltInRun:
+    table, stride = problem.table, model.stride
     first = stride - 1 + -(table.start // table.step + stride - 1) % stride  # the first whole step ends here
-    values = np.column_stack([table[signal.name] for signal in learner.signals])[first + 1 - stride :]
-    values = coarsen(values[: len(values) // stride * stride], learner.signals, stride)
+    values = np.column_stack([table[name] for name in model.inputs])[first + 1 - stride :]
+    values = coarsen(values[: len(values) // stride * stride], model.signals, stride)
     steps = np.flatnonzero(np.isfinite(values[:, 0]))
-    levels, done, parts = learner.site.rooted(values[steps, 0]), 0, []
-    for inputs in learn_through(learner.regression, values, steps, int(table.times[first]) // learner.step):
-        predicted = learner.run(inputs, levels[done : done + len(inputs.scale)])
-        parts.append((predicted.leads[:, :, 0].copy(), predicted.peaks[:, -1].copy()))
-        done += len(inputs.scale)
+    levels, done, parts = model.gauges.rooted(values[steps, 0]), 0, []
+    for lesson in learn_through(
+        model.gauges, values, steps, first_step=int(table.times[first]) // model.step
+    ):
+        if inputs := lesson.inputs:
+            predicted = model.run(inputs, levels[done : done + len(inputs.scale)])
+            parts.append((predicted.leads[:, :, 0].copy(), predicted.peaks[:, -1].copy()))
+            done += len(inputs.scale)
     central, peaks = map(np.concatenate, zip(*parts, strict=True))
-    return first + stride * steps, central, peaks
+    return BuiltInRun(first + stride * steps, central, peaks, SiteKnowledge(lesson.regression))
 
 
 def _usual_flood(change: Array, stride: int, floods: Rows) -> float:

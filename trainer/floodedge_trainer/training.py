@@ -17,7 +17,7 @@ from floodedge.files import write_atomically
 from floodedge.records import Record
 from floodedge.records.playback import Table, tabulate
 from floodedge.station.alerts.exceedance import chance_by_peaks
-from floodedge.station.models.built_in.learner import stride_for
+from floodedge.station.models.built_in.target_model import stride_for
 from floodedge.station.models.model import Model, open_model
 from floodedge.times import HOUR, format_time
 from floodedge_trainer import methods

@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Mapping, Sequence
 
 from floodedge import __version__
+from floodedge.codec import encode
 from floodedge.config import Config
 from floodedge.events import Flag
 from floodedge.outputs.messages import Json, describe
@@ -69,7 +70,7 @@ def online_status(
             name: describe(config, one) | {"unknown": unknown[name]}
             for name, one in config.thresholds.items()
         },
-        "learning": station.forecaster.account(),
+        "learning": (learning := station.forecaster.account()) and encode(learning),
         "counters": {name: counters.get(name, 0) for name in COUNTERS},
     }
 
@@ -113,7 +114,7 @@ def _input(config: Config, gauge: Gauge, reporting: Reporting, now: int) -> Json
     is_missing, check = time is None or now - time > limit, newest.check if newest else ""
     flag = Flag.MISSING if is_missing else newest.flag if newest else Flag.PASS
     is_believed = not is_missing and newest is not None and newest.usable is not None
-    trend = gauge.trend(max(config.station.step, config.station.horizon // 6)) if is_believed else None
+    trend = gauge.trend() if is_believed else None
     highest = gauge.highest if series.is_river else None
     return {
         "time": None if time is None else format_time(time),
@@ -127,7 +128,7 @@ def _input(config: Config, gauge: Gauge, reporting: Reporting, now: int) -> Json
         "kind": series.kind,
         "trend": None if trend is None else round(trend, 4),
         "missing_after_s": limit,
-        "highest": highest and {"value": highest[0], "time": format_time(highest[1])},
+        "highest": highest and {"value": highest.value, "time": format_time(highest.time)},
     }
 
 

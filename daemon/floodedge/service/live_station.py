@@ -8,6 +8,7 @@ from typing import Any
 
 from paho.mqtt.client import MQTTMessage
 
+from floodedge.codec import decode, encode
 from floodedge.config import Config
 from floodedge.errors import ConfigError
 from floodedge.events import Alert, Flag, Forecast, Input, Observation, Output, Reading
@@ -19,8 +20,10 @@ from floodedge.service.intake import Intake
 from floodedge.service.model_fallback import choose_models
 from floodedge.service.sensor_clocks import SensorClocks
 from floodedge.service.timestamps import Decision, TimestampCheck
+from floodedge.station.state import StationState
 from floodedge.station.state_machine import Station
 from floodedge.storage.outbox import Message, Outbox
+from floodedge.storage.upgrade import upgraded_station
 from floodedge.storage.writer import GARBLED, LogWriter
 from floodedge.throttle import Throttle
 from floodedge.times import CLOCK_TOLERANCE, format_time
@@ -67,7 +70,7 @@ class LiveStation:
             self.log.rewrite_outbox = True
         self.outbox = Outbox(messages)
         self.at_broker: dict[str, list[str]] = state.get("broker", {})  # topics to undo after a change
-        self._rebuild(config, station, state.get("learned", {}))
+        self._rebuild(config, decode(StationState, upgraded_station(station)), state.get("learned", {}))
         for name, gauge in self.station.gauges.items():
             if station and name not in station.get("gauges", ()) and gauge.series.is_river:
                 gauge.highest = self.log.highest(name)
@@ -104,16 +107,14 @@ class LiveStation:
     def _rebuild(
         self,
         config: Config,
-        saved: dict[str, Any],
+        saved: StationState,
         learned: Mapping[str, bytes],
         slack: int = CLOCK_TOLERANCE,
     ) -> None:
         grace = 0 if self.clock.from_data else config.station.patience
         station, recent = Station(config, self._model_choice.models, grace=grace), []
-        if (newest := saved.get("newest")) is not None:
-            recent = self.log.inputs(
-                newest - station.memory, max(newest, saved.get("closed") or newest) + slack
-            )
+        if (newest := saved.newest) is not None:
+            recent = self.log.inputs(newest - station.memory, max(newest, saved.closed or newest) + slack)
         station.restore(saved, recent)
         station.forecaster.resume(learned)
         self._thresholds_digest = zlib.crc32(repr(config.thresholds).encode())
@@ -171,16 +172,9 @@ class LiveStation:
         self._settle()
         if invalidate:
             self.log.invalidate_after(to)
-        saved: dict[str, Any] = self.station.checkpoint() | {
-            "closed": None,
-            "newest": to,
-            "own_output": {},
-            "gauges": {},
-            "grid": {},
-        }
+        saved = self.station.checkpoint().put_back_to(to)
         self._rebuild(self.config, saved, self.station.forecaster.learned(), slack=0)
-        for monitor in self.station.monitors.values():
-            monitor.rewind(to)
+        self.station.rewind(to)
         self._reconcile(has_new_thresholds=False)
         self.commit()
 
@@ -255,10 +249,11 @@ class LiveStation:
                 self._logged_faults.append(fault)
 
     def _forecast_fault(self) -> str:
-        fault, model = self.station.forecaster.fault, self.station.forecaster.in_use
-        if fault:
+        found, model, fault = self.station.forecaster.fault, self.station.forecaster.in_use, ""
+        if found:
+            remedy = "please report it" if found.is_bug else "retrain it or roll back"
             doing = f"forecasting with {model.name}" if model else "alerting on observed levels only"
-            fault = f"{fault}; retrain it or roll back (meanwhile {doing})"
+            fault = f"{found.text}; {remedy} (meanwhile {doing})"
             if fault != self._model_fault:
                 log.error("%s", fault)
         self._model_fault = fault
@@ -283,7 +278,7 @@ class LiveStation:
         intake |= self._sensor_clocks.checkpoint()
         intake |= {"drill": self.clock.from_data, "thresholds": self._thresholds_digest}
         return {
-            "station": self.station.checkpoint(),
+            "station": encode(self.station.checkpoint()) | {"format": 3},
             "intake": intake,
             "broker": self.at_broker,
             "status": self._status,

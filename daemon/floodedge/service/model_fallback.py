@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from floodedge.config import Config
 from floodedge.errors import ModelError
-from floodedge.station.models.model import BUILT_IN, Model, built_in_models
+from floodedge.station.models.built_in import BUILT_IN
+from floodedge.station.models.model import Model, built_in_models
 from floodedge.storage.model_file import load_fallback, load_model, previous_path
 
 log = logging.getLogger(__name__)

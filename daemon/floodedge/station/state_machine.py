@@ -13,29 +13,31 @@ again, and the new forecast replaces the old. Anything later than that only impr
 
 import math
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from floodedge.config import Config
 from floodedge.events import Alert, Forecast, Input, Observation, Output, RainForecast, Reading
-from floodedge.station.alerts.thresholds import Measured, Thresholds, Update, span_of
-from floodedge.station.forecast.forecaster import Forecaster
+from floodedge.station.alerts.evidence import ReadingEvidence
+from floodedge.station.alerts.thresholds import Assessment, Measured, Thresholds, span_of
+from floodedge.station.forecast.forecaster import Forecaster, Forecasts
 from floodedge.station.forecast.steps import Step
 from floodedge.station.models.model import Model
 from floodedge.station.quality.recent import recent_span
-from floodedge.station.rain.future import FutureRain
+from floodedge.station.rain.sources import RainSources
 from floodedge.station.readings.gauge import Gauges
 from floodedge.station.readings.grid import Grid
+from floodedge.station.state import StationState
 from floodedge.times import DAY, floor_to
 
 SILENT_STEPS = 1440  # or a day, if that is shorter
 BATCH = 24  # steps that are forecast at once; more would be faster, but take more memory
 
 
-class _Closed(NamedTuple):
-    step: Step
-    measured: list[Measured] | None  # None for a step that only warms the station up
+class _ClosedStep(NamedTuple):
+    time: int
+    measured: dict[str, Measured] | None  # None for a step that only warms the station up
 
 
 class Station:
@@ -51,9 +53,8 @@ class Station:
         """`models` are in order of preference. Inputs before `start` only warm the station up."""
         self.config, self._grace, self._start, self._batch = config, grace, start, batch
         self._step = config.station.step
-        spans = [model.memory for model in models] + [
-            span_of(config, one) for one in config.thresholds.values()
-        ]
+        spans = [model.memory for model in models]
+        spans += [span_of(config, threshold) for threshold in config.thresholds.values()]
         self._span_needed = max([*spans, config.station.horizon])
         self.memory = self._span_needed + recent_span(self._step)
         self.gauges = Gauges(config)
@@ -62,15 +63,17 @@ class Station:
         self._awaited = [gauge for gauge in self.gauges.values() if gauge.series.is_awaited]
         self._grid = Grid(config, self.memory // self._step + 1)
         self._hydrological = [
-            i for i, series in enumerate(config.series.values()) if series.is_river or series.kind == "rain"
+            self._grid.columns[name]
+            for name, series in config.series.items()
+            if series.is_river or series.kind == "rain"
         ]
         self.thresholds = Thresholds(config, self.gauges, self._grid)
         self.monitors, self.reporting = self.thresholds.monitors, self._grid.reporting
         self._is_alone = len(self._hydrological) == 1  # else other series show that the station can hear
-        self._rain = FutureRain(config, self._grid)
+        self._rain = RainSources(config, self._grid)
         self.forecaster = Forecaster(config, models, self._grid, self._rain)
-        self._pending: list[_Closed | Update] = []
-        self._steps: list[Step] = []  # those of `_pending`
+        self._pending: list[_ClosedStep | ReadingEvidence] = []  # for the monitors, in order
+        self._steps: list[Step] = []  # for the forecaster
         self._outputs: list[Forecast | Alert] = []
 
     @property
@@ -110,6 +113,14 @@ class Station:
         self._close_until(now, even_silent=True)
         return self.settle()
 
+    def forecast_again(self, rain: Sequence[RainForecast] = ()) -> list[Forecast]:
+        """The last step's forecasts, if `rain` were certain to come. Nothing is learned or announced."""
+        self._work()
+        if self.closed is None:
+            return []
+        measured = self.thresholds.measure(self.closed, self._grid.window(self.closed, 1)[0])
+        return self.thresholds.assess(measured, self.forecaster.predict(self.closed, rain)).forecasts
+
     def review(self) -> list[Forecast | Alert]:
         """Check the present readings and close the last step again, for thresholds that are new."""
         if self.closed is not None and self.newest is not None:
@@ -131,6 +142,21 @@ class Station:
         if self.closed is not None and self.newest is not None:
             self.closed = min(self.closed, floor_to(self.newest, self._step))
 
+    def adopt(self, alert: Alert, *, latest: int | None = None) -> None:
+        """Go on from an alert that was published before. No time in it stays later than `latest`."""
+        self.monitors[alert.threshold].adopt(alert)
+        if latest is not None:
+            self.monitors[alert.threshold].rewind(latest)
+
+    def redate(self, threshold: str, sent: int) -> None:
+        """A threshold's alert is being published later than the station's time for it."""
+        self.monitors[threshold].redate(sent)
+
+    def rewind(self, now: int) -> None:
+        """Time has been put back. The alerts stand, but nothing about them lies in the future."""
+        for monitor in self.monitors.values():
+            monitor.rewind(now)
+
     def swap(self, models: Sequence[Model]) -> bool:
         """Go on with other models, unless they read further back than this station keeps."""
         if any(model.memory > self._span_needed for model in models):
@@ -148,13 +174,14 @@ class Station:
         was_tips_only = reporting.sends_only_tips
         now = self._place(observation)
         if reading.time >= self._start and self.thresholds.watches(reading.series):
-            self._pending += self.thresholds.take(observation, now, reporting.sends_only_tips > was_tips_only)
+            ends_dry_spell = reporting.sends_only_tips and not was_tips_only
+            self._pending += self.thresholds.take(observation, now, ends_dry_spell=ends_dry_spell)
         if before is not None and not np.array_equal(
             before, self._grid.window(self.closed, 1), equal_nan=True
         ):
             self._close(self.closed)
         if now >= self.closed + self._step:
-            reported = [one.newest.time if one.newest else self.closed for one in self._awaited]
+            reported = [gauge.newest.time if gauge.newest else self.closed for gauge in self._awaited]
             self._close_until(min(reported, default=reading.time))
         return observation
 
@@ -175,7 +202,7 @@ class Station:
             if step < self._start:
                 self.closed = step
                 if has_data and self.forecaster.is_learning:
-                    self._queue(_Closed(self.forecaster.close(step), None))
+                    self._queue(self.forecaster.close(step), measured=None)
             elif even_silent or has_data or self._has_doubted_reading():
                 self.closed = step
                 self._close(step)
@@ -189,57 +216,62 @@ class Station:
     def _close(self, time: int) -> None:
         if time >= self._start:
             step = self.forecaster.close(time)
-            self._queue(_Closed(step, self.thresholds.measure(time, step.window[-1])))
+            self._queue(step, self.thresholds.measure(time, step.window[-1]))
 
-    def _queue(self, closed: _Closed) -> None:
-        self._pending.append(closed)
-        self._steps.append(closed.step)
-        if closed.step.rain or len(self._steps) >= self._batch:
+    def _queue(self, step: Step, measured: dict[str, Measured] | None) -> None:
+        self._pending.append(_ClosedStep(step.time, measured))
+        self._steps.append(step)
+        # What the rain forecasts said at this step must be on record before the next step verifies it.
+        if step.rain or len(self._steps) >= self._batch:
             self._work()
 
     def _work(self) -> None:
         """Forecast the closed steps. Then tell the monitors of the steps and the readings, in their order."""
         pending, issued = self._pending, self.forecaster.issue(self._steps)
         self._pending, self._steps = [], []
-        for item in pending:
-            if isinstance(item, _Closed):
-                self._announce(item, next(issued))
-            elif alert := item():
-                self._outputs.append(alert)
+        for event in pending:
+            if isinstance(event, ReadingEvidence):
+                self._outputs += self.monitors[event.threshold].take(event)
+                continue
+            forecasts = next(issued)
+            if event.measured is not None:
+                assessment = self._assess(event.measured, forecasts)
+                self._outputs += assessment.forecasts
+                self._outputs += self.thresholds.review(event.time, assessment)
 
-    def _announce(self, closed: _Closed, issued: list[Forecast]) -> None:
-        step, measured = closed
-        if measured is not None:
-            forecasts = {forecast.series: forecast for forecast in issued}
-            if step.rain:
-                forecasts |= step.rain.totals(step.time, forecasts)
-            self._outputs += [*forecasts.values(), *self.thresholds.review(step.time, measured, forecasts)]
+    def _assess(self, measured: dict[str, Measured], forecasts: Forecasts) -> Assessment:
+        try:
+            return self.thresholds.assess(measured, forecasts)
+        except Exception as error:  # the monitors must still hear of the step's readings
+            self.forecaster.note_fault("the chance of a flood", error)
+            return self.thresholds.assess(measured, forecasts={})
 
-    def checkpoint(self) -> dict[str, Any]:
-        """What cannot be worked out again from the inputs, as JSON."""
-        return {
-            "closed": self.closed,
-            "newest": self.newest,
-            "watches": self.thresholds.checkpoint(),
-            "gauges": self.gauges.checkpoint(),
-            "rain_sources": self._rain.checkpoint(),
-            "grid": self._grid.checkpoint(),
-            "own_output": {name: list(kept.items()) for name, kept in self.forecaster.own_output.items()},
-        }
+    def checkpoint(self) -> StationState:
+        return StationState(
+            closed=self.closed,
+            newest=self.newest,
+            monitors={name: monitor.checkpoint() for name, monitor in self.monitors.items()},
+            gauges=self.gauges.checkpoint(),
+            tips=self._grid.checkpoint(),
+            rain_sources=self._rain.checkpoint(),
+            own_output={name: dict(values) for name, values in self.forecaster.own_output.items()},
+        )
 
-    def restore(self, saved: dict[str, Any], recent: Iterable[Observation | RainForecast]) -> None:
+    def restore(self, saved: StationState, recent: Iterable[Observation | RainForecast]) -> None:
         """Resume from a checkpoint and the last `memory` seconds of inputs, in their order of arrival."""
-        self._grid.restore(saved.get("grid", {}))
+        self._grid.restore(saved.tips)
         for item in recent:
             if isinstance(item, RainForecast):
                 self._rain.add(item)
             elif item.series in self.gauges:
                 self.gauges.remember(item)
                 self._place(item)
-        if self.newest is None and saved.get("closed") is not None:  # the inputs were lost
-            self.newest = saved["newest"]
-        self.closed = None if saved.get("closed") is None else floor_to(saved["closed"], self._step)
-        self.forecaster.own_output = {name: dict(kept) for name, kept in saved.get("own_output", {}).items()}
-        self._rain.restore(saved.get("rain_sources", {}))
-        self.gauges.restore(saved.get("gauges", {}))
-        self.thresholds.restore(saved.get("watches", {}))
+        if saved.closed is not None:
+            self.closed = floor_to(saved.closed, self._step)
+            if self.newest is None:  # the inputs were lost
+                self.newest = saved.newest
+        self.forecaster.own_output = saved.own_output
+        self._rain.restore(saved.rain_sources)
+        self.gauges.restore(saved.gauges)
+        for name in saved.monitors.keys() & self.monitors.keys():
+            self.monitors[name].restore(saved.monitors[name])

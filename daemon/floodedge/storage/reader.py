@@ -14,6 +14,7 @@ import numpy as np
 from floodedge.config import Config
 from floodedge.errors import DataError
 from floodedge.events import Flag, Forecast, Input, Observation, RainForecast, Reading
+from floodedge.station.readings.gauge import Highest
 from floodedge.storage.schema import check_format
 from floodedge.times import EARLIEST, LATEST
 
@@ -42,11 +43,11 @@ class History:
             forecast = series, time, step, np.array(json.loads(leads)), unit, model, mode, (), source
             yield Forecast(*forecast, chances=chances)
 
-    def highest(self, series: str) -> tuple[float, int] | None:
+    def highest(self, series: str) -> Highest | None:
         """The highest sound reading, and its time. This reads the whole log."""
         query = "SELECT max(value), time FROM readings WHERE series = ? AND flag < 3"
         value, time = self._connection.execute(query, [series]).fetchone()
-        return None if value is None else (value, time)
+        return None if value is None else Highest(value, time)
 
     def learned(self) -> dict[str, bytes]:
         return dict(self._connection.execute("SELECT * FROM learned")) if self._has("learned") else {}

@@ -17,6 +17,7 @@ from floodedge.config.gateway import Storage
 from floodedge.errors import DataError
 from floodedge.events import Flag, Forecast, Input, Observation, RainForecast, Reading
 from floodedge.outputs.messages import Json
+from floodedge.station.readings.gauge import Highest
 from floodedge.storage.integrity import IntegrityCheck, is_damage
 from floodedge.storage.outbox import Message, Outbox
 from floodedge.storage.reader import History, open_for_reading
@@ -154,7 +155,7 @@ class LogWriter:
         waiting = [item for _, _, item in self._unwritten.values() if item and start <= item.time <= end]
         return [item for item in written if getattr(item, "check", "") != "future"] + waiting
 
-    def highest(self, series: str) -> tuple[float, int] | None:
+    def highest(self, series: str) -> Highest | None:
         return self._read(lambda connection: History(connection).highest(series))
 
     def earlier(self, item: Input) -> object:

@@ -6,8 +6,15 @@ from floodedge import replay
 from floodedge.events import Alert, Forecast, Outlook, Reading
 from floodedge.outputs.cap import cap_cancel, cap_message
 from floodedge.outputs.messages import alert_message, cancellation
-from floodedge.station.alerts.exceedance import chance_of_reaching, chances_by_lead, outlook_from, rain_totals
-from floodedge.station.alerts.monitor import StepEvidence, ThresholdMonitor, default_chance
+from floodedge.station.alerts.evidence import Measurement, StepEvidence
+from floodedge.station.alerts.exceedance import (
+    chance_of_reaching,
+    chances_by_lead,
+    crest_of,
+    outlook_from,
+    rain_totals,
+)
+from floodedge.station.alerts.monitor import ThresholdMonitor, default_chance
 from floodedge.station.state_machine import Station
 
 T0 = 1_720_000_800  # 10:00 UTC
@@ -27,7 +34,8 @@ def changes(config, values, series="stage"):
 def reviewed(config, chances, value=1.0, degraded=False):
     monitor = ThresholdMonitor(config, config.thresholds["warning"])
     for number, chance in enumerate(chances):
-        monitor.review(T0 + 600 * number, StepEvidence(value, Outlook(chance, None, 1.5, T0), degraded))
+        measurement = value and Measurement(value, T0 + 600 * number)
+        monitor.review(T0 + 600 * number, StepEvidence(measurement, Outlook(chance, None, 1.5, T0), degraded))
         yield monitor.state[0]
 
 
@@ -69,7 +77,10 @@ def test_the_default_chance_depends_on_the_model_and_a_set_one_does_not(configur
             Outlook(chance, None, 2, T0),
         )
         return bool(
-            monitor.review(T0, StepEvidence(1.0, outlook, default_chance=default_chance(model, has_peaks)))
+            monitor.review(
+                T0,
+                StepEvidence(Measurement(1.0, T0), outlook, default_chance=default_chance(model, has_peaks)),
+            )
         )
 
     for config, chance in ((configure(), least), (configure(warning="probability = 0.2"), 0.2)):
@@ -104,7 +115,9 @@ def test_the_chance_is_exact_for_a_normal_forecast(threshold, chance):
 def test_the_outlook_names_the_crossing_and_the_peak():
     leads = np.array([1.0, 2.0, 2.5, 2.1])[:, None] + [0, -1, -0.5, 0.5, 1]
     chances = chances_by_lead(2.0, leads, None)
-    assert outlook_from(chances, [10, 20, 30, 40], leads, None, 0.4) == Outlook(0.75, 20, 2.5, 30)
+    times = [10, 20, 30, 40]
+    assert outlook_from(chances, times, crest_of(times, leads, None), 0.4) == Outlook(0.75, 20, 2.5, 30)
+    assert crest_of(times[:3], leads[:3], None).still_rising
 
 
 def test_the_sentence_can_be_translated_and_is_in_local_time(configure):
@@ -118,7 +131,9 @@ def test_an_alert_that_did_not_come_true_says_so(configure):
     config = configure()
     monitor = ThresholdMonitor(config, config.thresholds["warning"])
     for number, chance in enumerate([0.9, 0, 0, 0]):
-        alert = monitor.review(T0 + 600 * number, StepEvidence(1.5, Outlook(chance, None, 1.5, T0)))
+        alert = monitor.review(
+            T0 + 600 * number, StepEvidence(Measurement(1.5, T0), Outlook(chance, None, 1.5, T0))
+        )
     assert (
         alert_message(config, alert)["text"] == "Test Bridge: warning (2 m) is no longer expected. Now 1.5 m."
     )

@@ -35,7 +35,8 @@ def both_ways(config, models, inputs):
 
 @pytest.mark.parametrize("is_trained", [False, True])
 def test_a_batch_gives_the_same_forecasts_and_alerts_in_the_same_order(creek, inputs, is_trained):
-    outputs = both_ways(creek.config, [creek.model] * is_trained + built_in_models(creek.config), inputs)
+    models = [creek.model, *built_in_models(creek.config)] if is_trained else built_in_models(creek.config)
+    outputs = both_ways(creek.config, models, inputs)
     assert {one.state for one in outputs if isinstance(one, Alert)} == {"forecast", "observed", "clear"}
     assert {one.mode for one in outputs if isinstance(one, Forecast)} == {"normal", "degraded", "blind"}
 
@@ -64,13 +65,13 @@ def test_a_model_that_fails_within_a_batch_yields_at_that_step_alone(creek):
     assert models[54:57] == [model.name, "built-in", model.name]
 
 
-def test_a_batch_that_fails_after_learning_is_not_learned_twice(creek, monkeypatch):
-    def blind_peaks(scenarios, levels, blind_error):
-        return scenarios[:, 0] + (np.nan if len(levels) > 1 else 0)
-
-    monkeypatch.setattr("floodedge.station.forecast.learning._blind_peaks", blind_peaks)
+def test_a_batch_that_fails_after_learning_is_not_learned_twice(creek):
+    model = load_model(creek.model_path)
+    predict = model.parts[0].predict
+    model.parts[0].predict = lambda batch: predict(batch) + (np.nan if len(batch.window) > 1 else 0)
     inputs = list(creek.typhoon[:70].record().inputs(creek.config))
-    assert len(both_ways(creek.config, built_in_models(creek.config), inputs)) >= 70
+    outputs = both_ways(creek.config, [model, *built_in_models(creek.config)], inputs)
+    assert {output.model for output in outputs if isinstance(output, Forecast)} == {model.name}
 
 
 def test_a_doubted_flood_in_a_silence_is_announced_from_a_batch_too(creek):

@@ -15,7 +15,7 @@ from floodedge.errors import ModelError
 from floodedge.events import Forecast, Observation, RainForecast
 from floodedge.station.models.model import open_model
 from floodedge.station.state_machine import Station
-from rig import ROOT, assert_alike
+from rig import ROOT, assert_alike, through_json
 
 FLOOD = slice(50, 98)
 
@@ -136,7 +136,7 @@ def test_a_restored_station_goes_on_as_if_it_had_not_stopped(creek, stop):
     logged = [
         o for item in inputs[:stop] for o in first.receive(item) if isinstance(o, Observation | RainForecast)
     ]
-    second.restore(json.loads(json.dumps(first.checkpoint())), logged)
+    second.restore(through_json(first.checkpoint()), logged)
     second.forecaster.resume(first.forecaster.learned())
     for item in inputs[stop:]:
         assert repr(second.receive(item)) == repr(first.receive(item))
@@ -169,7 +169,7 @@ def test_a_model_that_gives_nonsense_yields_to_the_next(creek):
     station = Station(creek.config, [broken, creek.model])
     outputs = [o for item in creek.typhoon[:3].record().inputs(creek.config) for o in station.receive(item)]
     assert {o.model for o in outputs if isinstance(o, Forecast)} == {creek.model.name}
-    assert station.forecaster.fault == f"model {broken.name}: its forecast of bridge_m is nonsense"
+    assert station.forecaster.fault.text == f"model {broken.name}: its forecast of bridge_m is nonsense"
 
 
 @pytest.mark.parametrize(

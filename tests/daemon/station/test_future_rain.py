@@ -1,6 +1,5 @@
 """Blending the sources of coming rain by how they verify, and correcting radar by a gauge."""
 
-import json
 from types import SimpleNamespace
 
 import numpy as np
@@ -8,9 +7,10 @@ import pytest
 
 from floodedge.config import parse_config
 from floodedge.events import Alert, Forecast, Observation, RainForecast, Reading
-from floodedge.station.rain.future import FutureRain
+from floodedge.station.rain.sources import RainSources
 from floodedge.station.readings.grid import Grid
 from floodedge.station.state_machine import Station
+from rig import through_json
 from storms import START
 
 STEP, LEADS = 1800, 6
@@ -33,7 +33,7 @@ class Site:
     def __init__(self, keys=""):
         self.config, self.now = parse_config(CONFIG + keys), START
         self.grid = Grid(self.config, 200)
-        self.rain = FutureRain(self.config, self.grid)
+        self.rain = RainSources(self.config, self.grid)
 
     def advance(self, **depths):
         self.now += STEP
@@ -51,7 +51,9 @@ class Site:
         if modelled is not None:
             leads = np.repeat(np.cumsum(modelled)[:, None], 5, 1)
             totals["rain_total"] = Forecast("rain_total", self.now, STEP, leads, "mm", "m", "normal")
-        depths, source = self.rain.scenarios(part, self.now, totals)
+        self.rain.verify(self.now)
+        depths, source, cases = self.rain.future(self.now).scenarios(part, totals)
+        self.rain.expect(cases, self.now)
         return depths[0, :, 0], source
 
     def live(self, fallen, source, said):
@@ -117,8 +119,8 @@ def test_the_rain_model_must_earn_its_place_unless_verification_is_off():
 def test_the_weights_outlive_a_restart():
     first, second = Site(), Site()
     first.live(showers(1, 60), "outside", lambda truth: 2 * truth)
-    second.rain, second.now = FutureRain(first.config, first.grid), first.now
-    second.rain.restore(json.loads(json.dumps(first.rain.checkpoint())))
+    second.rain, second.now = RainSources(first.config, first.grid), first.now
+    second.rain.restore(through_json(first.rain.checkpoint()))
     for _ in range(LEADS + 2):
         first.advance(rain=1.0)
         second.now = first.now
@@ -153,7 +155,7 @@ def test_the_nowcast_stands_in_for_a_frame_that_is_late():
     site.offer("nowcast", [3, 2])
     site.advance()
     window = site.grid.window(site.now, 2)
-    site.rain.fill_latest(window, ["gauge", "rain"], site.now)
+    site.rain.future(site.now).fill_latest(window, ["gauge", "rain"])
     assert window[:, 1].tolist() == [1, 3] and np.isnan(window[:, 0]).all()
 
 

@@ -1,6 +1,5 @@
 """Sensors that lie. An alert ends only on believable evidence, and no high reading is met with silence."""
 
-import json
 from dataclasses import replace
 from types import SimpleNamespace
 
@@ -13,6 +12,7 @@ from floodedge.events import Alert, Forecast, Observation, Reading
 from floodedge.outputs.messages import alert_message
 from floodedge.outputs.status import online_status
 from floodedge.station.state_machine import Station
+from rig import through_json
 
 T0, STEP = 1_720_000_800, 600
 CALM = [1.0, 1.01] * 4
@@ -37,7 +37,7 @@ def play(config, stage, rain=0.0, restart=False, prepare=None, **others):
         seen.alerts += [one for one in outputs if isinstance(one, Alert)]
         seen.readings += [one for one in outputs if isinstance(one, Observation)]
         if restart:
-            saved, station = json.loads(json.dumps(station.checkpoint())), Station(config)
+            saved, station = through_json(station.checkpoint()), Station(config)
             station.restore(saved, [one for one in seen.readings if one.time >= now - station.memory])
         seen.statuses.append(online_status(station, now, False, {}, [], STEP * number))
     seen.changes = [((one.time - T0) // STEP, one.state) for one in seen.alerts if one.renewed is None]
@@ -273,7 +273,7 @@ def test_a_forecast_that_rests_on_one_jump_is_not_certain_and_ends_when_the_jump
         def issue(steps):
             for step in steps:
                 leads = 3 * step.window[-1, upstream] + np.tile([0, -0.1, -0.05, 0.05, 0.1], (6, 1))
-                yield [Forecast("stage", step.time, STEP, leads, "m", "test", "normal")]
+                yield {"stage": Forecast("stage", step.time, STEP, leads, "m", "test", "normal")}
 
         upstream = list(station.gauges).index("upstream")
         station.forecaster.issue = issue

@@ -4,16 +4,16 @@ import numpy as np
 import pytest
 
 from floodedge.events import PEAK_LEVELS
-from floodedge.station.alerts.exceedance import chances_by_lead, outlook_from
-from floodedge.station.forecast.learning import moved_peaks
-from floodedge.station.forecast.verification import Evidence, Verification
+from floodedge.station.alerts.exceedance import chances_by_lead, crest_of, outlook_from
+from floodedge.station.forecast.blend import moved_peaks
+from floodedge.station.forecast.verification import TrainingResult, Verification
 
 LEADS = np.arange(1, 5)
 
 
 def checked(levels, trained, other, blend=None, band=1.0, share=0.8):
     """The three forecasts are each a constant change in a step."""
-    checks = Verification(len(LEADS), 1, Evidence(share))
+    checks = Verification(len(LEADS), 1, TrainingResult(share))
     for number, level in enumerate(levels):
         checks.observe(number, level)
         changes = [slope * LEADS for slope in (trained, other, other if blend is None else blend)]
@@ -22,24 +22,28 @@ def checked(levels, trained, other, blend=None, band=1.0, share=0.8):
     return checks
 
 
+def calibrated(levels, *forecasts, **options):
+    return checked(levels, *forecasts, **options).calibration(len(levels))
+
+
 def test_the_share_starts_where_training_left_it_and_follows_the_better_model():
     rising = np.arange(20.0)
-    assert checked(rising[:1], -1, 1).share == pytest.approx(0.8)
-    wrong, right = checked(rising, trained=-1, other=1), checked(rising, trained=1, other=-1, share=0.2)
+    assert calibrated(rising[:1], -1, 1).share == pytest.approx(0.8)
+    wrong, right = calibrated(rising, trained=-1, other=1), calibrated(rising, trained=1, other=-1, share=0.2)
     assert wrong.share < 0.05 and wrong.is_failing
     assert right.share > 0.95 and not right.is_failing
 
 
 def test_only_an_error_that_keeps_its_sign_is_corrected():
-    assert checked(np.zeros(40), -1, -1).correction == pytest.approx(0.5, rel=0.25)
-    assert checked(np.arange(40) % 2, 0, 0).correction == 0
+    assert calibrated(np.zeros(40), -1, -1).correction == pytest.approx(0.5, rel=0.25)
+    assert calibrated(np.arange(40) % 2, 0, 0).correction == 0
 
 
 def test_the_bands_come_to_hold_nine_readings_in_ten():
     levels = np.random.default_rng(0).normal(size=3000) / 2**0.5  # so changes have a deviation of 1
-    factors = [checked(levels[:end], 0, 0).factor for end in range(400, 700, 50)]
+    factors = [checked(levels[:end], 0, 0).band_factor for end in range(400, 700, 50)]
     assert np.mean(factors) == pytest.approx(1.7, abs=0.3)
-    assert checked(levels[:200], 0, 0, band=10).factor == 0.75
+    assert calibrated(levels[:200], 0, 0, band=10).band_factor == 0.75
 
 
 def test_a_step_that_closes_twice_counts_once():
@@ -56,7 +60,9 @@ def test_a_thresholds_chance_is_read_from_the_peak():
     assert chances_by_lead(4, None, PEAKS)[-1] == 0.5
     assert chances_by_lead(6, None, PEAKS)[-1] == 0.15
     assert chances_by_lead(1, None, PEAKS) == [1, 1, 1]
-    outlook = outlook_from(chances_by_lead(3, None, PEAKS), [10, 20, 30], None, PEAKS, 0.4)
+    outlook = outlook_from(
+        chances_by_lead(3, None, PEAKS), [10, 20, 30], crest_of([10, 20, 30], PEAKS[:, 3:], PEAKS), 0.4
+    )
     assert (outlook.probability, outlook.crossing, outlook.peak, outlook.peak_time) == (0.643, 20, 4, 20)
 
 

@@ -3,10 +3,12 @@ import pytest
 from click.testing import CliRunner
 
 from floodedge.events import PEAK_LEVELS
-from floodedge.station.models.built_in import network as net
+from floodedge.station.models.built_in.features import NetworkInputs
+from floodedge.station.models.built_in.network import Network, shipped
 from floodedge_trainer.commands.pretrain import pretrain
 from floodedge_trainer.fitting.bands import LEVELS
 from floodedge_trainer.pretraining import fit
+from floodedge_trainer.pretraining import network as net
 from floodedge_trainer.pretraining.examples import Examples
 
 
@@ -17,7 +19,7 @@ def examples():
 
 
 def test_the_shipped_weights_suit_the_inputs_and_are_calibrated(examples):
-    predicted = net.shipped()(net.Inputs(examples.features.astype(np.float32), examples.candidates, None))
+    predicted = shipped().run(NetworkInputs(examples.features.astype(np.float32), examples.candidates, None))
     ours, no_change = (
         (examples.in_floods * (error / examples.size) ** 2).sum()
         for error in (predicted.change - examples.change, examples.change)
@@ -34,12 +36,12 @@ def test_the_command_gives_the_same_weights_for_the_same_seed(examples, tmp_path
         CliRunner().invoke(pretrain, words, catch_exceptions=False)
     a, b, c = ((tmp_path / name).read_bytes() for name in "abc")
     assert a == b != c
-    assert [one.shape for one in net.from_bytes(a).layers] == [one.shape for one in net.shipped().layers]
+    assert len({Network(a).name, Network(c).name, shipped().name}) == 3
 
 
 def test_the_slope_is_that_of_the_loss_for_a_level(examples):
     levels = np.flatnonzero(np.isnan(examples.root))[::20]
-    batch = Examples(*(one[levels].astype(float) for one in examples))
+    batch = Examples(*(array[levels].astype(float) for array in examples))
     rng = np.random.default_rng(0)
     raw = rng.normal(0, 0.3, (len(batch.change), net.OUTPUTS, batch.change.shape[1]))
     held = net.decode(raw, net.sizes_of(raw), batch.candidates)

@@ -10,7 +10,7 @@ import numpy as np
 
 from floodedge.errors import ModelError
 from floodedge.events import Array
-from floodedge.station.models.model import FORMAT, History, Part
+from floodedge.station.models.model import FORMAT, Part, TrainingHistory
 from floodedge.station.models.window import Batch, bridge
 from floodedge_trainer.export.tracing import trace
 from floodedge_trainer.fitting.drift import measure_drift
@@ -83,7 +83,7 @@ def _json(array: Array) -> Any:
 
 
 def pack(
-    manifest: dict[str, Any], fitted: dict[str, tuple[Problem, Fit]], history: dict[str, History]
+    manifest: dict[str, Any], fitted: dict[str, tuple[Problem, Fit]], history: dict[str, TrainingHistory]
 ) -> bytes:
     """The bytes of a model file. They hold no clock time, so the same training gives the same file."""
     parts, files = [], {}
@@ -95,12 +95,16 @@ def pack(
     whole: dict[str, Any] = (
         {"format": FORMAT if history else 1} | manifest | {"series": list(signals.values()), "parts": parts}
     )
-    for number, (name, one) in enumerate(history.items(), 1):
-        files[file := f"history{number}.bin"] = one.regression
-        entry = {"regression": file, "share": one.share, "flood": one.flood}
-        whole.setdefault("history", {})[name] = entry | {"times": [one.times[0], one.times[-1]]}
+    for number, (name, taught) in enumerate(history.items(), 1):
+        files[file := f"history{number}.bin"] = taught.regression
+        entry = {"regression": file, "share": taught.share, "flood": taught.flood}
+        whole.setdefault("history", {})[name] = entry | {"times": [taught.times[0], taught.times[-1]]}
+    return zipped({"manifest.json": json.dumps(whole, allow_nan=False).encode(), **files})
+
+
+def zipped(files: dict[str, bytes]) -> bytes:
     content = io.BytesIO()
     with zipfile.ZipFile(content, "w") as archive:
-        for name, data in {"manifest.json": json.dumps(whole, allow_nan=False).encode(), **files}.items():
+        for name, data in files.items():
             archive.writestr(zipfile.ZipInfo(name), data, zipfile.ZIP_DEFLATED)
     return content.getvalue()

@@ -10,7 +10,7 @@ becomes the graph. The rules for such code:
 
 import hashlib
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 import onnx
@@ -18,9 +18,11 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from onnx import helper, numpy_helper
 
 from floodedge.events import Array
-from floodedge.station.models.window import Batch
+from floodedge.station.models.graph import OUTPUT
 
 IR_VERSION, OPSET, ML_OPSET = 10, 17, 3
+
+Inputs = TypeVar("Inputs", bound=NamedTuple)
 
 # fmt: off
 _UFUNCS = {
@@ -247,15 +249,13 @@ def embed(estimator: Any, features: Any) -> Any:
     return graph.tensor(result, inner.output[0].name).reshape(-1, result.shape[1])
 
 
-def trace(predict: Callable[[Batch], Array], example: Batch) -> bytes:
-    """The ONNX graph of `predict`, for any batch size."""
+def trace(predict: Callable[[Inputs], Array], example: Inputs) -> bytes:
+    """The ONNX graph of `predict`, for any batch size. The fields of `example` name its inputs."""
     graph = Graph()
     inputs: list[Any] = [graph.tensor(array, name) for name, array in example._asdict().items()]
-    result: Any = predict(Batch(*inputs))
-    graph.nodes.append(helper.make_node("Identity", [result.name], ["forecast"]))
-    declared = [
-        _declare(x, ["batch", *x.shape[1:]]) for x in (*inputs, graph.tensor(result.example, "forecast"))
-    ]
+    result: Any = predict(example._make(inputs))
+    graph.nodes.append(helper.make_node("Identity", [result.name], [OUTPUT]))
+    declared = [_declare(x, ["batch", *x.shape[1:]]) for x in (*inputs, graph.tensor(result.example, OUTPUT))]
     model = helper.make_model(
         helper.make_graph(
             graph.nodes, "floodedge", declared[:-1], declared[-1:], [*graph.constants.values()]

@@ -9,8 +9,8 @@ from scipy.signal import find_peaks
 
 from floodedge.arrays import take_or_nan
 from floodedge.events import Array
-from floodedge.station.models.built_in.predictors import LEADS, Rows, Site
-from floodedge.station.models.built_in.regression import LONGEST, Regression
+from floodedge.station.models.built_in.predictors import LEADS, GaugeSet, Rows
+from floodedge.station.models.built_in.regression import LONGEST
 from floodedge_trainer.history import learn_through
 from floodedge_trainer.simulator.catchments import random_catchment
 
@@ -39,31 +39,40 @@ def catchment_examples(seed: list[int]) -> Examples | None:
     """None for a catchment in which too little happens."""
     rng = np.random.default_rng(seed)
     catchment = random_catchment(rng, int(SHORTEST * (LONGEST_RECORD / SHORTEST) ** rng.random()))
-    site, target = Site(catchment.step, catchment.kinds, catchment.units), catchment.values[:, 0]
+    gauges, target = GaugeSet(catchment.step, catchment.kinds, catchment.units), catchment.values[:, 0]
     path = take_or_nan(target, np.arange(len(target))[:, None] + np.arange(LONGEST + 1))
-    usable, rooted = np.isfinite(path).all(1), site.rooted(path)
+    usable, rooted = np.isfinite(path).all(1), gauges.rooted(path)
     flood = _floods(rng, target) & usable
     if flood.sum() < 30 or (path[flood, 1] != path[flood, 0]).sum() < 10:
         return None
-    sizes = [np.sqrt(((one[flood][:, LEADS] - one[flood, :1]) ** 2).mean(0)) for one in (path, rooted)]
-    rain = site.mean_rain(catchment.values)
-    odds = np.where(flood, 1, np.where(_is_active(rooted, rain, sizes[1][2]), ACTIVE, CALM)) * usable
+    usual_change, usual_rooted_change = (
+        np.sqrt(((levels[flood][:, LEADS] - levels[flood, :1]) ** 2).mean(0)) for levels in (path, rooted)
+    )
+    rain = gauges.mean_rain(catchment.values)
+    odds = (
+        np.where(flood, 1, np.where(_is_active(rooted, rain, usual_rooted_change[2]), ACTIVE, CALM)) * usable
+    )
     rows = np.sort(rng.choice(len(target), ROWS, p=odds / odds.sum()))
     values = catchment.values[: rows[-1] + 1]
-    found = learn_through(Regression(site), values, rows, 0, lambda some: _rain_forecast(rng, rain, some))
+    lessons = learn_through(gauges, values, rows, coming=lambda some: _rain_forecast(rng, rain, some))
+    found = (lesson.inputs for lesson in lessons if lesson.inputs)
     features, candidates, scale = (np.concatenate(parts) for parts in zip(*found, strict=True))
     scale = scale[:, None]
     changes = (rooted[rows] - rooted[rows, :1]) / scale
-    weights = [np.where(flood, 1, OUTSIDE_FLOODS)[rows] / odds[rows], 1 / odds[rows]]
-    examples = (
-        changes[:, LEADS],
-        np.maximum.accumulate(changes, axis=1)[:, LEADS],
-        rooted[rows, :1] / scale if site.is_flow else np.nan * scale,
-        scale ** (1 + site.is_flow) / sizes[0],
-        sizes[1] / scale,
-        *(weight[:, None] / weight.mean() for weight in weights),
+    in_floods, all_weathers = np.where(flood, 1, OUTSIDE_FLOODS)[rows] / odds[rows], 1 / odds[rows]
+    examples = Examples(
+        features=features,
+        candidates=candidates,
+        change=changes[:, LEADS],
+        rise=np.maximum.accumulate(changes, axis=1)[:, LEADS],
+        root=rooted[rows, :1] / scale if gauges.is_flow else np.nan * scale,
+        gain=(scale**2 if gauges.is_flow else scale) / usual_change,
+        size=usual_rooted_change / scale,
+        in_floods=in_floods[:, None] / in_floods.mean(),
+        all_weathers=all_weathers[:, None] / all_weathers.mean(),
     )
-    return Examples(features.astype(np.float16), candidates, *(one.astype(np.float32) for one in examples))
+    compact = Examples(*(array.astype(np.float32) for array in examples))
+    return compact._replace(features=features.astype(np.float16))
 
 
 def _floods(rng: np.random.Generator, target: Array) -> NDArray[np.bool_]:

@@ -5,12 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from floodedge.events import PEAK_LEVELS, Array
-from floodedge.station.models.built_in import network as net
-from floodedge.station.models.built_in.network import Network
 from floodedge.station.models.built_in.predictors import LEADS
 from floodedge_trainer.fitting.adam import minimise
 from floodedge_trainer.fitting.bands import LEVELS
-from floodedge_trainer.pretraining.examples import Examples, catchment_examples
+from floodedge_trainer.pretraining import network as net
+from floodedge_trainer.pretraining.examples import ROWS, Examples, catchment_examples
 
 UNITS, BATCH, RATE, DECAY = (192, 192, 192), 512, 0.002, 0.1
 CORNER = 4.0  # of the Huber loss, in errors of "no change"
@@ -25,28 +24,34 @@ def simulated_examples(seed: int, catchments: int) -> Examples:
     return Examples(*(np.concatenate(parts) for parts in zip(*found, strict=True)))
 
 
-def fit_network(examples: Examples, seed: int, steps: int) -> Network:
+def fit_network(examples: Examples, seed: int, steps: int) -> list[Array]:
+    """The weights and the biases of each layer in turn."""
     rng = np.random.default_rng(seed)
     layers: list[Array] = []
     for inputs, outputs in pairwise([examples.features.shape[1], *UNITS, net.OUTPUTS * len(LEADS)]):
         layers += [rng.normal(0, inputs**-0.5, (inputs, outputs)), np.zeros(outputs)]
     layers[-2] *= 0.05
-    network = Network([layer.astype(np.float32) for layer in layers])
+    layers = [layer.astype(np.float32) for layer in layers]
 
     def gradients() -> list[Array]:
         rows = rng.integers(len(examples.features), size=BATCH)
-        batch = Examples(*(one.take(rows, axis=0) for one in examples))
-        *inputs, raw = network.activations(batch.features.astype(np.float32))
+        batch = Examples(*(array.take(rows, axis=0) for array in examples))
+        *inputs, raw = net.activations(layers, batch.features.astype(np.float32))
         slope = loss_slope(raw.reshape(BATCH, net.OUTPUTS, -1), batch).reshape(BATCH, -1) / BATCH
         slopes: list[Array] = []
         for layer in reversed(range(len(inputs))):
             slopes = [inputs[layer].T @ slope, slope.sum(0), *slopes]
             if layer:
-                slope = slope @ network.layers[2 * layer].T * (inputs[layer] > 0)
+                slope = slope @ layers[2 * layer].T * (inputs[layer] > 0)
         return slopes
 
-    minimise(network.layers, gradients, steps, RATE, [DECAY, 0] * (len(UNITS) + 1))
-    return network
+    minimise(layers, gradients, steps, RATE, [DECAY, 0] * (len(UNITS) + 1))
+    return layers
+
+
+def trials_from(examples: Examples) -> net.GraphInputs:
+    """The first catchment's examples, on which the exported network is checked."""
+    return net.GraphInputs(examples.features[:ROWS].astype(np.float32), examples.candidates[:ROWS])
 
 
 def loss_slope(raw: Array, batch: Examples) -> Array:
@@ -54,6 +59,9 @@ def loss_slope(raw: Array, batch: Examples) -> Array:
 
     The change has a Huber loss in the target's own unit, which is what skill measures, and a little absolute
     loss, which keeps it still on fine days. The quantiles have pinball losses, and do not move the change.
+
+    Huber (1964): e^2 / 2 up to the corner c, and c (|e| - c / 2) beyond it.
+    Pinball, of Koenker and Bassett (1978): (observed - quantile) * (level - [observed < quantile]).
     """
     sizes, slope = net.sizes_of(raw), np.empty_like(raw)
     predicted = net.decode(raw, sizes, batch.candidates)

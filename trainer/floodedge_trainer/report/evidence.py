@@ -13,7 +13,8 @@ from floodedge.events import Forecast
 from floodedge.records import Record
 from floodedge.records.playback import PERFECT_RAIN, Table, replay, tabulate
 from floodedge.station.alerts.monitor import default_chance
-from floodedge.station.models.model import BUILT_IN, Model
+from floodedge.station.models.built_in import BUILT_IN
+from floodedge.station.models.model import Model
 from floodedge.storage.reader import open_history
 from floodedge.times import parse_time
 

@@ -11,7 +11,8 @@ import numpy as np
 from floodedge.config import Config, Threshold
 from floodedge.events import Array, Outlook
 from floodedge.records.playback import Table
-from floodedge.station.alerts.monitor import RAISING_CHANCE, StepEvidence, ThresholdMonitor
+from floodedge.station.alerts.evidence import Measurement, StepEvidence
+from floodedge.station.alerts.monitor import RAISING_CHANCE, ThresholdMonitor
 from floodedge.times import DAY
 from floodedge.wording.figures import duration
 from floodedge_trainer.report.crossings import count
@@ -69,8 +70,9 @@ def _alerts(config: Config, threshold: Threshold, table: Table, chances: Array) 
     steps = (one[rows].tolist() for one in (table.times, values, np.nan_to_num(chances)))
     for time, value, chance, is_due in zip(*steps, may_raise.tolist(), strict=True):
         if is_due or monitor.state != "clear":
-            evidence = StepEvidence(value, Outlook(chance, None, value, time))
-            for alert in (monitor.observe(time, value), monitor.review(time, evidence)):
+            measurement = Measurement(value, time)
+            evidence = StepEvidence(measurement, Outlook(chance, None, value, time))
+            for alert in (monitor.observe(time, measurement), monitor.review(time, evidence)):
                 if alert and alert.renewed is None:
                     yield Change(alert.time, threshold.name, alert.state)
 

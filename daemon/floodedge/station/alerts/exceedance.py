@@ -7,7 +7,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from floodedge.events import PEAK_LEVELS, Array, Forecast, Outlook
+from floodedge.events import PEAK_LEVELS, Array, Crest, Forecast, Outlook
 
 # The places in a normal distribution of the bands' quantiles, and of PEAK_LEVELS.
 _Z = (-1.644854, -0.67449, 0.0, 0.67449, 1.644854)
@@ -55,24 +55,31 @@ def chances_by_lead(threshold: float, leads: Array, peaks: Array | None) -> list
     return list(accumulate(rounded, max)) if rounded[-1] else rounded
 
 
+def crest_of(times: Sequence[int], leads: Array, peaks: Array | None) -> Crest:
+    """The one crest that every message gives."""
+    values = leads[:, 0].tolist()
+    highest = values.index(max(values))
+    still_rising = highest > 0 and highest == len(values) - 1
+    if peaks is None:
+        return Crest(round(values[highest], 4), times[highest], still_rising)
+    # The median of the highest value so far creeps up until the last lead, so it is timed when nearly there.
+    now, medians = peaks.item(0), peaks[:, _MEDIAN].tolist()
+    lead = bisect_left(medians, now + NEARLY * (medians[-1] - now), hi=len(medians) - 1)
+    return Crest(round(medians[-1], 4), times[lead], still_rising)
+
+
 def outlook_from(
-    chances: Sequence[float],
-    times: Sequence[int],
-    leads: Array,
-    peaks: Array | None,
-    enough: float,
-    model: str = "",
+    chances: Sequence[float], times: Sequence[int], crest: Crest, enough: float, model: str = ""
 ) -> Outlook:
     """The crossing is the first lead by which the chance is `enough`."""
-    crossing = times[bisect_left(chances, enough)] if chances[-1] >= enough else None
-    if peaks is None:
-        values = leads[:, 0].tolist()
-        lead = values.index(peak := max(values))
-    else:  # the highest value creeps up to the last lead, so its time is when it is nearly there
-        now, values = peaks.item(0), peaks[:, _MEDIAN].tolist()
-        peak = values[-1]
-        lead = bisect_left(values, now + NEARLY * (peak - now), hi=len(values) - 1)
-    return Outlook(chances[-1], crossing, round(peak, 4), times[lead], model)
+    return Outlook(
+        probability=chances[-1],
+        crossing=times[bisect_left(chances, enough)] if chances[-1] >= enough else None,
+        peak=crest.value,
+        peak_time=crest.time,
+        model=model,
+        still_rising=crest.still_rising,
+    )
 
 
 def rain_totals(total: Forecast, past: Array, step: int) -> Array:

@@ -15,12 +15,12 @@ a forecast alert then holds for a full horizon. An alert raised with no reading 
 the gauge is back, so it needs a chance halfway between the usual one and certainty.
 """
 
-from dataclasses import asdict, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
 
 from floodedge.config import Config, Threshold
 from floodedge.events import Alert, AlertState, Outlook
-from floodedge.station.models.model import BUILT_IN
+from floodedge.station.alerts.evidence import Doubt, Measurement, ReadingEvidence, StepEvidence
+from floodedge.station.models.built_in import BUILT_IN
 from floodedge.times import EARLIEST
 from floodedge.units import metres_in
 
@@ -33,30 +33,17 @@ WITHDRAWAL = 0.5  # the share of the raising chance below which a forecast is ca
 UNCONFIRMED_CHANCE = 0.75  # the most that an alert claims while it rests on one abrupt reading
 
 
-class Trust(NamedTuple):
-    """What quality control says of the newest readings."""
-
-    convincing: bool = True  # the threshold's reading is one that may end an alert
-    jumped: bool = False  # an input's newest reading is an abrupt rise
-    jumped_back: bool = False  # and the next one showed that it was a spike
-
-
-class StepEvidence(NamedTuple):
-    """What a step shows about one threshold."""
-
-    value: float | None  # None without a believed reading
-    outlook: Outlook | None = None
-    degraded: bool = False  # an input of the forecast is missing
-    default_chance: float = RAISING_CHANCE_FROM_BANDS
-    trust: Trust = Trust()
-
-
-class Doubt(NamedTuple):
-    """A reading over the threshold that was not believed, or not current."""
-
-    time: int
-    value: float
-    reason: str  # the check that it failed, or "time"
+@dataclass(frozen=True)
+class MonitorState:
+    alert: Alert | None = None
+    outlook: Outlook | None = None  # of the last step
+    doubt: Doubt | None = None
+    calm_since: int | None = None
+    reviewed: int = 0  # the last step
+    paused: int = 0  # the seconds for which that step paused the hold
+    told: int = 0  # the station's time at the last message
+    high_at: int = EARLIEST  # the time of the last reading that was not safe
+    late_since: int | None = None  # the start of a flood that is known only from late readings
 
 
 def default_hysteresis(config: Config, threshold: Threshold) -> float:
@@ -85,21 +72,35 @@ class ThresholdMonitor:
     def __init__(self, config: Config, threshold: Threshold) -> None:
         self.threshold = threshold
         self._probability = threshold.probability or config.alerts.probability
-        self.alert: Alert | None = None
-        self.doubt: Doubt | None = None
         self._step, self._horizon = config.station.step, config.station.horizon
         holds = (threshold.hold, config.alerts.hold, max(self._step, self._horizon // 3))
         self._hold = next(hold for hold in holds if hold is not None)
         hysteresis = threshold.hysteresis
-        self._safe = threshold.value - (
-            default_hysteresis(config, threshold) if hysteresis is None else hysteresis
+        if hysteresis is None:
+            hysteresis = default_hysteresis(config, threshold)
+        self._safe = threshold.value - hysteresis
+        self.restore(MonitorState())
+
+    def restore(self, saved: MonitorState) -> None:
+        self.alert, self._outlook, self._calm_since = saved.alert, saved.outlook, saved.calm_since
+        self._reviewed, self._paused, self._told = saved.reviewed, saved.paused, saved.told
+        self._high_at, self._late_since = saved.high_at, saved.late_since
+        self.doubt = saved.doubt
+        if self.doubt and self.doubt.value < self.threshold.value:  # the threshold has been raised
+            self.doubt = None
+
+    def checkpoint(self) -> MonitorState:
+        return MonitorState(
+            alert=self.alert,
+            outlook=self._outlook,
+            doubt=self.doubt,
+            calm_since=self._calm_since,
+            reviewed=self._reviewed,
+            paused=self._paused,
+            told=self._told,
+            high_at=self._high_at,
+            late_since=self._late_since,
         )
-        self._outlook: Outlook | None = None
-        self._calm_since: int | None = None
-        self._reviewed = self._told = 0  # the last step, and the station's time at the last message
-        self._paused = 0  # the seconds for which the last step paused the hold
-        self._high_at = EARLIEST
-        self._late_since: int | None = None
 
     @property
     def state(self) -> AlertState:
@@ -110,131 +111,170 @@ class ThresholdMonitor:
         """Whether a doubted reading will raise an alert, unless a believed one comes first."""
         return self.doubt is not None and self.doubt.reason in ("spike", "rate", "stuck", "flat")
 
-    def raising_chance(self, default: float) -> float:
-        return self._probability or default
+    def raising_chance(self, default: float | None) -> float:
+        return self._probability or default or RAISING_CHANCE_FROM_BANDS
 
-    def observe(self, time: int, value: float) -> Alert | None:
+    def take(self, reading: ReadingEvidence) -> list[Alert]:
+        measurement, alerts = reading.measurement, []
+        if reading.is_believed and not self.threshold.rise_within:
+            alerts.append(self._record_late(measurement, is_late=not reading.is_newest))
+        if reading.ends_dry_spell and self.state == "observed" and measurement.value < self._safe:
+            alerts.append(self._change("clear", reading.now, measurement, outlook=None))
+        if reading.is_believed and reading.is_newest:
+            alerts.append(self.observe(reading.now, measurement))
+        else:
+            reason = reading.check if reading.is_newest else "time"
+            self._suspect(Doubt(measurement.time, measurement.value, reason))
+        return [alert for alert in alerts if alert]
+
+    def observe(self, time: int, measurement: Measurement) -> Alert | None:
         """Take the newest reading, which is believed."""
-        self.doubt = None
+        value, self.doubt = measurement.value, None
         if value >= self._safe:
             self._high_at = time
         if self.alert is None or self.state != "observed":
-            return self._reach(time, value) if value >= self.threshold.value else None
+            return self._reach(time, measurement) if value >= self.threshold.value else None
         if value >= self._safe:
             self._calm_since = None
         if value >= self.threshold.value and not self.alert.confirmed:
-            return self._renew(time, value, self.alert.outlook, confirmed=True)
+            return self._renew(time, measurement, self.alert.outlook, confirmed=True)
         return None
 
-    def end_after_dry_spell(self, time: int, value: float) -> Alert | None:
-        """A rain gauge's long silence has turned out to mean dry weather."""
-        is_over = self.state == "observed" and value < self._safe
-        return self._change("clear", time, value, None, confirmed=True) if is_over else None
-
-    def suspect(self, doubt: Doubt) -> None:
-        """Take a reading that is not believed, or not current."""
+    def _suspect(self, doubt: Doubt) -> None:
         if self.state == "observed":
             if doubt.value >= self._safe and doubt.reason != "time":
                 self._calm_since = None
         elif doubt.value >= self.threshold.value and not self.is_waiting:
             self.doubt = doubt
 
-    def record_late(self, time: int, value: float, is_late: bool) -> Alert | None:
-        """Take any believed reading. A flood that newer readings show to be over is logged, not announced."""
-        name = self.threshold.name
+    def _record_late(self, measurement: Measurement, is_late: bool) -> Alert | None:
+        """A flood that newer readings show to be over is logged, and not announced."""
+        time, value = measurement.time, measurement.value
         if self.state == "observed":
             self._late_since = None
         elif self._late_since is None and is_late and value >= self.threshold.value:
             self._late_since = time
-            return Alert(name, time, "observed", 0, value, None, late=True)
+            return self._late_alert("observed", measurement, previous="clear")
         elif self._late_since is not None and time > self._late_since and value < self._safe:
             self._late_since = None
-            return Alert(name, time, "clear", 0, value, None, previous="observed", late=True)
+            return self._late_alert("clear", measurement, previous="observed")
         return None
+
+    def _late_alert(self, state: AlertState, measurement: Measurement, previous: AlertState) -> Alert:
+        return Alert(
+            threshold=self.threshold.name,
+            time=measurement.time,
+            state=state,
+            number=0,
+            observed=measurement.value,
+            outlook=None,
+            previous=previous,
+            late=True,
+            observed_at=measurement.time,
+        )
 
     def review(self, time: int, evidence: StepEvidence) -> Alert | None:
         """Take a step's reading and forecast, either of which may be missing."""
-        value, outlook = evidence.value, evidence.outlook
+        measurement, outlook = evidence.measurement, evidence.outlook
         elapsed = max(time - self._reviewed, 0)
         if not elapsed and self._calm_since is not None:  # a late reading has come for a step that was paused
             elapsed, self._calm_since = self._paused, self._calm_since - self._paused
         self._reviewed, self._paused, self._outlook = time, 0, outlook
         if self.doubt and self.is_waiting and time >= self.doubt.time + self._step:
-            return self._reach(time, self.doubt.value, confirmed=False)
+            return self._reach(time, Measurement(self.doubt.value, self.doubt.time), confirmed=False)
         chance = outlook.probability if outlook else 0.0
         raising = self.raising_chance(evidence.default_chance)
         if self.alert is None or self.state == "clear":
-            enough = raising if value is not None else (1 + raising) / 2
+            enough = raising if measurement else (1 + raising) / 2
             return self._expect(time, evidence) if chance >= enough else None
         if self._has_ended(time, elapsed, chance, evidence):
-            state: AlertState = "forecast" if chance >= raising else "clear"
-            return self._change(state, time, value, outlook, self.alert.confirmed or state == "forecast")
+            if chance >= raising:
+                return self._change("forecast", time, measurement, outlook)
+            return self._change("clear", time, measurement, outlook, confirmed=self.alert.confirmed)
         is_borne_out = time > self.alert.time and chance >= raising and not evidence.trust.jumped
         if self.state == "forecast" and not self.alert.confirmed and is_borne_out:
-            return self._renew(time, value, outlook, confirmed=True)
+            return self._renew(time, measurement, outlook, confirmed=True)
         if time - self._told >= self._horizon:
-            return self._renew(time, value, outlook, self.alert.confirmed)
+            return self._renew(time, measurement, outlook, confirmed=self.alert.confirmed)
         return None
 
     def _has_ended(self, time: int, elapsed: int, chance: float, evidence: StepEvidence) -> bool:
-        value, is_forecast = evidence.value, self.state == "forecast"
+        measurement, is_forecast = evidence.measurement, self.state == "forecast"
         raising = self.raising_chance(evidence.default_chance)
         is_refuted = is_forecast and self.alert and not self.alert.confirmed and evidence.trust.jumped_back
-        if is_refuted and value is not None and chance < raising:
+        if is_refuted and measurement and chance < raising:
             return True
-        # A backlog can fill steps that are older than a high reading.
-        is_high = time < self._high_at or (value is not None and value >= self._safe)
-        if chance >= WITHDRAWAL * raising if is_forecast else is_high:
+        if is_forecast:
+            is_calm = chance < WITHDRAWAL * raising
+        else:  # a backlog can fill steps that are older than a high reading
+            is_calm = time >= self._high_at and (not measurement or measurement.value < self._safe)
+        if not is_calm:
             self._calm_since = None
             return False
-        if value is None or not evidence.trust.convincing or self.doubt:
+        if not measurement or not evidence.trust.convincing or self.doubt:
             if self._calm_since is not None:
                 self._calm_since, self._paused = self._calm_since + elapsed, elapsed
             return False
         if self._calm_since is None:
             self._calm_since = time
-        unsure = is_forecast and (evidence.degraded or evidence.outlook is None)
-        return time - self._calm_since >= (max(self._hold, self._horizon) if unsure else self._hold)
+        is_unsure = is_forecast and (evidence.degraded or evidence.outlook is None)
+        return time - self._calm_since >= (max(self._hold, self._horizon) if is_unsure else self._hold)
 
-    def _reach(self, time: int, value: float, confirmed: bool = True) -> Alert:
+    def _reach(self, time: int, measurement: Measurement, confirmed: bool = True) -> Alert:
         self.doubt = None
-        ahead = self._outlook if self._outlook and self._outlook.peak >= value else None
-        return self._change("observed", time, value, ahead, confirmed)
+        ahead = self._outlook if self._outlook and self._outlook.peak >= measurement.value else None
+        return self._change("observed", time, measurement, ahead, confirmed=confirmed)
 
     def _expect(self, time: int, evidence: StepEvidence) -> Alert:
         outlook = evidence.outlook
         if outlook and evidence.trust.jumped:
             outlook = replace(outlook, probability=min(outlook.probability, UNCONFIRMED_CHANCE))
-        return self._change("forecast", time, evidence.value, outlook, not evidence.trust.jumped)
+        return self._change(
+            "forecast", time, evidence.measurement, outlook, confirmed=not evidence.trust.jumped
+        )
 
     def _change(
-        self, state: AlertState, time: int, value: float | None, outlook: Outlook | None, confirmed: bool
+        self,
+        state: AlertState,
+        time: int,
+        measurement: Measurement | None,
+        outlook: Outlook | None,
+        *,
+        confirmed: bool = True,
     ) -> Alert:
-        time, number = (max(time, self._told), self.alert.number + 1) if self.alert else (time, 1)
-        news = time, state, number, value, outlook, value is None, self.state
-        self.alert = Alert(self.threshold.name, *news, cites=self._cited(time), confirmed=confirmed)
-        self._calm_since, self._told = None, time
-        return self.alert
-
-    def _renew(self, time: int, value: float | None, outlook: Outlook | None, confirmed: bool) -> Alert:
-        assert self.alert
-        self._told = max(time, self._told + 1)  # a CAP message's identifier holds its time
-        self.alert = replace(
-            self.alert,
-            renewed=self._told,
-            observed=value,
+        if self.alert:
+            time = max(time, self._told)
+        changed = Alert(
+            threshold=self.threshold.name,
+            time=time,
+            state=state,
+            number=self.alert.number + 1 if self.alert else 1,
+            observed=None,
             outlook=outlook,
-            blind=value is None,
+            previous=self.state,
             cites=self._cited(time),
             confirmed=confirmed,
         )
+        self.alert = _with_measurement(changed, measurement)
+        self._calm_since, self._told = None, time
+        return self.alert
+
+    def _renew(
+        self, time: int, measurement: Measurement | None, outlook: Outlook | None, *, confirmed: bool
+    ) -> Alert:
+        assert self.alert
+        self._told = max(time, self._told + 1)  # a CAP message's identifier holds its time
+        renewed = replace(
+            self.alert, renewed=self._told, outlook=outlook, cites=self._cited(time), confirmed=confirmed
+        )
+        self.alert = _with_measurement(renewed, measurement)
         return self.alert
 
     def _cited(self, now: int) -> tuple[tuple[int, int], ...]:
         """The last message of a standing alert, and those before it that have not expired."""
         if self.alert is None or self.state == "clear":
             return ()
-        live = [cite for cite in self.alert.cites if expiry(cite[1], self._horizon) > now]
+        live = [(number, sent) for number, sent in self.alert.cites if expiry(sent, self._horizon) > now]
         return (*live[-MAX_CITED:], (self.alert.number, self.alert.sent))
 
     def adopt(self, alert: Alert) -> None:
@@ -250,24 +290,15 @@ class ThresholdMonitor:
         self._calm_since = self._outlook = self.doubt = None
         self._told, self._high_at = min(self._told, now), min(self._high_at, now)
         if self.alert and self.alert.sent > now:
+            began = min(self.alert.time, now)
             self.alert = replace(
-                self.alert, time=min(self.alert.time, now), renewed=None, outlook=None, cites=()
+                self.alert, time=began, renewed=None, outlook=None, cites=(), observed_at=None
             )
 
-    def checkpoint(self) -> dict[str, Any]:
-        return {
-            "alert": self.alert and asdict(self.alert),
-            "outlook": self._outlook and asdict(self._outlook),
-            "calm_since": self._calm_since,
-            "times": [self._reviewed, self._paused, self._told, self._high_at, self._late_since],
-            "doubt": self.doubt,
-        }
 
-    def restore(self, saved: dict[str, Any]) -> None:
-        self._outlook = saved["outlook"] and Outlook(**saved["outlook"])
-        if alert := saved["alert"]:
-            outlook = alert["outlook"] and Outlook(**alert["outlook"])
-            self.adopt(Alert(**alert | {"outlook": outlook, "cites": tuple(map(tuple, alert["cites"]))}))
-        if "times" in saved:  # database format 1 lacks it, and its hold begins again
-            self._reviewed, self._paused, self._told, self._high_at, self._late_since = saved["times"]
-            self._calm_since, self.doubt = saved["calm_since"], saved["doubt"] and Doubt(*saved["doubt"])
+def _with_measurement(alert: Alert, measurement: Measurement | None) -> Alert:
+    if measurement is None:
+        return replace(alert, observed=None, observed_at=None, trend=None, blind=True)
+    return replace(
+        alert, observed=measurement.value, observed_at=measurement.time, trend=measurement.trend, blind=False
+    )

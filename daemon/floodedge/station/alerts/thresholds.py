@@ -4,122 +4,173 @@ Measuring is done as the readings come. Telling the monitors can wait, so that f
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from floodedge.config import Config, Threshold
-from floodedge.events import Alert, Array, Forecast, Observation, Outlook
-from floodedge.station.alerts.exceedance import chances_by_lead, outlook_from, rain_totals
-from floodedge.station.alerts.monitor import Doubt, StepEvidence, ThresholdMonitor, Trust, default_chance
+from floodedge.events import Alert, Array, Forecast, Observation
+from floodedge.station.alerts.evidence import Measurement, ReadingEvidence, StepEvidence, Trust
+from floodedge.station.alerts.exceedance import chances_by_lead, crest_of, outlook_from, rain_totals
+from floodedge.station.alerts.monitor import ThresholdMonitor, default_chance
 from floodedge.station.readings.gauge import Gauges
 from floodedge.station.readings.grid import Grid
 from floodedge.times import ceil_to
-
-Update = Callable[[], Alert | None]  # tells a monitor of a reading
 
 
 class Measured(NamedTuple):
     """What the gauges showed of one threshold when a step closed."""
 
-    value: float | None
-    past: Array  # the steps over which rain is summed
+    measurement: Measurement | None
+    past_rain: Array | None  # in each of the steps over which a rain threshold sums
     trust: Trust
+
+
+class Assessment(NamedTuple):
+    """One step's forecasts, set against the thresholds."""
+
+    forecasts: list[Forecast]  # with their crests, chances and crossings
+    evidence: dict[str, StepEvidence]  # for each threshold
 
 
 def span_of(config: Config, threshold: Threshold) -> int:
     """The time over which a threshold sums rain or measures a rise; one step for any other threshold."""
+    if span := threshold.rise_within or threshold.over:
+        return span
     is_total = threshold.series not in config.series
-    return (
-        threshold.rise_within
-        or threshold.over
-        or (config.station.horizon if is_total else config.station.step)
-    )
+    return config.station.horizon if is_total else config.station.step
 
 
 class Thresholds:
     def __init__(self, config: Config, gauges: Gauges, grid: Grid) -> None:
         self._config, self._gauges, self._grid = config, gauges, grid
-        self.monitors = {name: ThresholdMonitor(config, one) for name, one in config.thresholds.items()}
-        self._sources = {name: config.source_of(one.series) for name, one in config.thresholds.items()}
+        thresholds = config.thresholds
+        self.monitors = {name: ThresholdMonitor(config, threshold) for name, threshold in thresholds.items()}
+        self._sources = {name: config.source_of(threshold.series) for name, threshold in thresholds.items()}
         self._watched = {source.name for source in self._sources.values()}
-        self._watching: dict[str, list[ThresholdMonitor]] = {name: [] for name in config.series}
+        self._watching: dict[str, list[Threshold]] = {name: [] for name in config.series}
+        self._forecast_by: dict[str, list[Threshold]] = {}  # by the name of the forecast
         for name, source in self._sources.items():
             for series in filter(None, (source.name, source.stand_in)):
-                self._watching[series].append(self.monitors[name])
+                self._watching[series].append(thresholds[name])
+            if not thresholds[name].rise_within:
+                forecast = source.total if source.kind == "rain" else source.name
+                self._forecast_by.setdefault(forecast, []).append(thresholds[name])
         self._rivers = [gauge.checks for gauge in gauges.values() if gauge.series.is_river]
 
     def watches(self, series: str) -> bool:
         return bool(self._watching[series])
 
-    def take(self, observation: Observation, now: int, ends_dry_spell: bool = False) -> Iterator[Update]:
-        """Check a reading that is already on the grid. `now` is the time of the station's newest reading."""
-        gauge = self._gauges[observation.series]
-        for monitor in self._watching[observation.series]:
+    def take(
+        self, observation: Observation, now: int, ends_dry_spell: bool = False
+    ) -> Iterator[ReadingEvidence]:
+        """Measure a reading that is already on the grid. `now` is the time of the newest reading."""
+        gauge, is_believed = self._gauges[observation.series], observation.usable is not None
+        is_newest = observation is gauge.newest
+        trend = gauge.trend() if is_believed and is_newest else None
+        for threshold in self._watching[observation.series]:
             if gauge.series.kind != "rain":
-                yield from self._take_value(monitor, observation, now, is_newest=observation is gauge.newest)
-            elif observation.usable is not None and gauge.newest:
-                total = _depth(self._past(monitor.threshold, ceil_to(gauge.newest.time, self._grid.step)))
-                if ends_dry_spell:
-                    yield partial(monitor.end_after_dry_spell, now, total)
-                yield partial(monitor.observe, now, total)
+                if measurement := self._measure(threshold, observation.time, observation.value, trend):
+                    yield ReadingEvidence(
+                        threshold.name,
+                        now,
+                        measurement,
+                        is_believed=is_believed,
+                        is_newest=is_newest,
+                        check=observation.check,
+                    )
+            elif is_believed and gauge.newest:  # late rain changes the present total too
+                total = _depth(self._past_rain(threshold, ceil_to(gauge.newest.time, self._grid.step)))
+                yield ReadingEvidence(
+                    threshold.name,
+                    now,
+                    Measurement(total, gauge.newest.time),
+                    is_believed=True,
+                    is_newest=True,
+                    ends_dry_spell=ends_dry_spell,
+                )
 
-    def _take_value(
-        self, monitor: ThresholdMonitor, observation: Observation, now: int, is_newest: bool
-    ) -> Iterator[Update]:
-        time, is_believed = observation.time, observation.usable is not None
-        if (value := self._measure(monitor.threshold, time, observation.value)) is None:
-            return
-        if is_believed and not monitor.threshold.rise_within:
-            yield partial(monitor.record_late, time, value, not is_newest)
-        if is_believed and is_newest:
-            yield partial(monitor.observe, now, value)
-        else:
-            yield partial(monitor.suspect, Doubt(time, value, observation.check if is_newest else "time"))
+    def take_untimely(self, series: str, time: int, value: float) -> Iterator[ReadingEvidence]:
+        """Measure a reading that cannot go onto the grid, because its time is in doubt."""
+        for threshold in self._watching[series]:
+            if not threshold.rise_within:
+                measurement = Measurement(value, time)
+                yield ReadingEvidence(threshold.name, time, measurement, is_believed=False, is_newest=False)
 
-    def take_untimely(self, series: str, time: int, value: float) -> Iterator[Update]:
-        """Check a reading that cannot go onto the grid, because its time is in doubt."""
-        for monitor in self._watching[series]:
-            if not monitor.threshold.rise_within:
-                yield partial(monitor.suspect, Doubt(time, value, "time"))
-
-    def measure(self, step: int, latest: Array) -> list[Measured]:
-        """For each monitor, as a step closes. `latest` is the grid's last row."""
+    def measure(self, step: int, latest: Array) -> dict[str, Measured]:
+        """For each threshold, as a step closes. `latest` is the grid's last row."""
         jumped = any(river.has_jumped(step) for river in self._rivers)
         jumped_back = any(river.has_jumped_back for river in self._rivers)
         trusts = {name: Trust(self._convinces(name, step), jumped, jumped_back) for name in self._watched}
-        measured = []
-        for name, monitor in self.monitors.items():
-            source, past = self._sources[name], latest[:0]
+        trends = {name: self._gauges[name].trend() for name in self._watched}
+        measured = {}
+        for name, threshold in self._config.thresholds.items():
+            source = self._sources[name]
             reading = latest.item(self._grid.columns[source.name])
-            value = None if math.isnan(reading) else reading
-            if source.kind == "rain":
-                past = self._past(monitor.threshold, step)
-                value = None if value is None else _depth(past)
-            measured.append(
-                Measured(self._measure(monitor.threshold, step, value), past, trusts[source.name])
-            )
+            past_rain = self._past_rain(threshold, step) if source.kind == "rain" else None
+            if math.isnan(reading):
+                measurement = None
+            elif past_rain is not None:
+                measurement = Measurement(_depth(past_rain), step)
+            elif threshold.rise_within:
+                measurement = self._measure(threshold, step, reading, trend=None)
+            else:
+                read_at = min(self._gauges[source.name].believed_at or step, step)
+                measurement = Measurement(reading, read_at, trends[source.name])
+            measured[name] = Measured(measurement, past_rain, trusts[source.name])
         return measured
 
-    def review(
-        self, step: int, measured: Sequence[Measured], forecasts: Mapping[str, Forecast]
-    ) -> Iterator[Alert]:
-        """Give each monitor the evidence of a step, and each forecast its thresholds' chances."""
-        for (name, monitor), (value, past, trust) in zip(self.monitors.items(), measured, strict=True):
-            threshold, source = monitor.threshold, self._sources[name]
-            is_rain = source.kind == "rain"
+    def assess(self, measured: Mapping[str, Measured], forecasts: Mapping[str, Forecast]) -> Assessment:
+        """This changes nothing."""
+        evidence = {
+            name: StepEvidence(found.measurement, trust=found.trust) for name, found in measured.items()
+        }
+        assessed = []
+        for forecast in forecasts.values():
+            times, chances, crossings = forecast.times, {}, {}
+            series = self._config.series.get(forecast.series)
+            crest = crest_of(times, forecast.leads, forecast.peaks)
+            default = default_chance(forecast.model, has_peaks=forecast.peaks is not None)
+            for threshold in self._forecast_by.get(forecast.series, ()):
+                name, (measurement, past_rain, trust) = threshold.name, measured[threshold.name]
+                leads, peaks, peak = forecast.leads, forecast.peaks, crest
+                if past_rain is not None:
+                    leads, peaks = rain_totals(forecast, past_rain, self._grid.step), None
+                    peak = crest_of(times, leads, peaks)
+                chances[name] = chances_by_lead(threshold.value, leads, peaks)
+                enough = self.monitors[name].raising_chance(default)
+                outlook = outlook_from(chances[name], times, peak, enough, forecast.model)
+                if outlook.crossing is not None:
+                    crossings[name] = outlook.crossing
+                evidence[name] = StepEvidence(
+                    measurement,
+                    outlook,
+                    degraded=forecast.mode != "normal",
+                    default_chance=default,
+                    trust=trust,
+                )
+            assessed.append(
+                replace(
+                    forecast,
+                    chances=chances,
+                    probabilities={name: by_lead[-1] for name, by_lead in chances.items()},
+                    crossings=crossings,
+                    crest=crest if series and series.is_river else None,
+                )
+            )
+        return Assessment(assessed, evidence)
+
+    def review(self, step: int, assessment: Assessment) -> Iterator[Alert]:
+        """Give each monitor the evidence of a step."""
+        for name, monitor in self.monitors.items():
+            evidence = assessment.evidence[name]
+            total = evidence.measurement if self._sources[name].kind == "rain" else None
             # A gauge's correction of the radar can lift a total with no new reading of it.
-            if is_rain and value and value >= threshold.value and (reached := monitor.observe(step, value)):
+            is_reached = total and total.value and total.value >= monitor.threshold.value
+            if total and is_reached and (reached := monitor.observe(step, total)):
                 yield reached
-            forecast = forecasts.get(source.total if is_rain else source.name)
-            if forecast and not threshold.rise_within:
-                default = default_chance(forecast.model, forecast.peaks is not None)
-                outlook = self._outlook(threshold, forecast, past, monitor.raising_chance(default))
-                evidence = StepEvidence(value, outlook, forecast.mode != "normal", default, trust)
-            else:
-                evidence = StepEvidence(value, trust=trust)
             if alert := monitor.review(step, evidence):
                 yield alert
 
@@ -128,32 +179,20 @@ class Thresholds:
         is_believed = gauge.newest is not None and gauge.newest.usable is not None
         return gauge.series.kind == "rain" or (is_believed and gauge.checks.can_end_alerts(step))
 
-    def _measure(self, threshold: Threshold, time: int, value: float | None) -> float | None:
-        """What a threshold is compared with: the value itself, or its rise from the lowest recent one."""
-        if value is None or not threshold.rise_within:
-            return value
+    def _measure(
+        self, threshold: Threshold, time: int, value: float | None, trend: float | None
+    ) -> Measurement | None:
+        """The value itself, or its rise from the lowest recent one."""
+        if value is None:
+            return None
+        if not threshold.rise_within:
+            return Measurement(value, time, trend)
         earlier = self._gauges[threshold.series].checks.lowest_before(time, threshold.rise_within)
-        return None if earlier is None else round(max(value - earlier, 0.0), 6)
+        return None if earlier is None else Measurement(round(max(value - earlier, 0.0), 6), time)
 
-    def _outlook(self, threshold: Threshold, forecast: Forecast, past: Array, enough: float) -> Outlook:
-        leads, peaks = forecast.leads, forecast.peaks
-        if self._sources[threshold.name].kind == "rain":
-            leads, peaks = rain_totals(forecast, past, self._grid.step), None
-        chances = forecast.chances[threshold.name] = chances_by_lead(threshold.value, leads, peaks)
-        forecast.probabilities[threshold.name] = chances[-1]
-        return outlook_from(chances, forecast.times, leads, peaks, enough, forecast.model)
-
-    def _past(self, threshold: Threshold, end: int) -> Array:
-        """The rain in each step of a threshold's span."""
+    def _past_rain(self, threshold: Threshold, end: int) -> Array:
         column = self._grid.columns[self._sources[threshold.name].name]
         return self._grid.window(end, span_of(self._config, threshold) // self._grid.step)[:, column]
-
-    def checkpoint(self) -> dict[str, Any]:
-        return {name: monitor.checkpoint() for name, monitor in self.monitors.items()}
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        for name in saved.keys() & self.monitors.keys():
-            self.monitors[name].restore(saved[name])
 
 
 def _depth(rain: Array) -> float:

@@ -16,7 +16,7 @@ Ages = Mapping[str, int]  # the steps since the last value of each series that h
 Notes = tuple[str, ...]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Draft:
     """One series' forecasts. The lists and the arrays' first axis have an entry for each step."""
 
@@ -29,14 +29,25 @@ class Draft:
     leads: Array
     floor: Array | float = -math.inf  # the least that `leads` can be
     peaks: Array | None = None
+    network: str = ""
 
     def forecasts(self, times: Sequence[int], model: str) -> list[Forecast]:
-        peaks = [None] * len(times) if self.peaks is None else self.peaks
-        each = zip(times, self.leads.round(4), self.modes, self.notes, peaks, strict=True)
-        name, step, unit, source = self.series, self.step, self.unit, self.rain_source
+        leads = self.leads.round(4)
         return [
-            Forecast(name, time, step, leads, unit, model, mode, notes, source, peaks=highest)
-            for time, leads, mode, notes, highest in each
+            Forecast(
+                series=self.series,
+                issued=time,
+                step=self.step,
+                leads=leads[place],
+                unit=self.unit,
+                model=model,
+                mode=self.modes[place],
+                notes=self.notes[place],
+                rain_source=self.rain_source,
+                peaks=None if self.peaks is None else self.peaks[place],
+                network=self.network,
+            )
+            for place, time in enumerate(times)
         ]
 
 
@@ -55,12 +66,16 @@ def gaps_in(config: Config, ages: Ages, step: int, window: int) -> Notes:
         series = config.series[name]
         usual_delay = 0 if series.is_awaited else max(30 * MINUTE, step)
         if age * step > usual_delay and not series.kind.startswith("storm"):
-            gaps.append(f"no {name} for {'over ' * (age == window)}{format_duration(age * step)}")
+            span = format_duration(age * step)
+            gaps.append(f"no {name} for over {span}" if age == window else f"no {name} for {span}")
     return tuple(gaps)
 
 
 def modes_of(target: str, ages: Sequence[Ages], gaps: Sequence[Notes]) -> list[Mode]:
-    return [
-        "blind" if age.get(target, 0) > SHORT_GAP else "degraded" if missing else "normal"
-        for age, missing in zip(ages, gaps, strict=True)
-    ]
+    return [_mode(age.get(target, 0), missing) for age, missing in zip(ages, gaps, strict=True)]
+
+
+def _mode(target_age: int, missing: Notes) -> Mode:
+    if target_age > SHORT_GAP:
+        return "blind"
+    return "degraded" if missing else "normal"

@@ -1,147 +1,240 @@
-"""Choose the model for each step, and blend its forecast with what the station has learned."""
+"""Choose the model for each step, and keep what its forecast taught.
+
+No error leaves `close` or `issue`, whatever its cause. A step then has no forecast and `fault` says why,
+while the alerts on observed levels go on.
+"""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from operator import attrgetter
-from typing import Any
-
-import numpy as np
+from typing import NamedTuple
 
 from floodedge.config import Config
 from floodedge.errors import ModelError
-from floodedge.events import Forecast
-from floodedge.station.forecast.account import account
-from floodedge.station.forecast.drafts import Draft, ages_in, gaps_in, modes_of
-from floodedge.station.forecast.learning import Blended, Learning
-from floodedge.station.forecast.steps import Step, Steps
-from floodedge.station.forecast.trained import run_part
+from floodedge.events import Forecast, RainForecast
+from floodedge.station.forecast.account import LearningAccount, account
+from floodedge.station.forecast.blend import blend
+from floodedge.station.forecast.drafts import Draft
+from floodedge.station.forecast.learner import Learner
+from floodedge.station.forecast.members import Members, Site, run_members
+from floodedge.station.forecast.steps import OwnOutput, Step, Steps
+from floodedge.station.forecast.verification import Calibration
 from floodedge.station.models.model import Model
-from floodedge.station.rain.future import FutureRain
+from floodedge.station.rain.sources import RainSources
 from floodedge.station.readings.grid import Grid
+
+Forecasts = dict[str, Forecast]  # of one step, by series
+
+
+class Fault(NamedTuple):
+    text: str
+    is_bug: bool = False  # in floodedge, and not in a model
 
 
 class Forecaster:
     """Uses the first of `models` that gives a sensible forecast."""
 
-    def __init__(self, config: Config, models: Sequence[Model], grid: Grid, rain: FutureRain) -> None:
+    def __init__(self, config: Config, models: Sequence[Model], grid: Grid, rain: RainSources) -> None:
         self._config, self._grid, self._rain = config, grid, rain
         self._wanted = {name for series in config.targets for name in (series.name, series.total)}
-        self._rivers = {name: grid.columns[name] for name, one in config.series.items() if one.is_river}
-        self._learning: dict[str, Learning] = {}
-        # Each target's forecasts one step ahead since its last reading. They stand in for readings.
-        self.own_output: dict[str, dict[int, float]] = {}
+        self._rivers = {name: grid.columns[name] for name, series in config.series.items() if series.is_river}
+        self._learners: dict[str, Learner] = {}
+        self._network = ""
+        self.own_output: OwnOutput = {}
+        self.fault: Fault | None = None  # of the last step
         self.use(models)
 
     def use(self, models: Sequence[Model]) -> None:
         """Go on with other models, and all that has been learned."""
-        self._models, self.in_use, self.fault = models, models[0] if models else None, ""
+        self._models, self.fault = models, None
+        self.in_use = models[0] if models else None
         self._rows = max((model.memory // self._grid.step for model in models), default=1)
         parts = [part for model in models for part in model.parts]
         self._has_rain_model = not all(part.forecasts_river for part in parts)
         outputs = self._wanted.union(*(part.outputs for part in parts))
-        self._targets = [column for name, column in self._rivers.items() if name in outputs]
+        self._target_columns = [column for name, column in self._rivers.items() if name in outputs]
         learns = self._config.station.built_in and any(model.uses_built_in for model in models)
-        self._learning = {
-            target.name: self._learning.get(target.name) or Learning(self._config, target.name)
+        self._learners = {
+            target.name: self._learners.get(target.name) or Learner(self._config, target.name)
             for target in self._config.targets
             if learns and target.is_river
         }
-        for learning in self._learning.values():
-            learning.follow(models[0])
+        for learner in self._learners.values():
+            learner.start_from(models[0])
 
     @property
     def is_learning(self) -> bool:
-        return bool(self._learning)
+        return bool(self._learners)
 
     def learned(self) -> dict[str, bytes]:
         """What the station has learned, to be committed with its log."""
-        return {key: part for learning in self._learning.values() for key, part in learning.learned().items()}
+        return {key: part for learner in self._learners.values() for key, part in learner.packed().items()}
 
     def resume(self, learned: Mapping[str, bytes]) -> None:
-        """Take up what `learned` gave. Anything damaged, or of other gauges, is left out."""
-        for learning in self._learning.values():
-            learning.resume(learned)
+        for learner in self._learners.values():
+            learner.resume(learned)
 
-    def account(self) -> dict[str, Any] | None:
+    def forget_forecasts(self, target: str) -> None:
+        """The target's datum has changed, so its coming readings cannot check what was forecast before."""
+        if learner := self._learners.get(target):
+            learner.forget_forecasts()
+
+    def account(self) -> LearningAccount | None:
         """What has been learned, for the status."""
-        return account(self.in_use, self._learning) if self._learning else None
+        if not self._learners:
+            return None
+        model = self.in_use or self._models[0]
+        return account(model, self._learners.values(), is_in_use=bool(self.in_use), network=self._network)
 
     def close(self, now: int) -> Step:
         """All that is known at `now`, for `issue`."""
-        window = self._grid.window(now, self._rows)
-        is_blind = any(math.isnan(window[-1, column]) for column in self._targets)
-        foresees_rain = self._has_rain_model or not self._rain.is_idle(now)
-        return Step(now, window, is_blind, self._rain if foresees_rain else None)
-
-    def issue(self, steps: Sequence[Step]) -> Iterator[list[Forecast]]:
-        """Each step's forecasts. A batch gives the same as its single steps would, apart from rounding."""
-        for can_be_batched, group in groupby(steps, attrgetter("can_be_batched")):
-            run = list(group)
-            together = self._issue_together(run) if can_be_batched and len(run) > 1 else None
-            yield from together or map(self._issue_alone, run)
-
-    def _issue_together(self, run: Sequence[Step]) -> list[list[Forecast]] | None:
-        """None if the first model fails at any of the steps. Nothing has then been learned from them."""
-        if self.in_use is None or self.fault:
-            return None
-        undoings = [learning.undoing() for learning in self._learning.values()]
+        step = self._step(now)
         try:
-            return self._forecasts(self.in_use, Steps(run, self._grid))
-        except ModelError:
-            for undo in undoings:
-                undo()
-            return None
+            if self._has_rain_model or not self._rain.is_idle(now):
+                self._rain.verify(now)
+                return step._replace(rain=self._rain.future(now))
+        except Exception as error:
+            return step._replace(rain_error=error)
+        return step
 
-    def _issue_alone(self, step: Step) -> list[Forecast]:
-        self.fault, self.in_use = "", None
-        for model in self._models:
+    def issue(self, steps: Sequence[Step]) -> Iterator[Forecasts]:
+        """Each step's forecasts. A batch gives the same as its single steps would, apart from rounding."""
+        for batch in _batches(steps):
             try:
-                (forecasts,) = self._forecasts(model, Steps([step], self._grid))
-            except ModelError as error:
-                self.fault = self.fault or f"model {model.name}: {error}"
-            else:
-                self.in_use = model
-                return forecasts
-        return []
+                issued = self._issue(batch)
+            except Exception as error:
+                self.note_fault("forecasting", error)
+                self.in_use, issued = None, [{} for _ in batch]
+            yield from issued
 
-    def _forecasts(self, model: Model, steps: Steps) -> list[list[Forecast]]:
-        drafts: dict[str, Draft] = {}
-        modelled: dict[str, Forecast] = {}
-        for part in model.parts:
-            for draft in run_part(self._config, part, steps, modelled, self.own_output):
-                drafts[draft.series] = draft
-                if draft.series not in self._rivers:  # with a rain model, each step comes alone
-                    (modelled[draft.series],) = draft.forecasts(steps.times, model.name)
-        for name, learning in self._learning.items():
-            learning.follow(model)  # a fallback's errors say nothing of the model that it stands in for
-            trained, own_output = drafts.get(name), self.own_output.get(name, {})
-            leads = trained.leads if trained else None
-            if leads is not None and name not in model.history:
-                learning.verify_only(steps, leads)
-            elif blended := learning.forecast(steps, leads, own_output, modelled):
-                draft = drafts[name] = trained or self._draft(learning, blended, steps, model.memory)
-                draft.leads, draft.peaks = np.maximum(blended.leads, draft.floor), blended.peaks
-                draft.notes = [old + new for old, new in zip(draft.notes, blended.notes, strict=True)]
-        for name in drafts.keys() & self._rivers:
-            self._keep_own_output(drafts[name], steps, model.memory)
-        wanted = [
-            one.forecasts(steps.times, model.name) for one in drafts.values() if one.series in self._wanted
-        ]
-        return [[forecasts[place] for forecasts in wanted] for place in range(len(steps))]
+    def predict(self, now: int, rain: Sequence[RainForecast]) -> Forecasts:
+        """The forecasts of the last closed step again, taking `rain` as certain. Nothing is learned or kept.
 
-    def _draft(self, learning: Learning, blended: Blended, steps: Steps, memory: int) -> Draft:
-        """The built-in model's forecasts, with their modes and what is missing."""
-        name, step = learning.name, self._grid.step
-        ages = ages_in(steps.windows(learning.inputs, memory), learning.inputs)
-        gaps = [gaps_in(self._config, age, step, memory // step) for age in ages]
-        unit, modes = self._config.series[name].unit, modes_of(name, ages, gaps)
-        return Draft(name, step, unit, blended.rain_source, modes, gaps, blended.leads)
+        Raises ModelError.
+        """
+        if not (model := self.in_use):
+            return {}
+        steps = Steps(self._config, [self._step(now)._replace(rain=self._rain.future(now).assuming(rain))])
+        sites = {name: learner.site for name, learner in self._learners.items()}
+        members = run_members(self._config, model, steps, sites, self.own_output)
+        calibrations = {name: [learner.calibration(model, now)] for name, learner in self._learners.items()}
+        (forecasts,) = self._by_step(_blended(model, members, calibrations), steps, model)
+        return forecasts
 
-    def _keep_own_output(self, draft: Draft, steps: Steps, memory: int) -> None:
-        name, now, kept = draft.series, steps.times[-1], {}
-        if math.isnan(steps.latest(name)[-1]):
-            kept = {
-                time: one for time, one in self.own_output.get(name, {}).items() if now - memory < time <= now
+    def note_fault(self, part: str, error: Exception) -> None:
+        """The first fault of a step is the one that is reported."""
+        if self.fault:
+            return
+        if isinstance(error, ModelError):
+            self.fault = Fault(f"{part}: {error}")
+        else:
+            self.fault = Fault(f"{part} met a fault in floodedge: {error!r:.200}", is_bug=True)
+
+    def _step(self, now: int) -> Step:
+        window = self._grid.window(now, self._rows)
+        is_blind = any(math.isnan(window[-1, column]) for column in self._target_columns)
+        return Step(now, window, is_blind, rain=None)
+
+    def _issue(self, batch: Sequence[Step]) -> list[Forecasts]:
+        self.fault = None
+        if error := batch[0].rain_error:
+            self.note_fault("the rain forecast", error)
+        steps = Steps(self._config, batch)
+        sites = self._learn(steps)
+        if len(batch) == 1:
+            return [self._with_rain_totals(batch[0], self._issue_alone(steps, sites))]
+        if self._models and (together := self._attempt(self._models[0], steps, sites)):
+            return together
+        # The first model has failed, perhaps at only one of the steps.
+        issued = []
+        for place, step in enumerate(batch):
+            self.fault = None
+            sites_then = {name: site.take(slice(place, place + 1)) for name, site in sites.items()}
+            issued.append(self._issue_alone(Steps(self._config, [step]), sites_then))
+        return issued
+
+    def _learn(self, steps: Steps) -> dict[str, Site]:
+        sites = {}
+        for name, learner in self._learners.items():
+            try:
+                sites[name] = learner.learn(steps)
+            except Exception as error:
+                self.note_fault(f"learning {name}", error)
+                sites[name] = Site(learner.model, learner.site.solution.take([0] * len(steps)))
+        return sites
+
+    def _issue_alone(self, steps: Steps, sites: Mapping[str, Site]) -> Forecasts:
+        for model in self._models:
+            if issued := self._attempt(model, steps, sites):
+                return issued[0]
+        self.in_use = None
+        return {}
+
+    def _attempt(self, model: Model, steps: Steps, sites: Mapping[str, Site]) -> list[Forecasts] | None:
+        """None if the model fails. The station is then as it was before."""
+        try:
+            members = run_members(self._config, model, steps, sites, self.own_output)
+            verified = {
+                name: learner.verify(model, steps, members) for name, learner in self._learners.items()
             }
-        self.own_output[name] = kept | {now + draft.step: float(draft.leads[-1, 0, 0])}
+            drafts = _blended(
+                model, members, {name: result.calibrations for name, result in verified.items()}
+            )
+            issued = self._by_step(drafts, steps, model)
+            own_output = {
+                name: self._own_output_after(drafts[name], steps, model.memory)
+                for name in drafts.keys() & self._rivers
+            }
+        except Exception as error:
+            self.note_fault(f"model {model.name}", error)
+            return None
+        for name, learner in self._learners.items():
+            learner.keep(model, verified[name].verification)
+        self._rain.expect(members.rain_cases, steps.times[-1])
+        self.own_output, self.in_use = {**self.own_output, **own_output}, model
+        self._network = next((draft.network for draft in drafts.values() if draft.network), self._network)
+        return issued
+
+    def _with_rain_totals(self, step: Step, forecasts: Forecasts) -> Forecasts:
+        if not step.rain:
+            return forecasts
+        try:
+            totals = step.rain.totals(forecasts)
+        except Exception as error:
+            self.note_fault("the rain forecast", error)
+            return forecasts
+        self._rain.expect(totals.cases, step.time)
+        return forecasts | totals.forecasts
+
+    def _by_step(self, drafts: Mapping[str, Draft], steps: Steps, model: Model) -> list[Forecasts]:
+        issued: list[Forecasts] = [{} for _ in steps.times]
+        for name, draft in drafts.items():
+            if name in self._wanted:
+                for forecasts, forecast in zip(issued, draft.forecasts(steps.times, model.name), strict=True):
+                    forecasts[name] = forecast
+        return issued
+
+    def _own_output_after(self, draft: Draft, steps: Steps, memory: int) -> dict[int, float]:
+        now, kept = steps.times[-1], {}
+        if math.isnan(steps.latest(draft.series)[-1]):
+            earlier = self.own_output.get(draft.series, {})
+            kept = {time: value for time, value in earlier.items() if now - memory < time <= now}
+        return kept | {now + draft.step: float(draft.leads[-1, 0, 0])}
+
+
+def _batches(steps: Sequence[Step]) -> Iterator[list[Step]]:
+    for can_be_batched, group in groupby(steps, attrgetter("can_be_batched")):
+        if can_be_batched:
+            yield list(group)
+        else:
+            yield from ([step] for step in group)
+
+
+def _blended(
+    model: Model, members: Members, calibrations: Mapping[str, Sequence[Calibration]]
+) -> dict[str, Draft]:
+    return members.drafts | {
+        name: blend(members.drafts[name], pair, calibrations[name], model.name)
+        for name, pair in members.pairs.items()
+    }

@@ -1,18 +1,19 @@
 """Run one graph of a trained model, and check what it gives."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
 from floodedge.config import Config
 from floodedge.errors import ModelError
-from floodedge.events import Array, Forecast
+from floodedge.events import Array
 from floodedge.station.forecast.drafts import Draft, Notes, ages_in, gaps_in, modes_of
 from floodedge.station.forecast.spread import widen
-from floodedge.station.forecast.steps import Steps
+from floodedge.station.forecast.steps import OwnOutput
 from floodedge.station.models.model import Part
 from floodedge.station.models.window import Signal, bridge, coarsen, feed_back
+from floodedge.station.rain.future import Scenarios
 
 NONSENSE = 20  # times the training range
 
@@ -20,22 +21,24 @@ NONSENSE = 20  # times the training range
 def run_part(
     config: Config,
     part: Part,
-    steps: Steps,
-    modelled: Mapping[str, Forecast],
-    own_output: Mapping[str, Mapping[int, float]],
+    times: Sequence[int],
+    *,
+    windows: Array,
+    rain: Scenarios,
+    own_output: OwnOutput,
 ) -> Iterator[Draft]:
-    """A draft for each output. `modelled` has the rain model's forecasts, and `own_output` fills in blind."""
+    """A draft for each output. There is a window for each time, at the station's step."""
     names, stride = part.inputs, part.step // config.station.step
-    raw, rain = steps.inputs(part, modelled)
-    unusual = [_out_of_range(part.signals, row) for row in raw[:, -1].tolist()]  # at the station's step
-    raw = coarsen(raw, part.signals, stride)
-    ages, scenarios = ages_in(raw, names), len(rain.depths)
-    batch = bridge(raw.repeat(scenarios, 0), part.signals, rain.depths.repeat(len(steps), 0))
+    unusual = [_out_of_range(part.signals, row) for row in windows[:, -1].tolist()]
+    windows = coarsen(windows, part.signals, stride)
+    ages, scenarios = ages_in(windows, names), len(rain.depths)
+    batch = bridge(windows.repeat(scenarios, 0), part.signals, rain.depths.repeat(len(times), 0))
     for name in own_output.keys() & ages[0].keys():  # a blind step comes alone
-        times = range(steps.times[0] - (part.window - 1) * part.step, steps.times[0] + 1, part.step)
-        feed_back(batch, names.index(name), np.array([[own_output[name].get(t, math.nan) for t in times]]))
+        row_times = range(times[0] - (part.window - 1) * part.step, times[0] + 1, part.step)
+        estimates = [own_output[name].get(time, math.nan) for time in row_times]
+        feed_back(batch, names.index(name), np.array([estimates]))
     results = part.predict(batch).astype(float)
-    results = results.reshape(len(steps), scenarios, *results.shape[1:])
+    results = results.reshape(len(times), scenarios, *results.shape[1:])
     gaps = [gaps_in(config, age, part.step, part.window) for age in ages]
     notes = [missing + outside for missing, outside in zip(gaps, unusual, strict=True)]
     for output, name in enumerate(part.outputs):
@@ -45,8 +48,16 @@ def run_part(
         drift, floor = part.drift.get(name, [0]), _floor(signal, latest)
         blind_error = drift[min(ages[0].get(signal.name, 0), len(drift) - 1)]
         leads = np.maximum(widen(results[:, :, output], blind_error), floor)
-        modes = modes_of(signal.name, ages, gaps)
-        yield Draft(name, part.step, signal.unit, rain.source, modes, notes, leads, floor)
+        yield Draft(
+            series=name,
+            step=part.step,
+            unit=signal.unit,
+            rain_source=rain.source,
+            modes=modes_of(signal.name, ages, gaps),
+            notes=notes,
+            leads=leads,
+            floor=floor,
+        )
 
 
 def _out_of_range(signals: Sequence[Signal], latest: Sequence[float]) -> Notes:

@@ -8,7 +8,6 @@ import io
 import json
 import math
 import zipfile
-import zlib
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -19,16 +18,15 @@ import numpy as np
 from floodedge.config import Config
 from floodedge.errors import ModelError
 from floodedge.events import COLUMNS, Array
-from floodedge.station.models.built_in.learner import memory_for
+from floodedge.station.models.built_in import BUILT_IN
+from floodedge.station.models.built_in.target_model import memory_for
+from floodedge.station.models.graph import DAMAGE, Graph, SelfTest
 from floodedge.station.models.window import Batch, Signal
 from floodedge.times import format_duration
 
 FORMAT = 2  # 2 adds `history`; a model without one is written as 1
-BUILT_IN = "built-in"
 MAX_BYTES = 64 * 2**20
 MAX_WINDOW = 4096  # steps of the station
-
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, ArithmeticError)
 
 
 @dataclass
@@ -57,62 +55,40 @@ class Part(Layout):
         self, entry: Mapping[str, Any], signals: Mapping[str, Signal], graph: Callable[[], bytes]
     ) -> None:
         step, window, leads = (int(entry[key]) for key in ("step", "window", "leads"))
-        super().__init__(step, window, leads, [signals[n] for n in entry["inputs"]], list(entry["outputs"]))
+        inputs = [signals[name] for name in entry["inputs"]]
+        super().__init__(step, window, leads, inputs, list(entry["outputs"]))
         # For each output, the error that builds up in 0, 1, 2... steps without a reading of it.
         self.drift = {name: np.array(errors, float) for name, errors in entry.get("drift", {}).items()}
-        self._graph, self._vectors = graph, entry.get("test")
-        self._session: Any = None
+        self_test = SelfTest.from_manifest(entry["test"]) if entry.get("test") else None
+        if self_test and not self._fits(self_test):
+            raise ModelError("a graph and the manifest disagree on its inputs or outputs")
+        self._graph = Graph(graph, self_test)
 
     def load(self) -> None:
-        """Start the graph and run its test vectors, unless that has been done."""
-        if self._session:
-            return
-        import onnxruntime  # 30 MB that a station without a model does not need
-
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.enable_cpu_mem_arena = options.enable_mem_pattern = False  # both keep memory
-        options.log_severity_level = 4
-        try:
-            session = onnxruntime.InferenceSession(self._graph(), options, ["CPUExecutionProvider"])
-        except Exception as error:  # onnxruntime's errors share no narrower base
-            raise ModelError(f"onnxruntime cannot load a graph ({error})") from None
-        session.disable_fallback()
-        session._model_bytes = None  # a second copy of the graph, which only that fallback reads
-        if self._vectors is not None:
-            self._self_test(session, self._vectors)
-        self._session, self._graph, self._vectors = session, bytes, None
+        self._graph.load()
 
     def predict(self, batch: Batch) -> Array:
-        self.load()
-        return self._run(self._session, batch)
-
-    def _run(self, session: Any, batch: Batch) -> Array:
-        try:
-            result: Array = session.run(["forecast"], batch._asdict())[0]
-        except Exception as error:
-            raise ModelError(f"a graph failed ({error})") from None
+        result = self._graph.run(batch._asdict())
         if result.shape != (len(batch.window), len(self.outputs), self.leads, len(COLUMNS)):
             raise ModelError(f"a graph returned the shape {result.shape}")
         return result
 
-    def _self_test(self, session: Any, vectors: Mapping[str, Any]) -> None:
-        batch = Batch(*(np.array(vectors[name], np.float32) for name in Batch._fields))
-        if (batch.window.shape[1:], batch.future.shape[1]) != ((self.window, len(self.signals)), self.leads):
-            raise ModelError("a graph and the manifest disagree on its inputs")
-        if not np.all(
-            np.abs(self._run(session, batch) - vectors["forecast"]) <= np.array(vectors["tolerance"])
-        ):
-            raise ModelError("a graph does not reproduce its test vectors")
+    def _fits(self, test: SelfTest) -> bool:
+        batch = Batch(**test.inputs)
+        return (
+            batch.window.shape[1:] == (self.window, len(self.signals))
+            and batch.future.shape[1] == self.leads
+            and test.expected.size == len(batch.window) * len(self.outputs) * self.leads * len(COLUMNS)
+        )
 
 
-class History(NamedTuple):
-    """What a model's history taught of one target."""
+class TrainingHistory(NamedTuple):
+    """What the training record taught of one target."""
 
-    regression: bytes  # the built-in model's, after the whole history
-    share: float  # the trained model's, in the blend
+    regression: bytes  # what the built-in model had learned by the record's end
+    share: float  # the trained model's share of the blend
     flood: float  # the squared error of "no change" in a usual flood
-    times: range  # of the history
+    times: range  # that the record covers
 
 
 @dataclass(frozen=True)
@@ -121,7 +97,7 @@ class Model:
     manifest: dict[str, Any]
     signals: dict[str, Signal]
     parts: Sequence[Part]  # rain first, since it feeds the levels
-    history: Mapping[str, History] = field(default_factory=dict)  # of the targets that it blends
+    history: Mapping[str, TrainingHistory] = field(default_factory=dict)  # of the targets that it blends
 
     @property
     def uses_built_in(self) -> bool:
@@ -154,7 +130,10 @@ class Model:
         if self.name == BUILT_IN:
             return None
         outputs = {name for part in self.parts for name in part.outputs}
-        return next((f"does not forecast {t.name!r}" for t in config.targets if t.name not in outputs), None)
+        for target in config.targets:
+            if target.name not in outputs:
+                return f"does not forecast {target.name!r}"
+        return None
 
 
 def built_in_models(config: Config) -> list[Model]:
@@ -162,7 +141,8 @@ def built_in_models(config: Config) -> list[Model]:
     station = config.station
     if not (station.built_in and any(target.is_river for target in config.targets)):
         return []
-    return [Model(BUILT_IN, {"method": BUILT_IN, "step": station.step, "horizon": station.horizon}, {}, [])]
+    manifest = {"method": BUILT_IN, "step": station.step, "horizon": station.horizon}
+    return [Model(BUILT_IN, manifest, signals={}, parts=[])]
 
 
 def open_model(content: bytes, reread: Callable[[], bytes] | None = None) -> Model:
@@ -176,7 +156,7 @@ def open_model(content: bytes, reread: Callable[[], bytes] | None = None) -> Mod
             manifest = json.loads(archive.read("manifest.json"))
             if manifest["format"] <= FORMAT:
                 return _assemble(archive, manifest, hashlib.sha256(content).hexdigest(), reread)
-    except (ModelError, RuntimeError, *_DAMAGE) as error:
+    except (ModelError, RuntimeError, *DAMAGE) as error:
         raise ModelError(
             f"damaged, or not a floodedge model: {error!s:.200}; copy or train it again"
         ) from None
@@ -198,7 +178,7 @@ def _assemble(
             name in part.inputs or name.removesuffix("_total") in part.inputs for name in part.outputs
         ):
             raise ValueError("a part forecasts a series that it does not read")
-        if entry.pop("test") is None:
+        if not entry.pop("test"):
             raise ValueError("a part has no test vectors")
         if not reread:
             part.load()
@@ -210,11 +190,11 @@ def _assemble(
     return Model(f"{manifest['method']}-{digest[:8]}", manifest, signals, parts, history)
 
 
-def _history(archive: zipfile.ZipFile, entry: Mapping[str, Any]) -> History:
+def _history(archive: zipfile.ZipFile, entry: Mapping[str, Any]) -> TrainingHistory:
     share, flood, (first, last) = float(entry["share"]), float(entry["flood"]), entry["times"]
     if not (0 <= share <= 1 and 0 <= flood < math.inf):
         raise ValueError("its history is out of range")
-    return History(archive.read(entry["regression"]), share, flood, range(first, last + 1))
+    return TrainingHistory(archive.read(entry["regression"]), share, flood, range(first, last + 1))
 
 
 def _read_again(reread: Callable[[], bytes], digest: str, name: str) -> bytes:

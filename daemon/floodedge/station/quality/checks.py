@@ -11,14 +11,13 @@ flagged and kept off the grid. A flag is never revised, which keeps the grid cau
 
 import math
 from bisect import bisect_left
-from dataclasses import astuple
-from typing import Any
+from dataclasses import dataclass
 
 from floodedge.config import Config, Series
 from floodedge.events import Flag, Observation
 from floodedge.station.quality.distrust import WAIT_IN_CALM, WAIT_IN_FLOOD, Distrust
 from floodedge.station.quality.jumps import SOAKING, Change, Jumps
-from floodedge.station.quality.stuck import Stuck
+from floodedge.station.quality.stuck import Stuck, StuckState
 from floodedge.station.quality.surroundings import Surroundings
 from floodedge.times import DAY, HOUR
 
@@ -29,25 +28,38 @@ LOW_WATER_SPAN = 15 * DAY  # low water is the least of this period and the one b
 SUDDEN, IMPOSSIBLE, UNMOVING = ("spike", "rate"), ("fall", "jump"), ("stuck", "flat")
 
 
+@dataclass(frozen=True, slots=True)
+class Sample:
+    time: int
+    value: float
+
+
+@dataclass(frozen=True)
+class ChecksState:
+    """What may be older than the readings that a restart reads again."""
+
+    low_period: int
+    lows: tuple[float | None, ...]  # of the period before, and of this one
+    last_believed: Sample | None
+    fell_to: float | None
+    stuck: StuckState
+    distrust: Distrust | None
+
+
 class Checks:
     def __init__(self, config: Config, series: Series, surroundings: Surroundings) -> None:
-        self._series, self._surroundings, self._recent = (
-            series,
-            surroundings,
-            surroundings.recent[series.name],
-        )
+        self._series, self._surroundings = series, surroundings
+        self._recent = surroundings.recent[series.name]
         self._jumps = jumps = Jumps(config, series)
         self._stuck = Stuck(config, series, jumps, surroundings)
-        least, most = (
-            [one * jumps.metre for one in LEVELS_ON_EARTH]
-            if jumps.metre
-            else (-LARGEST_NUMBER, LARGEST_NUMBER)
-        )
+        least, most = -LARGEST_NUMBER, LARGEST_NUMBER
+        if jumps.metre:
+            least, most = (level * jumps.metre for level in LEVELS_ON_EARTH)
         self._least = least if series.minimum is None else series.minimum
         self._most = most if series.maximum is None else series.maximum
         self._newest = -math.inf  # the time of the newest reading, believed or not
-        self._doubted: tuple[int, float] | None = None  # a sudden reading that waits for a second
-        self._doubted_late: tuple[int, float] | None = None
+        self._doubted: Sample | None = None  # a sudden reading that waits for a second
+        self._doubted_late: Sample | None = None
         self._distrust: Distrust | None = None
         self._was_confirmed = False  # the newest believed reading follows a doubted one
         self._fell_to: float | None = None  # steeply, and the readings have stayed about there
@@ -64,24 +76,22 @@ class Checks:
             check = self._check_jump(time, value) or self._check_movement(time, value)
         if check:
             return Flag.SUSPECT, check
-        return (
-            (Flag.NOT_EVALUATED, "gap")
-            if time - self._recent.times[-1] > self._jumps.gap
-            else (Flag.PASS, "")
-        )
+        if time - self._recent.times[-1] > self._jumps.gap:
+            return Flag.NOT_EVALUATED, "gap"
+        return Flag.PASS, ""
 
     def remember(self, observation: Observation) -> None:
         time, value, check = observation.time, observation.value, observation.check
         if value is None or observation.flag is Flag.FAIL:
             return
         if time < self._newest:
-            self._doubted_late = (time, value) if observation.usable is None else None
+            self._doubted_late = Sample(time, value) if observation.usable is None else None
             if observation.usable is not None:
                 self._recent.add(time, value)
             return
         self._newest = time
         if check in SUDDEN:
-            self._doubted = time, value
+            self._doubted = Sample(time, value)
         elif check in IMPOSSIBLE:
             self._distrust = self._distrust_after(time, value, check)
         else:
@@ -164,17 +174,17 @@ class Checks:
             elapsed = recent.times[after] - time
             changes.append(Change(value, recent.values[after], elapsed, recent.movement(after, 1)))
         is_sudden = all(self._jumps.is_spike(change, rain) for change in changes)
-        return (
-            "spike"
-            if is_sudden and not (after and self._confirms(self._doubted_late, time, changes[0], rain))
-            else ""
-        )
+        if is_sudden and after and self._confirms(self._doubted_late, time, changes[0], rain):
+            return ""
+        return "spike" if is_sudden else ""
 
-    def _confirms(self, doubted: tuple[int, float] | None, time: int, change: Change, rain: float) -> bool:
+    def _confirms(self, doubted: Sample | None, time: int, change: Change, rain: float) -> bool:
         """Whether a reading lies on the same side as a doubted one, and could follow from it."""
-        if doubted is None or (doubted[1] - change.last) * (change.value - change.last) <= 0:
+        if doubted is None or (doubted.value - change.last) * (change.value - change.last) <= 0:
             return False
-        onward = Change(doubted[1], change.value, abs(time - doubted[0]), abs(doubted[1] - change.last))
+        onward = Change(
+            doubted.value, change.value, abs(time - doubted.time), abs(doubted.value - change.last)
+        )
         return not self._jumps.is_spike(onward, rain)
 
     def _undoes_spike(self, value: float) -> bool:
@@ -192,7 +202,8 @@ class Checks:
             return self._distrust.after(value, self._noise())
         is_high = self._jumps.is_high(self._crest, self._low)
         is_strict = is_high or (bool(self._jumps.marks) and self._surroundings.wetness(time) >= SOAKING)
-        return Distrust(check, time, WAIT_IN_FLOOD if is_high else WAIT_IN_CALM, is_strict, value, value)
+        wait = WAIT_IN_FLOOD if is_high else WAIT_IN_CALM
+        return Distrust(check, since=time, wait=wait, is_strict=is_strict, first=value, latest=value)
 
     def _believe(self, time: int, value: float) -> None:
         recent = self._recent
@@ -255,21 +266,21 @@ class Checks:
         self._distrust = self._doubted = None
         self._fell_to, self._lows = None, [math.inf, math.inf]
 
-    def checkpoint(self) -> dict[str, Any]:
-        """What may be older than the readings that a restart reads again."""
-        return {
-            "low": [self._low_period, *(None if low == math.inf else low for low in self._lows)],
-            "last": [*self._recent.times[-1:], *self._recent.values[-1:]],
-            "fell_to": self._fell_to,
-            "stuck": self._stuck.checkpoint(),
-            "distrust": self._distrust and astuple(self._distrust),
-        }
+    def checkpoint(self) -> ChecksState:
+        recent = self._recent
+        return ChecksState(
+            low_period=self._low_period,
+            lows=tuple(None if low == math.inf else low for low in self._lows),
+            last_believed=Sample(recent.times[-1], recent.values[-1]) if recent.times else None,
+            fell_to=self._fell_to,
+            stuck=self._stuck.checkpoint(),
+            distrust=self._distrust,
+        )
 
-    def restore(self, saved: dict[str, Any]) -> None:
-        self._low_period, *lows = saved["low"]
-        self._lows = [math.inf if low is None else low for low in lows]
-        if saved["last"] and not self._recent.times:
-            self._recent.add(*saved["last"])
-        self._fell_to = saved.get("fell_to")
-        self._stuck.restore(saved["stuck"])
-        self._distrust = saved["distrust"] and Distrust(*saved["distrust"])
+    def restore(self, saved: ChecksState) -> None:
+        earlier_low, low = (math.inf if low is None else low for low in saved.lows)
+        self._low_period, self._lows = saved.low_period, [earlier_low, low]
+        if saved.last_believed and not self._recent.times:
+            self._recent.add(saved.last_believed.time, saved.last_believed.value)
+        self._fell_to, self._distrust = saved.fell_to, saved.distrust
+        self._stuck.restore(saved.stuck)

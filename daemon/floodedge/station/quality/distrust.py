@@ -33,10 +33,9 @@ class Distrust:
     def after(self, value: float, noise: float) -> "Distrust":
         if self.count >= 4 and abs(value - self.latest) > self._clear_move(noise):
             origin = self.first if self.jumped_from is None else self.jumped_from
-            return Distrust(
-                self.check, self.since, self.wait, self.is_strict, value, value, jumped_from=origin
-            )
-        changes, path = self.changes + (value != self.latest), self.path + abs(value - self.latest)
+            return replace(self, first=value, latest=value, count=1, changes=0, path=0.0, jumped_from=origin)
+        changes = self.changes if value == self.latest else self.changes + 1
+        path = self.path + abs(value - self.latest)
         return replace(self, latest=value, count=self.count + 1, changes=changes, path=path)
 
     def is_over(self, time: int, low: float, noise: float) -> bool:

@@ -38,9 +38,9 @@ class Jumps:
         metres = metres_in(series.unit or "m") if series.kind == "level" else None
         self.metre = 1 / metres if metres else None  # in the series' unit
         self.marks = sorted(
-            one.value
-            for one in config.thresholds.values()
-            if one.series == series.name and not one.rise_within
+            threshold.value
+            for threshold in config.thresholds.values()
+            if threshold.series == series.name and not threshold.rise_within
         )
         self._has_default_limits = (series.spike, series.max_rise, series.max_fall) == (None, None, None)
         self.gap = max(3 * HOUR, 3 * self._step, series.max_age or 0)
@@ -49,10 +49,13 @@ class Jumps:
         return NOISE * (self.metre or abs(value))
 
     def has_moved_on(self, fell_to: float, value: float) -> bool:
-        """After a steep fall. A trickle's changes are large beside itself, so they count beside a flood."""
-        return abs(value - fell_to) > self.noise(
-            max(abs(fell_to), abs(self.marks[0]) / 3 if self.marks else 0)
-        )
+        """Whether a reading has left the value to which the river fell steeply.
+
+        A flow's noise is a share of the flow, so any change would count at a very low flow. It is therefore
+        measured at no less than a third of the lowest threshold.
+        """
+        least_flow = abs(self.marks[0]) / 3 if self.marks else 0
+        return abs(value - fell_to) > self.noise(max(abs(fell_to), least_flow))
 
     def is_small(self, last: float, value: float) -> bool:
         """Whether a change is within the noise, as most are. No default limit is as tight as that."""
@@ -64,8 +67,11 @@ class Jumps:
 
     def is_abrupt(self, change: Change) -> bool:
         """Whether a change is out of all proportion to those before it, however small it is."""
-        least = 5 * NOISE * self.metre if self.metre else min(abs(change.last), abs(change.value))
-        return change.size > max(8 * change.movement, least, self._allowance(change) / 4 * (not self.metre))
+        if self.metre:
+            least = 5 * NOISE * self.metre
+        else:
+            least = max(min(abs(change.last), abs(change.value)), self._allowance(change) / 4)
+        return change.size > max(8 * change.movement, least)
 
     def is_spike(self, change: Change, rain: float) -> bool:
         last, value, elapsed, movement = change

@@ -5,7 +5,7 @@ from operator import sub
 from floodedge.config import Config
 from floodedge.station.quality.recent import Recent, recent_span
 from floodedge.times import HOUR
-from floodedge.units import metres_in
+from floodedge.units import metres_in, millimetres_in
 
 WET_FOR = 6 * HOUR
 RAIN_THAT_MOVES = 60.0  # mm
@@ -19,7 +19,7 @@ class Surroundings:
         self._rains, self._levels = [], {}
         for name, series in config.series.items():
             if series.kind == "rain":
-                self._rains.append((self.recent[name], 1000 * (metres_in(series.unit) or 0.001)))
+                self._rains.append((self.recent[name], millimetres_in(series.unit)))
             elif series.kind == "level" and (metres := metres_in(series.unit or "m")):
                 self._levels[name] = metres
 

@@ -5,10 +5,10 @@ uses its own estimate there.
 """
 
 from bisect import bisect_left
-from collections import deque
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +16,9 @@ from floodedge.config import Config, Series
 from floodedge.events import Array, Forecast, RainForecast
 from floodedge.station.models.model import Layout
 from floodedge.station.rain import offers as rain_offers
-from floodedge.station.rain.verification import LEADS, Case, Verification
-from floodedge.station.readings.grid import Grid
-from floodedge.station.readings.radar_bias import BIAS_SPAN, gauge_factors
-from floodedge.times import DAY, HOUR, MINUTE
-from floodedge.units import metres_in
+from floodedge.station.rain.verification import LEADS, Case, SourceSkill
+from floodedge.times import HOUR
+from floodedge.units import millimetres_in
 
 SOURCES = ("nowcast", "radar", "model")  # "radar" is the released name for any forecast from outside
 LEAST_WEIGHT = 0.25
@@ -31,192 +29,180 @@ NOWCAST_FADES_BY = 3 * HOUR  # before any evidence, where there is an outside fo
 _QUARTILE = rain_offers.Z75 / rain_offers.Z95
 
 
+class Nowcast(NamedTuple):
+    forecast: RainForecast  # of a radar
+    factor: float  # from that radar to the series
+
+
+class RainInputs(NamedTuple):
+    """What is known of one rain series."""
+
+    series: Series
+    fallen: Array  # in each of the last steps
+    outside: RainForecast | None
+    outside_error: float  # the standard error, as a share of the depth; 0 makes the forecast certain
+    nowcast: Nowcast | None
+
+
 class Scenarios(NamedTuple):
     depths: Array  # (expected, low, high) x leads x series; only the first where nothing is uncertain
     source: str
+    cases: Sequence[Case] = ()
 
 
-class Blend(NamedTuple):
+class Totals(NamedTuple):
+    forecasts: dict[str, Forecast]
+    cases: list[Case]
+
+
+class _Weighed(NamedTuple):
+    weights: Array  # of a source, at each lead
+    trusted: np.ndarray  # whether a level model should be told of it
+    cases: list[Case]
+
+
+class _Blend(NamedTuple):
     depths: Array  # (expected, low, high) x leads
     shares: dict[str, Array]  # of each source that is trusted, at each lead
+    cases: list[Case]
 
     @property
     def known(self) -> np.ndarray:
         return sum(self.shares.values(), np.zeros(self.depths.shape[1])) > 0
 
 
+@dataclass(frozen=True)
 class FutureRain:
-    def __init__(self, config: Config, grid: Grid) -> None:
-        self._config, self._grid, self._step = config, grid, config.station.step
-        self._rain = {name: series for name, series in config.series.items() if series.kind == "rain"}
-        self._issued: dict[tuple[str, str], deque[RainForecast]] = {
-            (name, source): deque(maxlen=24) for name in self._rain for source in ("outside", "nowcast")
+    """As it was known at `now`. The methods' `modelled` are the rain model's forecasts."""
+
+    config: Config
+    now: int
+    inputs: Mapping[str, RainInputs]
+    skills: Mapping[str, SourceSkill]
+
+    def assuming(self, rain: Sequence[RainForecast]) -> "FutureRain":
+        """The same, but with these forecasts taken as certain."""
+        assumed = {
+            forecast.series: self.inputs[forecast.series]._replace(outside=forecast, outside_error=0.0)
+            for forecast in rain
         }
-        self._radars = {name: _radar_for(series, self._rain) for name, series in self._rain.items()}
-        self._watched = {config.source_of(threshold.series).name for threshold in config.thresholds.values()}
-        self._verification = Verification(self._step)
+        return replace(self, inputs={**self.inputs, **assumed})
 
-    def add(self, forecast: RainForecast) -> bool:
-        """Keep a forecast, unless it is a repeat."""
-        kept = self._issued.get((forecast.series, forecast.source))
-        if kept is None or any(other.time == forecast.time for other in kept):
-            return False
-        kept.append(forecast)
-        return True
-
-    def is_in_use(self, forecast: RainForecast, now: int) -> bool:
-        return self._fresh(forecast.series, forecast.source, now) is forecast
-
-    def is_idle(self, now: int) -> bool:
-        """Whether no forecast of rain is fresh, and none waits to be checked."""
-        is_fresh = any(kept and self._fresh(*key, now) for key, kept in self._issued.items())
-        return not (is_fresh or self._verification.is_waiting)
-
-    def scenarios(self, part: Layout, now: int, modelled: Mapping[str, Forecast]) -> Scenarios:
+    def scenarios(self, part: Layout, modelled: Mapping[str, Forecast]) -> Scenarios:
         """What a level model is given."""
         depths = np.full((3, part.leads, len(part.signals)), np.nan)
-        edges = now + part.step * np.arange(part.leads + 1.0)
-        sources, covered = set[str](), False
+        edges = self.now + part.step * np.arange(part.leads + 1.0)
+        sources, cases, is_covered = set[str](), list[Case](), False
         for column, name in enumerate(part.inputs):
-            if name in self._rain and part.forecasts_river and (blend := self._blend(name, edges, modelled)):
+            if name in self.inputs and part.forecasts_river and (blend := self._blend(name, edges, modelled)):
                 depths[:, blend.known, column] = blend.depths[:, blend.known]
                 sources |= blend.shares.keys()
-                covered = covered or bool(blend.known.all())
-        uncertain = bool((depths[2] > depths[1]).any())
-        return Scenarios(depths if uncertain else depths[:1], _named([*sources, *["own"] * (not covered)]))
+                cases += blend.cases
+                is_covered = is_covered or bool(blend.known.all())
+        if not is_covered:
+            sources.add("own")
+        _, low, high = depths
+        return Scenarios(depths if (high > low).any() else depths[:1], _named(sources), cases)
 
-    def totals(self, now: int, modelled: Mapping[str, Forecast]) -> dict[str, Forecast]:
+    def totals(self, modelled: Mapping[str, Forecast]) -> Totals:
         """The running totals that a nowcast or an outside forecast knows more of than the rain model."""
-        edges = now + self._step * np.arange(self._config.station.leads + 1.0)
-        totals = {}
-        for name, series in self._rain.items():
-            is_wanted = series.target or name in self._watched or self._fresh(name, "nowcast", now)
-            blend = self._blend(name, edges, modelled) if is_wanted else None
-            if blend and blend.shares.keys() - {"model"}:
+        config, totals = self.config, Totals(forecasts={}, cases=[])
+        edges = self.now + config.station.step * np.arange(config.station.leads + 1.0)
+        watched = {config.source_of(threshold.series).name for threshold in config.thresholds.values()}
+        for name, known in self.inputs.items():
+            series = known.series
+            is_wanted = series.target or name in watched or self._own_nowcast(name)
+            if not (is_wanted and (blend := self._blend(name, edges, modelled))):
+                continue
+            totals.cases.extend(blend.cases)
+            if blend.shares.keys() - {"model"}:
                 reach = len(edges) if series.total in modelled else np.flatnonzero(blend.known)[-1] + 1
-                leads = _quantiles(blend.depths[:, :reach].cumsum(1)).round(4)
-                source = _named(list(blend.shares))
-                totals[series.total] = Forecast(
-                    series.total, now, self._step, leads, series.unit, "rain-blend", "normal", (), source
+                totals.forecasts[series.total] = Forecast(
+                    series=series.total,
+                    issued=self.now,
+                    step=config.station.step,
+                    leads=_quantiles(blend.depths[:, :reach].cumsum(1)).round(4),
+                    unit=series.unit,
+                    model="rain-blend",
+                    mode="normal",
+                    rain_source=_named(blend.shares),
                 )
         return totals
 
-    def fill_latest(self, window: Array, names: Sequence[str], now: int) -> None:
+    def fill_latest(self, window: Array, names: Sequence[str]) -> None:
         """Radar is late. Put the nowcast in the last steps of a window, where their frames have not come."""
+        step = self.config.station.step
         for column, name in enumerate(names):
-            if self._radars.get(name) == name and (nowcast := self._fresh(name, "nowcast", now)):
-                steps = min((now - nowcast.time) // self._step, len(window))
+            if nowcast := self._own_nowcast(name):
+                steps = min((self.now - nowcast.forecast.time) // step, len(window))
                 latest = window[len(window) - steps :, column]
-                edges = now + self._step * np.arange(-steps, 1.0)
-                depths = rain_offers.from_nowcast(nowcast, edges)[0] * self._factor(name, now)
+                edges = self.now + step * np.arange(-steps, 1.0)
+                depths = rain_offers.from_nowcast(nowcast.forecast, edges)[0] * nowcast.factor
                 np.copyto(latest, depths, where=np.isnan(latest))
 
-    def checkpoint(self) -> dict[str, Any]:
-        return self._verification.checkpoint()
-
-    def restore(self, saved: dict[str, Any]) -> None:
-        self._verification.restore(saved)
-
-    def _fresh(self, name: str, source: str, now: int) -> RainForecast | None:
-        usable = (one for one in self._issued[name, source] if 0 <= now - one.time <= self._max_age(one))
-        return max(usable, key=lambda forecast: forecast.time, default=None)
-
-    def _max_age(self, forecast: RainForecast) -> int:
-        if forecast.source == "nowcast":
-            return 30 * MINUTE
-        covers_horizon = (
-            forecast.start + forecast.period * len(forecast.depths) - self._config.station.horizon
-        )
-        usual = max(30 * MINUTE, self._step, min(covers_horizon - forecast.time, DAY))
-        return self._rain[forecast.series].forecast_max_age or usual
+    def _own_nowcast(self, name: str) -> Nowcast | None:
+        """A radar's, and not one that a gauge borrows."""
+        known = self.inputs.get(name)
+        return known.nowcast if known and known.series.radar else None
 
     def _offers(
-        self, name: str, edges: Array, modelled: Mapping[str, Forecast]
+        self, known: RainInputs, edges: Array, modelled: Mapping[str, Forecast]
     ) -> Iterator[tuple[str, Array]]:
-        series, now, radar = self._rain[name], int(edges[0]), self._radars[name]
-        if total := modelled.get(series.total):
+        if total := modelled.get(known.series.total):
             yield "model", rain_offers.from_rain_model(total, edges)
-        if outside := self._fresh(name, "outside", now):
-            yield "radar", rain_offers.from_outside(outside, series.forecast_error, edges)
-            if not series.forecast_error:
+        if known.outside:
+            yield "radar", rain_offers.from_outside(known.outside, known.outside_error, edges)
+            if not known.outside_error:
                 return
-        if radar and (nowcast := self._fresh(radar, "nowcast", now)):
-            yield "nowcast", rain_offers.from_nowcast(nowcast, edges) * self._factor(name, now)
+        if known.nowcast:
+            yield "nowcast", rain_offers.from_nowcast(known.nowcast.forecast, edges) * known.nowcast.factor
 
-    def _blend(self, name: str, edges: Array, modelled: Mapping[str, Forecast]) -> Blend | None:
-        now = int(edges[0])
-        self._verification.settle(now, self._fallen)
-        if not (offers := list(self._offers(name, edges, modelled))):
+    def _blend(self, name: str, edges: Array, modelled: Mapping[str, Forecast]) -> _Blend | None:
+        known = self.inputs[name]
+        if not (offers := list(self._offers(known, edges, modelled))):
             return None
-        past = self._grid.window(now, max(rain_offers.PERSISTENCE_SPAN // self._step, 1))
-        depths = rain_offers.from_persistence(past[:, self._grid.columns[name]], self._step, edges)
-        shares: dict[str, Array] = {}
+        depths = rain_offers.from_persistence(known.fallen, self.config.station.step, edges)
+        shares, cases = dict[str, Array](), list[Case]()
         for source, offer in offers:
             over_outside = shares.get("radar", np.zeros(len(edges) - 1)) > 0
-            weights, trusted = self._weigh(name, source, edges, depths[0], offer[0], over_outside)
-            depths += weights * np.nan_to_num(offer - depths)
-            shares = {other: share * (1 - weights) for other, share in shares.items()}
-            shares[source] = weights * trusted
-        return Blend(depths, {source: share for source, share in shares.items() if share.any()})
+            weighed = self._weigh(known, source, edges, base=depths[0], offer=offer[0], over=over_outside)
+            depths += weighed.weights * np.nan_to_num(offer - depths)
+            shares = {other: share * (1 - weighed.weights) for other, share in shares.items()}
+            shares[source] = np.where(weighed.trusted, weighed.weights, 0)
+            cases += weighed.cases
+        return _Blend(depths, {source: share for source, share in shares.items() if share.any()}, cases)
 
     def _weigh(
-        self, name: str, source: str, edges: Array, base: Array, offer: Array, over_outside: np.ndarray
-    ) -> tuple[Array, np.ndarray]:
-        """A source's weight at each lead, and whether a level model should be told of it."""
-        series, now = self._rain[name], int(edges[0])
-        weights, trusted = np.isfinite(offer).astype(float), np.isfinite(offer)
-        if not series.verify_forecasts or (source == "radar" and not series.forecast_error):
-            return weights, trusted
+        self, known: RainInputs, source: str, edges: Array, *, base: Array, offer: Array, over: np.ndarray
+    ) -> _Weighed:
+        """`over` marks the leads at which the base holds an outside forecast."""
+        series, reaches = known.series, np.isfinite(offer)
+        weighed = _Weighed(weights=reaches.astype(float), trusted=reaches, cases=[])
+        if not series.verify_forecasts or (source == "radar" and not known.outside_error):
+            return weighed
         classes = [
-            (bisect_left(LEADS, end - now), over) for end, over in zip(edges[1:], over_outside, strict=True)
+            (bisect_left(LEADS, end - self.now), is_over)
+            for end, is_over in zip(edges[1:], over, strict=True)
         ]
-        for (lead_class, over), group in groupby(np.flatnonzero(trusted).tolist(), classes.__getitem__):
+        for (lead_class, is_over), group in groupby(np.flatnonzero(reaches).tolist(), classes.__getitem__):
             leads = list(group)
             start, end = int(edges[leads[0]]), int(edges[leads[-1] + 1])
-            key = f"{name}/{source}{'-over-radar' * bool(over)}/{lead_class}"
-            rates = (
-                float(row[leads].sum()) * _millimetres(series) * HOUR / (end - start) for row in (base, offer)
+            key = f"{series.name}/{source}{'-over-radar' if is_over else ''}/{lead_class}"
+            base_rate, source_rate = (
+                float(row[leads].sum()) * millimetres_in(series.unit) * HOUR / (end - start)
+                for row in (base, offer)
             )
-            self._verification.expect(Case(name, key, start, end, *rates), now)
-            evidence = self._verification.evidence(key)
-            weight = evidence.weight(1 - ((start + end) / 2 - now) / NOWCAST_FADES_BY if over else 1)
-            weights[leads] = weight if weight >= LEAST_WEIGHT else 0
-            trusted[leads] = source != "model" or evidence.gain(weight) >= LEAST_MODEL_GAIN
-        return weights, trusted
-
-    def _fallen(self, name: str, start: int, end: int) -> Array:
-        if name not in self._rain:  # the configuration has changed
-            return np.empty(0)
-        window = self._grid.window(end, (end - start) // self._step)
-        return window[:, self._grid.columns[name]] * _millimetres(self._rain[name])
-
-    def _factor(self, name: str, now: int) -> float:
-        """From a radar's nowcast to what the series `name` would measure: the radar itself, or a gauge."""
-        radar = self._rain[self._radars[name]]
-        assert radar.radar
-        if not (gauge := self._rain.get(radar.radar.gauge if name == radar.name else name)):
-            return 1.0
-        measured = self._grid.measured(now, BIAS_SPAN // self._step + 1)
-        seen, caught = (
-            measured[:, self._grid.columns[one.name]] * _millimetres(one) for one in (radar, gauge)
-        )
-        return float(gauge_factors(seen, caught, self._step)[-1]) * _millimetres(radar) / _millimetres(gauge)
+            weighed.cases.append(Case(series.name, key, start, end, base=base_rate, source=source_rate))
+            skill = self.skills.get(key) or SourceSkill()
+            weight = skill.weight(
+                prior=1 - ((start + end) / 2 - self.now) / NOWCAST_FADES_BY if is_over else 1
+            )
+            weighed.weights[leads] = weight if weight >= LEAST_WEIGHT else 0
+            weighed.trusted[leads] = source != "model" or skill.gain(weight) >= LEAST_MODEL_GAIN
+        return weighed
 
 
-def _radar_for(series: Series, rain: Mapping[str, Series]) -> str:
-    """The series whose nowcast serves this one: itself, the radar that names it, or the only radar."""
-    if series.radar:
-        return series.name
-    radars = [one for one in rain.values() if one.radar]
-    paired = [one for one in radars if one.radar and series.name in (one.radar.gauge, one.stand_in)]
-    return (paired or radars)[0].name if paired or len(radars) == 1 else ""
-
-
-def _millimetres(series: Series) -> float:
-    return 1000 * (metres_in(series.unit) or 0.001)
-
-
-def _named(sources: Sequence[str]) -> str:
+def _named(sources: Collection[str]) -> str:
     return "+".join(source for source in (*SOURCES, "own") if source in sources)
 
 

@@ -1,12 +1,15 @@
 """How well each source of coming rain has verified at this station, by lead.
 
 A source is laid over a base, which is the blend of the sources beneath it. Its weight w is the least-squares
-slope of (fallen - base) on (source - base), drawn towards a prior while the evidence is thin.
+slope of (fallen - base) on (source - base), drawn towards a prior while the evidence is thin:
+
+    w = (sum of change * error + k * prior) / (sum of change^2 + k),   k = noise / _PRIOR_ERROR^2
+
+This is the posterior mean of a normal linear model with a normal prior.
 """
 
-from collections.abc import Callable
-from dataclasses import astuple, dataclass
-from typing import Any, NamedTuple
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -20,22 +23,24 @@ _LATENESS = 15 * MINUTE  # of the readings that verify them
 _MEMORY = 200  # cases
 _PRIOR_ERROR = 0.25  # of a weight
 _PRIOR_CASES = 10  # in which a source is taken to have gained nothing
+_LEAST_MEASURED = 0.8  # the share of a case's steps that must have a reading
 _WET = 0.5  # mm/h; a case with less at stake counts for less
 
 
-class Case(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Case:
     """A forecast that waits for its rain. The rates are in mm/h."""
 
     series: str
-    key: str  # of its evidence
+    key: str  # of the skill that it adds to
     start: int
     end: int
     base: float
     source: float
 
 
-@dataclass(slots=True)
-class Evidence:
+@dataclass(frozen=True, slots=True)
+class SourceSkill:
     """Fading sums over the cases, of the source's `change` to the base and the base's `error`."""
 
     cases: float = 0.0
@@ -43,13 +48,15 @@ class Evidence:
     product: float = 0.0
     error_squared: float = 0.0
 
-    def add(self, change: float, error: float, count: float) -> None:
+    def after(self, change: float, error: float, count: float) -> "SourceSkill":
         wetness = min(max(abs(change), abs(error)) / _WET, 1)
         kept = 1 - count * wetness / _MEMORY
-        self.cases = kept * self.cases + count * wetness
-        self.change_squared = kept * self.change_squared + count * change**2
-        self.product = kept * self.product + count * change * error
-        self.error_squared = kept * self.error_squared + count * error**2
+        return SourceSkill(
+            cases=kept * self.cases + count * wetness,
+            change_squared=kept * self.change_squared + count * change**2,
+            product=kept * self.product + count * change * error,
+            error_squared=kept * self.error_squared + count * error**2,
+        )
 
     def weight(self, prior: float) -> float:
         slope = self.product / self.change_squared if self.change_squared else 0.0
@@ -67,40 +74,44 @@ class Evidence:
         return max(self.error_squared - 2 * weight * self.product + weight**2 * self.change_squared, 0)
 
 
-class Verification:
+@dataclass(frozen=True)
+class SourcesState:
+    skills: dict[str, SourceSkill] = field(default_factory=dict)
+    waiting: tuple[Case, ...] = ()
+
+
+class SourceScores:
     def __init__(self, step: int) -> None:
         self._step, self._spacing = step, max(_SPACING // step, 1) * step
-        self._evidence: dict[str, Evidence] = {}
+        self.skills: dict[str, SourceSkill] = {}  # replaced and never changed, since forecasts keep it
         self._waiting: dict[tuple[str, int], Case] = {}
 
     @property
     def is_waiting(self) -> bool:
         return bool(self._waiting)
 
-    def evidence(self, key: str) -> Evidence:
-        return self._evidence.get(key) or Evidence()
-
-    def expect(self, case: Case, now: int) -> None:
-        """Keep a case, in place of the one from an earlier issue of the same step."""
+    def expect(self, cases: Iterable[Case], now: int) -> None:
+        """Keep the cases, in place of those from an earlier issue of the same step."""
         if now % self._spacing == 0:
-            self._waiting[case.key, case.start] = case
+            self._waiting |= {(case.key, case.start): case for case in cases}
 
     def settle(self, now: int, fallen: Callable[[str, int, int], Array]) -> None:
         """`fallen` gives a series' depths in mm, for the steps between two times."""
         for place, case in list(self._waiting.items()):
             if case.end + _LATENESS <= now:
                 del self._waiting[place]
-                depths = fallen(case.series, case.start, case.end)
-                if len(depths) and np.isfinite(depths).mean() >= 0.8:
-                    error = float(np.nanmean(depths)) * HOUR / self._step - case.base
-                    count = min(self._spacing / (case.end - case.start), 1)  # long cases overlap
-                    self._evidence.setdefault(case.key, Evidence()).add(case.source - case.base, error, count)
+                self._score(case, fallen(case.series, case.start, case.end))
 
-    def checkpoint(self) -> dict[str, Any]:
-        evidence = {key: astuple(sums) for key, sums in self._evidence.items()}
-        return {"evidence": evidence, "waiting": list(self._waiting.values())}
+    def _score(self, case: Case, depths: Array) -> None:
+        if len(depths) and np.isfinite(depths).mean() >= _LEAST_MEASURED:
+            error = float(np.nanmean(depths)) * HOUR / self._step - case.base
+            count = min(self._spacing / (case.end - case.start), 1)  # long cases overlap
+            before = self.skills.get(case.key) or SourceSkill()
+            self.skills = self.skills | {case.key: before.after(case.source - case.base, error, count)}
 
-    def restore(self, saved: dict[str, Any]) -> None:
-        self._evidence = {key: Evidence(*sums) for key, sums in saved.get("evidence", {}).items()}
-        cases = (Case(*fields) for fields in saved.get("waiting", ()))
-        self._waiting = {(case.key, case.start): case for case in cases}
+    def checkpoint(self) -> SourcesState:
+        return SourcesState(self.skills, tuple(self._waiting.values()))
+
+    def restore(self, saved: SourcesState) -> None:
+        self.skills = saved.skills
+        self._waiting = {(case.key, case.start): case for case in saved.waiting}

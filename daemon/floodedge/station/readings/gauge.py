@@ -4,11 +4,12 @@ import math
 import zlib
 from array import array
 from bisect import bisect_left, insort
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
 
 from floodedge.config import Config, Series
 from floodedge.events import Flag, Observation, Reading
-from floodedge.station.quality.checks import Checks
+from floodedge.station.quality.checks import Checks, ChecksState
 from floodedge.station.quality.surroundings import Surroundings
 from floodedge.station.readings.rainfall import Rainfall
 
@@ -29,17 +30,31 @@ def storm_number(name: str) -> float:
     return float(1 + zlib.crc32(name.encode(errors="replace")) % 2**23) if name else 0.0
 
 
+@dataclass(frozen=True, slots=True)
+class Highest:
+    value: float
+    time: int
+
+
+@dataclass(frozen=True)
+class GaugeState:
+    settings: int  # a digest of the keys under which `checks` was learned
+    checks: ChecksState
+    highest: Highest | None = None
+
+
 class Gauge:
     """One series. Only `remember` changes its state, so the log and a small checkpoint rebuild it."""
 
     def __init__(self, config: Config, series: Series, surroundings: Surroundings) -> None:
         self.series = series
         self.newest: Observation | None = None
-        self.highest: tuple[float, int] | None = None  # the value and its time
+        self.highest: Highest | None = None
         self.checks = Checks(config, series, surroundings)
         self._recent = surroundings.recent[series.name]
         self._rainfall = Rainfall(series, config.station) if series.kind == "rain" else None
         self._moves = series.moves(config.station.zone)
+        self._trend_span = max(config.station.step, config.station.horizon // 6)
         self._seen = array("q")  # the newest times, in order
 
     def has_seen(self, time: int) -> bool:
@@ -49,14 +64,20 @@ class Gauge:
     def assess(self, reading: Reading) -> Observation:
         name, time, raw = reading.series, reading.time, reading.value
         if self.series.kind == "storm_name":
-            return Observation(name, time, raw, storm_number(str(raw)), time)
-        amount = self._amount(time, raw, reading.converted)
+            return Observation(name, time, raw, storm_number(str(raw)), since=time)
+        amount = self.amount(time, raw, reading.converted)
         if not math.isfinite(amount):
-            return Observation(name, time, raw, None, time, Flag.FAIL, "range")
+            return Observation(name, time, raw, None, since=time, flag=Flag.FAIL, check="range")
         if self._rainfall:
-            return Observation(name, time, raw, *self._rainfall.spell(reading, amount), reading.converted)
-        verdict = (Flag.FAIL, "range") if self._has_no_echo(reading) else self.checks.judge(time, amount)
-        return Observation(name, time, raw, amount, time, *verdict, reading.converted)
+            value, since, flag, check = self._rainfall.spell(reading, amount)
+        elif self._has_no_echo(reading):
+            value, since, flag, check = amount, time, Flag.FAIL, "range"
+        else:
+            value, since = amount, time
+            flag, check = self.checks.judge(time, amount)
+        return Observation(
+            name, time, raw, value, since=since, flag=flag, check=check, converted=reading.converted
+        )
 
     def remember(self, observation: Observation) -> None:
         if len(self._seen) >= 2 * MAX_REMEMBERED:
@@ -65,19 +86,25 @@ class Gauge:
         if self.newest is None or observation.time > self.newest.time:
             self.newest = observation
         if self._rainfall:
-            amount = self._amount(observation.time, observation.raw, observation.converted)
+            amount = self.amount(observation.time, observation.raw, observation.converted)
             self._rainfall.remember(observation, amount)
             if observation.usable:
                 self._recent.add(observation.time, observation.usable)
         else:
             self.checks.remember(observation)
             value = observation.usable
-            if value is not None and (self.highest is None or value > self.highest[0]):
-                self.highest = value, observation.time
+            if value is not None and (self.highest is None or value > self.highest.value):
+                self.highest = Highest(value, observation.time)
 
-    def trend(self, span: int) -> float | None:
-        """A river's change in an hour, over about the last `span` seconds."""
-        return self._recent.slope(span) if self.series.is_river else None
+    def trend(self) -> float | None:
+        """A river's change in an hour, over its last believed readings."""
+        slope = self._recent.slope(self._trend_span) if self.series.is_river else None
+        return None if slope is None else round(slope, 4)
+
+    @property
+    def believed_at(self) -> int | None:
+        """The time of the newest reading that was believed."""
+        return self._recent.times[-1] if self._recent.times else None
 
     def _has_no_echo(self, reading: Reading) -> bool:
         """A sensor that measures down to the water sends 0 or less when it measures nothing."""
@@ -86,7 +113,8 @@ class Gauge:
             return False
         return raw * series.scale + series.offset <= 0 or (raw == 0 and series.scale > 0)
 
-    def _amount(self, time: int, raw: float | str, converted: bool) -> float:
+    def amount(self, time: int, raw: float | str, converted: bool) -> float:
+        """A sensor's number in the series' unit and datum."""
         if isinstance(raw, str):
             return math.nan
         if converted or not self._moves:
@@ -116,20 +144,21 @@ class Gauges(dict[str, Gauge]):
     def remember(self, observation: Observation) -> None:
         self[observation.series].remember(observation)
 
-    def checkpoint(self) -> dict[str, Any]:
-        rivers = (gauge for gauge in self.values() if gauge.series.is_river)
+    def checkpoint(self) -> dict[str, GaugeState]:
         return {
-            one.series.name: [_settings(one.series), one.checks.checkpoint(), one.highest] for one in rivers
+            name: GaugeState(_settings(gauge.series), gauge.checks.checkpoint(), gauge.highest)
+            for name, gauge in self.items()
+            if gauge.series.is_river
         }
 
-    def restore(self, saved: dict[str, Any]) -> None:
+    def restore(self, saved: Mapping[str, GaugeState]) -> None:
         for name in saved.keys() & self.keys():
-            settings, state, highest = saved[name]
-            self[name].highest = highest and tuple(highest)
-            if settings == _settings(self[name].series):
-                self[name].checks.restore(state)
+            gauge, state = self[name], saved[name]
+            gauge.highest = state.highest
+            if state.settings == _settings(gauge.series):
+                gauge.checks.restore(state.checks)
             else:  # someone has attended to the sensor
-                self[name].checks.forget()
+                gauge.checks.forget()
 
 
 def _settings(series: Series) -> int:

@@ -4,16 +4,17 @@ A level in a cell is the reading at that time or a recent one before it. Rain is
 step that ends there. NaN is missing.
 """
 
-from typing import Any
+import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from floodedge.config import Config
 from floodedge.events import Array, Observation
 from floodedge.station.readings.radar_bias import BIAS_SPAN, gauge_factors
-from floodedge.station.readings.reporting import Reporting, longest_age
+from floodedge.station.readings.reporting import Reporting, TipsState, longest_age
 from floodedge.times import DAY
-from floodedge.units import metres_in
+from floodedge.units import millimetres_in
 
 _NEVER = np.iinfo(np.int64).min
 
@@ -27,14 +28,14 @@ class Grid:
         self.reporting = {name: Reporting(series, self.step) for name, series in config.series.items()}
         self._rains = [name for name, series in config.series.items() if series.kind == "rain"]
         self._dry_until: int | None = None
-        ages = [longest_age(one, self.step) for one in config.series.values() if one.kind != "rain"]
+        ages = [longest_age(series, self.step) for series in config.series.values() if series.kind != "rain"]
         self._stand_ins = [
             (self.columns[name], self.columns[series.stand_in])
             for name, series in config.series.items()
             if series.stand_in
         ]
         self._corrected = [
-            (self.columns[name], self.columns[series.radar.gauge], 1000 * (metres_in(series.unit) or 0.001))
+            (self.columns[name], self.columns[series.radar.gauge], millimetres_in(series.unit))
             for name, series in config.series.items()
             if series.radar and series.radar.gauge
         ]
@@ -60,31 +61,27 @@ class Grid:
             end = (self._first + row) * self.step
             depth = value * ((min(end, time) - max(end - self.step, since)) / (time - since))
             earlier = self._values.item(row, column)
-            self._values[row, column] = depth if earlier != earlier else earlier + depth
+            self._values[row, column] = depth if math.isnan(earlier) else earlier + depth
 
     def assume_dry(self, until: int) -> None:
         """The station has been listening up to this time, so a gauge that sends only tips has had none."""
-        since, self._dry_until = (
-            self._dry_until,
-            until if self._dry_until is None else max(self._dry_until, until),
-        )
+        since = self._dry_until
+        self._dry_until = until if since is None else max(since, until)
         if since is None or until <= since:
             return
         for name in self._rains:
             reporting = self.reporting[name]
             if reporting.sends_only_tips and reporting.newest is not None:
-                start, end = (
-                    since + 1 if until - since <= DAY else until,
-                    min(until, reporting.newest + reporting.max_age),
-                )
+                start = since + 1 if until - since <= DAY else until
+                end = min(until, reporting.newest + reporting.max_age)
                 for row in self._rows(start, end) if start <= end else ():
                     if np.isnan(self._values[row, self.columns[name]]):
                         self._values[row, self.columns[name]] = 0
 
-    def checkpoint(self) -> dict[str, Any]:
+    def checkpoint(self) -> dict[str, TipsState]:
         return {name: self.reporting[name].checkpoint() for name in self._rains}
 
-    def restore(self, saved: dict[str, Any]) -> None:
+    def restore(self, saved: Mapping[str, TipsState]) -> None:
         """Call this before the recent observations are added again."""
         for name in saved.keys() & set(self._rains):
             self.reporting[name].restore(saved[name])

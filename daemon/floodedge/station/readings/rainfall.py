@@ -2,6 +2,7 @@
 
 import math
 from collections import deque
+from typing import NamedTuple
 
 from floodedge.config import Series
 from floodedge.config.station import Site
@@ -9,12 +10,30 @@ from floodedge.events import Flag, Observation, Reading
 from floodedge.times import DAY, HOUR, MINUTE
 from floodedge.units import metres_in
 
-RECORD_HOUR = 0.4  # metres of rain; the world's records grow about as the root of the duration
+RECORD_HOUR = (
+    0.4  # metres of rain. The world's records grow about as the root of the duration (Jennings, 1950)
+)
 LARGE_GAIN = 1 / 8  # of the record: 20 mm in ten minutes
 LONGEST_INTERVAL = 6 * HOUR  # that is taken for a gauge's own without a `period`
 LONGEST_DROPOUT = 3 * HOUR  # of a counter that reads 0 and then returns to a small count
 
-Spell = tuple[float | None, int, Flag, str]  # depth, since, flag, check
+
+class Spell(NamedTuple):
+    depth: float | None
+    since: int
+    flag: Flag = Flag.PASS
+    check: str = ""
+
+
+class _Counted(NamedTuple):
+    since: int
+    until: int
+    depth: float
+
+
+class _Count(NamedTuple):
+    time: int
+    value: float
 
 
 class Rainfall:
@@ -23,13 +42,13 @@ class Rainfall:
     def __init__(self, series: Series, site: Site) -> None:
         self._series, self._step, self._zone = series, site.step, site.zone
         self._record_hour = RECORD_HOUR / (metres_in(series.unit) or 0.001)
-        self._spells: deque[tuple[int, int, float]] = deque()
+        self._spells: deque[_Counted] = deque()
         self._newest: int | None = None
         self._intervals: deque[int] = deque(maxlen=3)  # between the last readings
-        self._count: tuple[int, float] | None = None  # the last that was believed, with its time
+        self._count: _Count | None = None  # the last that was believed
         self._day = 0  # that `_count` belongs to, where the counter resets daily
         self._odd_count: float | None = None  # one since, which waits for the next
-        self._before_reset: tuple[int, float] | None = None
+        self._before_reset: _Count | None = None
 
     def spell(self, reading: Reading, amount: float) -> Spell:
         """The rain that a reading adds. `amount` is its depth, rate or count in the series' unit."""
@@ -41,17 +60,17 @@ class Rainfall:
         if measure == "rate":
             amount *= period / HOUR
         if not self._is_possible(amount, period or self._step):
-            return amount, time, Flag.FAIL, "range"
+            return Spell(amount, time, Flag.FAIL, "range")
         depth, since = self._not_yet_counted(time - period, time, amount) if period else (amount, time)
         if depth is None:
-            return None, time, Flag.NOT_EVALUATED, "overlap"
-        return (depth, since, Flag.SUSPECT, "partial") if reading.partial else (depth, since, Flag.PASS, "")
+            return Spell(None, time, Flag.NOT_EVALUATED, "overlap")
+        return Spell(depth, since, Flag.SUSPECT, "partial") if reading.partial else Spell(depth, since)
 
     def remember(self, observation: Observation, amount: float) -> None:
         time, since, depth = observation.time, observation.since, observation.usable
         if depth is not None and since < time:
-            self._spells.append((since, time, depth))
-            while self._spells[0][1] < time - DAY:
+            self._spells.append(_Counted(since, time, depth))
+            while self._spells[0].until < time - DAY:
                 self._spells.popleft()
         if self._newest is not None:
             if time <= self._newest:
@@ -80,7 +99,9 @@ class Rainfall:
         if self._intervals and _is_about(elapsed, self._intervals[-1]):
             return elapsed
         usual = sorted(self._intervals)[(len(self._intervals) - 1) // 2] if self._intervals else 0
-        is_regular = sum(_is_about(usual, each) for each in self._intervals) >= 2 and elapsed > 0.9 * usual
+        is_regular = (
+            sum(_is_about(usual, interval) for interval in self._intervals) >= 2 and elapsed > 0.9 * usual
+        )
         return max(min(usual, elapsed), self._step) if is_regular else self._step
 
     def _record(self, duration: int) -> float:
@@ -94,7 +115,7 @@ class Rainfall:
         """An hourly total that is reissued every ten minutes adds only what earlier ones left out."""
         if self._newest is None or self._newest <= start:
             return total, start
-        earlier = [spell for spell in self._spells if spell[1] > start and spell[0] < end]
+        earlier = [spell for spell in self._spells if spell.until > start and spell.since < end]
         counted_to = max((until for _, until, _ in earlier), default=start)
         if counted_to >= end:
             return None, end
@@ -106,21 +127,23 @@ class Rainfall:
     def _counted(self, time: int, count: float) -> Spell:
         """A count that falls or leaps is rain, a reset or a glitch. The next count shows which."""
         if self._newest is not None and time <= self._newest:
-            return None, time, Flag.NOT_EVALUATED, "overlap"
-        if self._count is None or time - self._count[0] > DAY:
-            return None, time, Flag.NOT_EVALUATED, "gap"
+            return Spell(None, time, Flag.NOT_EVALUATED, "overlap")
+        if self._count is None or time - self._count.time > DAY:
+            return Spell(None, time, Flag.NOT_EVALUATED, "gap")
         (since, last), odd = self._count, self._odd_count
         large = LARGE_GAIN * self._record(time - since)
         if (missed := self._gain_on_return(time, count, last, large)) is not None:
-            return missed, since, Flag.PASS, ""
+            return Spell(missed, since)
         starts = [0.0 if self._day_of(time, count) > self._day else last]
         if odd is not None:
-            starts += [0.0] * (0 <= odd < last / 2) + [odd]
+            if 0 <= odd < last / 2:  # the counter may have been reset
+                starts.append(0.0)
+            starts.append(odd)
         for start in starts:
             is_confirmed = count - start <= large or (odd is not None and start < odd <= count)
             if is_confirmed and self._is_possible(count - start, time - since):
-                return round(count - start, 6), since, Flag.PASS, ""
-        return None, time, Flag.SUSPECT, "counter"
+                return Spell(round(count - start, 6), since)
+        return Spell(None, time, Flag.SUSPECT, "counter")
 
     def _gain_on_return(self, time: int, count: float, last: float, large: float) -> float | None:
         """The rain not yet counted, if the count is back near where it was before it seemed to reset."""
@@ -135,20 +158,20 @@ class Rainfall:
 
     def _day_of(self, time: int, count: float) -> int:
         """A count made at the very time of the daily reset may be the old day's total, or the new day's."""
-        if self._count is not None and count == self._count[1] != 0:
+        if self._count is not None and count == self._count.value != 0:
             return self._day  # the reset may be late, and the next count loses nothing by waiting
-        has_fallen = self._count is not None and count < self._count[1]
+        has_fallen = self._count is not None and count < self._count.value
         return max(
             self._day, self._series.counter_day(time + (MINUTE if has_fallen else -MINUTE), self._zone)
         )
 
     def _remember_count(self, time: int, count: float) -> None:
         day = self._day_of(time, count)
-        if self._before_reset and count >= self._before_reset[1]:
+        if self._before_reset and count >= self._before_reset.value:
             self._before_reset = None
-        elif self._count and count < self._count[1] and day == self._day:
+        elif self._count and count < self._count.value and day == self._day:
             self._before_reset = self._count
-        self._count, self._odd_count, self._day = (time, count), None, day
+        self._count, self._odd_count, self._day = _Count(time, count), None, day
 
 
 def _is_about(interval: int, other: int) -> bool:

@@ -1,7 +1,7 @@
 """How often a series reports, learnt from the times of its readings."""
 
 from collections import deque
-from typing import Any
+from dataclasses import dataclass
 
 from floodedge.config import Series
 from floodedge.station.quality.recent import recent_span
@@ -26,6 +26,15 @@ def longest_age(series: Series, step: int) -> int:
     """The most that `Reporting.max_age` can become, for a series that is read at instants."""
     learnt = min(LONGEST_INTERVAL, recent_span(step) // 4) if series.max_age is None else 0
     return max(max_age(series, step), learnt)
+
+
+@dataclass(frozen=True)
+class TipsState:
+    """What has been learnt of a rain gauge that may send only its tips."""
+
+    tips: int | None
+    sends_only_tips: bool
+    newest: int | None
 
 
 class Reporting:
@@ -54,7 +63,9 @@ class Reporting:
         if self.newest is not None and time <= self.newest:
             return
         pause = 0 if self.newest is None else time - self.newest
-        self._first, self.newest = time if self._first is None else self._first, time
+        self.newest = time
+        if self._first is None:
+            self._first = time
         if self._series.kind == "rain" and self._tips is not None and value is not None:
             self._count_tips(pause, value)
         if self._least < pause <= self._most:
@@ -62,15 +73,17 @@ class Reporting:
         if self._long_pauses:
             self.interval = self._usual_pause(time, min(time - self._first, self._span))
 
-    def checkpoint(self) -> list[Any]:
-        return [self._tips, self.sends_only_tips and not self._series.dry_when_absent, self.newest]
+    def checkpoint(self) -> TipsState:
+        has_learnt = self.sends_only_tips and not self._series.dry_when_absent
+        return TipsState(tips=self._tips, sends_only_tips=has_learnt, newest=self.newest)
 
-    def restore(self, saved: list[Any]) -> None:
+    def restore(self, saved: TipsState) -> None:
         """A rain gauge's last tip may be weeks older than the readings that a restart reads again."""
-        self._tips, has_learnt, newest = saved
-        self.sends_only_tips |= has_learnt
+        self._tips = saved.tips
+        if saved.sends_only_tips:
+            self.sends_only_tips = True
         if self.sends_only_tips:
-            self.newest = newest
+            self.newest = saved.newest
 
     def _usual_pause(self, time: int, span: int) -> int:
         while self._long_pauses and self._long_pauses[0][0] <= time - self._span:
@@ -89,6 +102,5 @@ class Reporting:
             self._tips, self.sends_only_tips = None, self._series.dry_when_absent
         else:
             self._tips = min(tips + 1, LEAST_TIPS)
-            self.sends_only_tips |= tips >= LEAST_TIPS and pause > max(
-                DRY_SPELL, 3 * self.interval, 3 * self._least
-            )
+            if tips >= LEAST_TIPS and pause > max(DRY_SPELL, 3 * self.interval, 3 * self._least):
+                self.sends_only_tips = True

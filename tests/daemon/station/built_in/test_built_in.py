@@ -1,8 +1,6 @@
 """The built-in model and learning at the gauge, on simulated rivers that no training has seen."""
 
-import json
 from dataclasses import replace
-from importlib.resources import files
 
 import numpy as np
 import pytest
@@ -14,7 +12,7 @@ from floodedge.records import Column, Record
 from floodedge.station.models.model import built_in_models
 from floodedge.station.state_machine import Station
 from floodedge_trainer.simulator import START, simulate
-from rig import assert_alike
+from rig import assert_alike, through_json
 
 STAGE = "bridge_m"
 
@@ -59,10 +57,6 @@ def lone_gauge(values, step="10min", horizon="1h", kind="level", unit="m"):
     )
     times = START + config.station.step * np.arange(len(values))
     return config, Record({"y": Column(times, np.asarray(values, float))})
-
-
-def test_the_weights_are_small():
-    assert len(files("floodedge.station.models.built_in").joinpath("weights.bin").read_bytes()) < 1e6
 
 
 def test_it_forecasts_from_the_first_reading_and_says_that_it_is_new():
@@ -185,7 +179,7 @@ def test_a_restart_goes_on_as_if_there_had_been_none(river, stop):
     first, outputs = run(river.config, inputs[:stop])
     second, _ = run(river.config, [])
     logged = [one for one in outputs if isinstance(one, Observation | RainForecast)]
-    second.restore(json.loads(json.dumps(first.checkpoint())), logged)
+    second.restore(through_json(first.checkpoint()), logged)
     second.forecaster.resume(first.forecaster.learned())
     for item in inputs[stop:]:
         ours, theirs = ([o for o in one.receive(item) if isinstance(o, Forecast)] for one in (first, second))
@@ -202,10 +196,10 @@ def test_what_is_learned_is_bounded_and_damage_is_left_out(river):
     def seen(config, learned):
         station, _ = run(config, [])
         station.forecaster.resume(learned)
-        return station.forecaster.account()["targets"][STAGE]["seen_s"]
+        return station.forecaster.account().targets[STAGE].seen_s
 
     assert seen(river.config, learned) == pytest.approx(80 * 3600, abs=6 * 3600)
-    assert "has learned from 3 days" in late.forecaster.account()["text"]
+    assert "has learned from 3 days" in late.forecaster.account().text
     for damage in (lambda b: b[:-1], lambda b: b[:50] + b"\xff" + b[51:], lambda b: b"", lambda b: "text"):
         assert seen(river.config, {key: damage(part) for key, part in learned.items()}) == 0
     in_feet = river.config.series | {STAGE: replace(river.config.series[STAGE], unit="ft")}

@@ -8,6 +8,7 @@ import numpy as np
 from floodedge.events import Array
 
 FORMAT = 1
+STEP_NUMBERS = 2**24  # steps are numbered modulo this, which a float32 holds exactly
 
 
 def pack(meaning: object, arrays: Sequence[Array]) -> bytes:
