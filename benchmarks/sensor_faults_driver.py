@@ -31,6 +31,10 @@ except ImportError:  # the release's names
 
 def state_of(station, threshold: str) -> str:
     status = station.status([])
+    if not isinstance(status, dict):  # releases before 0.3.0 give plain data
+        from floodedge.codec import encode
+
+        status = encode(status)
     about, state = status["thresholds"][threshold], status["alerts"][threshold]
     is_unknown = about.get("unknown") or status["inputs"][about["series"]]["quality"] in ("missing", "failed")
     return "unknown" if state == "clear" and is_unknown else state

@@ -1,7 +1,8 @@
 """Dataclasses as JSON, and back. Saved state and messages both pass through here.
 
-A field's type says how it is written, so a new field needs no other code. A field with a default may be absent,
-which lets older state and older messages be read. In a `dict` of dataclasses, a field called `name` is the key.
+A field's type says how it is written, so a new field needs no other code. A field with a default may be
+absent, which lets older state and older messages be read. In a `dict` of dataclasses, a field called `name`
+is written as the key.
 """
 
 import json
@@ -40,19 +41,23 @@ class Form:
 
 
 ESSENTIAL = "essential"  # in `Annotated`: damage to this field is never passed over
+OMITTED_IF_NONE = "omitted if None"  # in `Annotated`: the field is left out in place of a null
 
 
 def encode(value: Any) -> Json:
     """A dataclass as plain data."""
-    encoded: Json = _dataclass_writer(type(value), is_named=False)(value)
+    kind: Any = type(value)
+    encoded: Json = _dataclass_writer(kind, is_named=False)(value)
     return encoded
 
 
 def dumps(data: object) -> str:
-    return json.dumps(data, separators=(",", ":"), ensure_ascii=False)
+    text = json.dumps(data, separators=(",", ":"), ensure_ascii=False)
+    # UTF-8 cannot hold half of a surrogate pair, which a sender's JSON can. So that is escaped again.
+    return text if text.isascii() else text.encode(errors="backslashreplace").decode()
 
 
-def loads(text: str | bytes) -> Any:
+def loads(text: str | bytes | bytearray) -> Any:
     try:
         return json.loads(text)
     except (ValueError, TypeError, RecursionError) as error:
@@ -65,7 +70,8 @@ def decode(kind: type[Value], data: object, *, from_outside: bool = False) -> Va
     Anyone may publish to a broker. So in data `from_outside`, text is made printable and numbers are limited.
     A damaged field then takes its default, since an alert must not be lost over a detail.
     """
-    decoded: Value = _reader(kind, from_outside)(data)
+    hint: Any = kind
+    decoded: Value = _reader(hint, from_outside)(data)
     return decoded
 
 
@@ -76,6 +82,7 @@ class _Field:
     hint: Any
     has_default: bool
     is_essential: bool
+    is_omitted_if_none: bool
 
 
 def _fields_of(kind: Any) -> list[_Field]:
@@ -85,12 +92,26 @@ def _fields_of(kind: Any) -> list[_Field]:
         marks = getattr(hint, "__metadata__", ())
         key = next((mark.name for mark in marks if isinstance(mark, Key)), field.name)
         has_default = field.default is not MISSING or field.default_factory is not MISSING
-        found.append(_Field(field.name, key, hint, has_default, is_essential=ESSENTIAL in marks))
+        found.append(
+            _Field(
+                name=field.name,
+                key=key,
+                hint=hint,
+                has_default=has_default,
+                is_essential=ESSENTIAL in marks,
+                is_omitted_if_none=OMITTED_IF_NONE in marks,
+            )
+        )
     return found
 
 
 def _form_of(hint: Any) -> Form | None:
     return next((mark for mark in hint.__metadata__ if isinstance(mark, Form)), None)
+
+
+def _is_dataclass(hint: Any) -> bool:
+    """Unlike `is_dataclass`, this leaves the type of `hint` open for the type checker."""
+    return is_dataclass(hint)
 
 
 def _has_name(hint: Any) -> bool:
@@ -106,33 +127,48 @@ def _writer(hint: Any) -> _Convert | None:
     if origin is Annotated:
         form = _form_of(hint)
         return form.write if form else _writer(arguments[0])
-    if is_dataclass(hint):
+    if _is_dataclass(hint):
         return _dataclass_writer(hint, is_named=False)
     if origin in (Union, UnionType):
-        writers = [write for write in map(_writer, arguments) if write]
-        if len(writers) == 1:
-            return lambda value: None if value is None else writers[0](value)
-        return encode if writers else None
+        return _union_writer([choice for choice in arguments if choice is not NoneType])
     if origin is dict:
         entry = arguments[1]
         write_entry = _dataclass_writer(entry, is_named=True) if _has_name(entry) else _writer(entry)
         if write_entry:
             return lambda entries: {key: write_entry(value) for key, value in entries.items()}
-    if origin in (list, tuple) and (write_item := _writer(arguments[0])):
-        return lambda items: [write_item(item) for item in items]
+        return dict
+    if origin in (list, tuple):
+        if write_item := _writer(arguments[0]):
+            return lambda items: [write_item(item) for item in items]
+        return list
+    return None
+
+
+def _union_writer(choices: list[Any]) -> _Convert | None:
+    """Several choices must each be a dataclass or a value that JSON takes as it is."""
+    if len(choices) == 1 and (write := _writer(choices[0])):
+        return lambda value: None if value is None else write(value)
+    if any(map(is_dataclass, choices)):
+        return lambda value: encode(value) if is_dataclass(value) else value
     return None
 
 
 @cache
 def _dataclass_writer(kind: Any, is_named: bool) -> _Convert:
-    plan = [
-        (field.key, field.name, _writer(field.hint))
-        for field in _fields_of(kind)
-        if not (is_named and field.name == "name")
-    ]
-    return lambda value: {
-        key: write(getattr(value, name)) if write else getattr(value, name) for key, name, write in plan
-    }
+    written = [field for field in _fields_of(kind) if not (is_named and field.name == "name")]
+    plan = [(field.key, field.name, _writer(field.hint)) for field in written]
+    omissible = [field.key for field in written if field.is_omitted_if_none]
+
+    def write(value: Any) -> Json:
+        data = {}
+        for key, name, write_field in plan:
+            data[key] = write_field(getattr(value, name)) if write_field else getattr(value, name)
+        for key in omissible:
+            if data[key] is None:
+                del data[key]
+        return data
+
+    return write
 
 
 @cache
@@ -148,7 +184,7 @@ def _reader(hint: Any, from_outside: bool) -> _Convert:
     if origin is Literal:
         return lambda data: _checked(data, data in arguments, f"one of {arguments}")
     if origin is dict:
-        return _dict_reader(*arguments, from_outside=from_outside)
+        return _dict_reader(arguments[0], arguments[1], from_outside)
     if origin in (list, tuple):  # a tuple's items all have one type
         read_item = _reader(arguments[0], from_outside)
         return lambda data: origin(map(read_item, _checked(data, isinstance(data, list | tuple), "a list")))
@@ -224,15 +260,19 @@ def _number(data: Any, limit: float) -> Any:
     return _checked(data, type(data) in (int, float) and abs(data) < limit, "a number")
 
 
+def _integer(data: Any, limit: float) -> int:
+    return int(_checked(data, _number(data, limit) % 1 == 0, "a whole number"))
+
+
 _SCALARS: dict[Any, _Convert] = {
     NoneType: lambda data: _checked(data, data is None, "null"),
     bool: lambda data: _checked(data, type(data) is bool, "true or false"),
-    int: lambda data: int(_number(data, 2**63)),
+    int: lambda data: _integer(data, 2**63),
     float: lambda data: data if type(data) is float else float(_number(data, 2**63)),
     str: lambda data: _checked(data, type(data) is str, "text"),
 }
 _OUTSIDE_SCALARS = _SCALARS | {
-    int: lambda data: int(_number(data, LARGEST_INTEGER)),
+    int: lambda data: _integer(data, LARGEST_INTEGER),
     float: lambda data: float(_number(data, LARGEST_NUMBER)),
     str: lambda data: printable(_SCALARS[str](data), LONGEST_TEXT),
 }

@@ -15,12 +15,12 @@ from paho.mqtt.reasoncodes import ReasonCode
 from floodedge.config import Config
 from floodedge.errors import FloodedgeError
 from floodedge.events import Flag, Input, RainForecast, Reading
-from floodedge.mqtt.client import V311, Limits, temporary_client
+from floodedge.mqtt.client import V311, Limits, Will, temporary_client
 from floodedge.mqtt.filters import merged
-from floodedge.outputs.status import silent_after
 from floodedge.payloads import Account, Decoder
 from floodedge.station.models.model import built_in_models
 from floodedge.station.readings.gauge import Gauges
+from floodedge.station.readings.silence import silent_after
 from floodedge.storage.model_file import load_model
 from floodedge.times import CLOCK_TOLERANCE, format_duration, format_roughly, format_time
 
@@ -104,7 +104,7 @@ class Listener:
     def listen(self, seconds: int) -> None:
         """Until every series has given a new value, the time is up, or the user presses Ctrl-C."""
         # The broker must accept a last will, since the daemon sets one. An empty will leaves nothing behind.
-        will = self._config.topic("check"), ""
+        will = Will(self._config.topic("check"), "")
         with temporary_client(self._config.mqtt, on_message=self._receive, will=will) as client:
             self._troubles += client.limits.faults
             self._limits, self._is_old_protocol = client.limits, client.protocol is V311

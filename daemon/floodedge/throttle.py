@@ -3,6 +3,7 @@
 import logging
 import time
 from collections import deque
+from collections.abc import Iterable
 
 from floodedge.times import MINUTE
 
@@ -27,3 +28,23 @@ def throttled_logger(name: str) -> logging.Logger:
     logger = logging.getLogger(name)
     logger.addFilter(Throttle().admits)
     return logger
+
+
+class FaultLog:
+    """Logs each fault once when it begins, and once when it ends."""
+
+    def __init__(self, logger: logging.Logger) -> None:
+        self._logger, self._throttle = logger, Throttle()
+        self._logged: list[str] = []
+
+    def update(self, faults: Iterable[str]) -> None:
+        """Take all present faults. A line for which there is no room now is written at a later call."""
+        present = list(faults)
+        for fault in present:
+            if fault not in self._logged and self._throttle.admits():
+                self._logger.warning("Fault: %s", fault)
+                self._logged.append(fault)
+        for fault in list(self._logged):
+            if fault not in present and self._throttle.admits():
+                self._logger.info("No longer a fault: %s", fault.partition(";")[0])
+                self._logged.remove(fault)

@@ -1,17 +1,19 @@
 """Send a signed order through the broker, and wait for the station's answer."""
 
-import json
 import logging
 import time
 from contextlib import suppress
 from pathlib import Path
 from queue import Empty, SimpleQueue
-from typing import Any
 
 from paho.mqtt.client import MQTTMessage
 from paho.mqtt.reasoncodes import ReasonCode
 
+from floodedge.codec import Malformed
 from floodedge.config import Config
+from floodedge.messages import wire
+from floodedge.messages.status import Presence
+from floodedge.messages.update import Answer
 from floodedge.mqtt.client import BrokerError, temporary_client
 from floodedge.service.updates.orders import (
     ANSWER_TOPIC,
@@ -22,7 +24,6 @@ from floodedge.service.updates.orders import (
     reference,
     seal,
 )
-from floodedge.text import printable
 from floodedge_deploy.keys import load_key
 
 log = logging.getLogger(__name__)
@@ -41,13 +42,12 @@ def send(config: Config, model: bytes | None, key: Path, version: int | None, wa
     payload = seal(order, load_key(key))
     log.info("Sending version %d (%s bytes) through %s", version, f"{len(payload):,}", config.mqtt.broker)
     answer = _exchange(config, payload, wait)
-    text = printable(str(answer.get("text")), 500)
-    if answer.get("accepted") is not True:
-        raise UpdateError(f"station {config.station.id} refused: {text}")
-    return f"Station {config.station.id} accepted version {version}: {text}"
+    if not answer.accepted:
+        raise UpdateError(f"station {config.station.id} refused: {answer.text}")
+    return f"Station {config.station.id} accepted version {version}: {answer.text}"
 
 
-def _exchange(config: Config, payload: bytes, wait: float) -> dict[str, Any]:
+def _exchange(config: Config, payload: bytes, wait: float) -> Answer:
     news: SimpleQueue[MQTTMessage | ReasonCode | str] = SimpleQueue()
     ours, taken, state = reference(payload), False, None
     with temporary_client(
@@ -63,10 +63,11 @@ def _exchange(config: Config, payload: bytes, wait: float) -> dict[str, Any]:
             except Empty:
                 break
             if isinstance(event, MQTTMessage):
-                fields = _fields(event)
-                if fields.get("order") == ours:
-                    return fields
-                state = fields.get("state", state)
+                with suppress(Malformed):
+                    if event.topic == config.topic("status"):
+                        state = wire.read(Presence, event.payload).state
+                    elif (answer := wire.read(Answer, event.payload)).order == ours:
+                        return answer
             elif isinstance(event, str) or event.is_failure:
                 raise BrokerError(_broker_trouble(config, event, taken))
             else:
@@ -74,13 +75,6 @@ def _exchange(config: Config, payload: bytes, wait: float) -> dict[str, Any]:
     if not taken:
         raise BrokerError(f"the broker had not taken the order after {wait:g} s; give a longer --wait")
     raise UpdateError(f"no answer in {wait:g} s; {_why_silent(config, state)}")
-
-
-def _fields(message: MQTTMessage) -> dict[str, Any]:
-    with suppress(ValueError, RecursionError):
-        if isinstance(fields := json.loads(message.payload), dict):
-            return fields
-    return {}
 
 
 def _broker_trouble(config: Config, trouble: object, taken: bool) -> str:

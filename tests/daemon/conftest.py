@@ -12,6 +12,7 @@ from onnx import TensorProto, helper, numpy_helper
 from paho.mqtt.client import MQTTMessage
 
 from floodedge import load_config
+from floodedge.codec import encode
 from floodedge.config import parse_config
 from floodedge.service.clock import Clock
 from floodedge.service.live_station import LiveStation
@@ -197,7 +198,7 @@ class Bench:
 
     @property
     def status(self):
-        return self.live_station.status([])
+        return encode(self.live_station.status([]))
 
     def states(self):
         return tuple(alert["state"] for alert in self.brook.logged().alerts)

@@ -55,9 +55,10 @@ def _print_csv(config: Config, history: "History", table: str, first: int) -> No
     writer = csv_tables.Writer(sys.stdout)
     if table == "readings":
         writer.writerow(csv_tables.READINGS)
-        for one in history.observations(first):
-            value = one.raw if isinstance(one.raw, str) else one.value
-            writer.writerow((format_time(one.time), one.series, value, one.raw, int(one.flag), one.check))
+        for reading in history.observations(first):
+            value = reading.raw if isinstance(reading.raw, str) else reading.value
+            time, flag = format_time(reading.time), int(reading.flag)
+            writer.writerow((time, reading.series, value, reading.raw, flag, reading.check))
     elif table == "forecasts":
         writer.writerow(csv_tables.forecast_header(config))
         for forecast in history.forecasts(first):

@@ -41,6 +41,7 @@ def replay(
     floodedge replay -c config.toml 2024.csv --forecasts f.csv
     floodedge replay -c config.toml --model river.model 2024.csv --forecasts f.csv --alerts a.csv
     """
+    from floodedge.codec import encode
     from floodedge.events import Forecast
     from floodedge.outputs import csv_tables
     from floodedge.outputs.messages import alert_message
@@ -82,6 +83,6 @@ def replay(
                 continue
             changes += 1
             if alert_table:
-                message = alert_message(config, event)
+                message = encode(alert_message(config, event))
                 alert_table.writerow(message[column] for column in csv_tables.ALERTS)
     log.info("Replayed %d forecasts and %d alert changes.", issued, changes)

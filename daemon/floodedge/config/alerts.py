@@ -24,11 +24,22 @@ def _sentence(template: str) -> str:
     return template
 
 
+def is_language_tag(tag: str) -> bool:
+    return bool(re.fullmatch(r"[A-Za-z]{1,8}(-[A-Za-z0-9]{1,8})*", tag))
+
+
 def _language(tag: str) -> str:
     tag = tag.strip().replace("_", "-")  # as a locale is written
-    if tag and not re.fullmatch(r"[A-Za-z]{1,8}(-[A-Za-z0-9]{1,8})*", tag):
+    if tag and not is_language_tag(tag):
         raise ValueError('use a language tag like "en" or "zh-TW"')
     return tag
+
+
+def _is_on_earth(corner: tuple[float, ...]) -> bool:
+    if len(corner) != 2:
+        return False
+    latitude, longitude = corner
+    return abs(latitude) <= 90 and abs(longitude) <= 180
 
 
 Sentence = Annotated[str, _sentence]
@@ -61,38 +72,29 @@ class Threshold:
 class Alerts:
     probability: Chance | None = None
     hold: Duration | None = None
-    language: Annotated[str, _language] = "en"
     sender: str | None = None
     instruction: str = ""
     area: str = ""
     radius_km: NotNegative = 1.0
     polygon: tuple[tuple[float, ...], ...] = ()
-    time_format: str = "%H:%M"
-    forecast: Sentence = (
-        "{station}: {threshold} ({value} {unit}) may be reached at about {crossing} "
-        "({probability} % chance). Most likely peak {peak} {unit} at {peak_time}."
-    )
-    observed: Sentence = "{station}: {threshold} ({value} {unit}) has been reached. Now {observed} {unit}."
-    outlook: Sentence = "Most likely peak {peak} {unit} at {peak_time}."
-    clear: Sentence = "{station}: {threshold} ({value} {unit}) is over. Now {observed} {unit}."
-    withdrawn: Sentence = (
-        "{station}: {threshold} ({value} {unit}) is no longer expected. Now {observed} {unit}."
-    )
-    exercise: str = "EXERCISE."
-    blind: Sentence = "The gauge is not reporting."
-    unconfirmed: Sentence = "This rests on one reading, and is not yet confirmed."
-    refuted: Sentence = "{station}: {threshold} ({value} {unit}) was not confirmed. Now {observed} {unit}."
-    rising: Sentence = "{station}: {threshold}: the water is rising fast, by {observed} {unit} in {span}."
-    slower: Sentence = "{station}: {threshold}: the water is no longer rising fast. It may still be high."
-    cancelled: Sentence = (
-        "{station}: the threshold {threshold} ({value} {unit}) was changed or removed, so its alert is "
-        "cancelled. The danger may not be over."
-    )
+
+    # Each of these replaces its part of [words], in this station's alerts.
+    language: Annotated[str, _language] | None = None
+    time_format: str | None = None
+    exercise: str | None = None
+    forecast: Sentence | None = None
+    observed: Sentence | None = None
+    outlook: Sentence | None = None
+    clear: Sentence | None = None
+    withdrawn: Sentence | None = None
+    refuted: Sentence | None = None
+    cancelled: Sentence | None = None
+    rising: Sentence | None = None
+    slower: Sentence | None = None
+    blind: Sentence | None = None
+    unconfirmed: Sentence | None = None
 
     def __post_init__(self) -> None:
         corners = self.polygon
-        if corners and not (
-            len(set(corners)) >= 3
-            and all(len(one) == 2 and abs(one[0]) <= 90 and abs(one[1]) <= 180 for one in corners)
-        ):
+        if corners and not (len(set(corners)) >= 3 and all(map(_is_on_earth, corners))):
             raise BadKey("polygon", "give three or more corners, as [[latitude, longitude], ...] in degrees")

@@ -1,4 +1,7 @@
-"""The [words] table: what the page, `status` and the notifier say. Each default shows its placeholders."""
+"""The [words] table: the one catalogue for alerts, the page, `status` and the notifier.
+
+Each default shows its placeholders.
+"""
 
 import json
 from dataclasses import asdict, dataclass, fields
@@ -25,13 +28,20 @@ class Words:
     all_clear: str = "ALL CLEAR"
     exercise: str = "EXERCISE"
 
-    # The headline.
+    # Alerts and the river.
     reached: str = "{threshold} has been reached."
     expected_at: str = "{threshold} may be reached at {time} ({chance})."
     expected: str = "{threshold} may be reached ({chance})."
     standing: str = "{threshold} still stands."
+    ended: str = "{threshold} is over."
+    withdrawn: str = "{threshold} is no longer expected."
+    refuted: str = "{threshold} was not confirmed."
+    removed: str = "{threshold} is no longer watched. The danger may not be over."
+    rising_fast: str = "{threshold}: the water is rising fast."
+    slower: str = "{threshold}: the water is no longer rising fast. It may still be high."
     possible: str = "{threshold} has a chance of {chance}."
     unconfirmed: str = "Not yet confirmed."
+    blind: str = "The gauge is not reporting."
     if_so: str = "If so: {meaning}"
     if_reached: str = "If {threshold} is reached: {meaning}"
     within: str = "{amount} in {span}"
@@ -97,8 +107,6 @@ class Words:
     # The notifier's messages.
     worse: str = "WORSE."
     reminder: str = "REMINDER."
-    ended: str = "{threshold} is over."
-    removed: str = "{threshold} is no longer watched. The danger may not be over."
     lost: str = "{station}: contact lost at {time}. It cannot warn."
     back: str = "{station}: contact is back."
     gauge_failed: str = "{station}: a gauge ({series}) has failed. A flood may be missed."

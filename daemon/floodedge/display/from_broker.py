@@ -10,13 +10,13 @@ from datetime import UTC
 
 import numpy as np
 
+from floodedge.codec import Json
 from floodedge.config.words import Words
 from floodedge.display import messages
 from floodedge.display.hydrograph import PAST_HORIZONS, Hydrograph, Trace, anchored, titled
 from floodedge.display.messages import Status
 from floodedge.display.snapshot import RECENT_ALERTS, LatestForecast, LatestReading, Snapshot, ThresholdState
 from floodedge.display.thresholds import reconcile
-from floodedge.outputs.messages import Json
 
 MAX_TOPICS = 200  # of each kind, for one station
 MAX_BYTES = 256_000

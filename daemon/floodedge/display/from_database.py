@@ -16,8 +16,8 @@ from floodedge.display.snapshot import RECENT_ALERTS, LatestReading, Skill, Snap
 from floodedge.display.thresholds import reconcile
 from floodedge.errors import DataError
 from floodedge.events import Array, Flag, Forecast, Observation
-from floodedge.outputs.status import silent_after
 from floodedge.station.readings.grid import Grid
+from floodedge.station.readings.silence import silent_after
 from floodedge.storage.lock import daemon_using
 from floodedge.storage.reader import History, open_history
 from floodedge.times import CLOCK_TOLERANCE, DAY, ceil_to

@@ -14,7 +14,7 @@ from floodedge.display.from_broker import BrokerStation
 from floodedge.display.messages import UNREADABLE, plain, read_notifier_faults
 from floodedge.display.snapshot import Snapshot
 from floodedge.errors import FloodedgeError
-from floodedge.mqtt.client import TIMEOUT, BrokerError, temporary_client
+from floodedge.mqtt.client import TIMEOUT, BrokerError, Will, temporary_client
 from floodedge.throttle import throttled_logger
 from floodedge.times import MINUTE
 
@@ -36,7 +36,7 @@ class Listener:
         config: Watcher,
         topics: Sequence[str] = DISPLAY_TOPICS,
         on_news: Callable[[BrokerStation, str, str, bool], None] | None = None,
-        will: tuple[str, str] | None = None,
+        will: Will | None = None,
         patience: int | None = None,
     ) -> None:
         self.words = config.words

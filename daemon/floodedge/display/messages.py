@@ -12,10 +12,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from floodedge.codec import Json
 from floodedge.config.station import parse_zone
 from floodedge.display.snapshot import SEVERITIES, STATES, LatestForecast, LatestReading, ThresholdState
 from floodedge.events import COLUMNS
-from floodedge.outputs.messages import Json
 from floodedge.text import printable
 from floodedge.times import parse_time
 

@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 
 import click
 
+from floodedge.codec import Json
 from floodedge.display import summary, verdict
 from floodedge.display.snapshot import Snapshot
 from floodedge.display.summary import Section
 from floodedge.display.verdict import Grade
-from floodedge.outputs.messages import Json
 from floodedge.times import format_time
 
 _COLOURS = {0: "green", 1: "yellow", 2: "red"}  # by exit code

@@ -1,6 +1,5 @@
 """Run every feed in a thread of its own, so that a slow one holds up no other, and report their faults."""
 
-import json
 import logging
 import math
 import threading
@@ -14,14 +13,26 @@ from floodedge.fetch.documents import Message
 from floodedge.fetch.feed import Feed, identity
 from floodedge.fetch.progress import ProgressFile
 from floodedge.fetch.settings import plan
-from floodedge.mqtt.client import TIMEOUT, BrokerError, Connector, LimitedClient, TooLarge, temporary_client
+from floodedge.messages import wire
+from floodedge.messages.helper import FeedReport, HelperReport
+from floodedge.mqtt.client import (
+    DROPPED,
+    TIMEOUT,
+    BrokerError,
+    Connector,
+    LimitedClient,
+    TooLarge,
+    Will,
+    temporary_client,
+)
 from floodedge.mqtt.feed import play
-from floodedge.times import format_time
+from floodedge.mqtt.reconnect import keep_connected
+from floodedge.throttle import FaultLog
 
 log = logging.getLogger(__name__)
 
 RATE = 500  # messages a second, so that a backfill does not overrun the broker's queue for the daemon
-RECONNECT = 2  # seconds
+LOOK_EVERY = 2  # seconds between looks at the connection
 STOPPED = "floodedge fetch is not running, so its series get no data; start it (floodedge-fetch.service)"
 
 
@@ -30,13 +41,13 @@ class Fetcher:
         """Raises ConfigError."""
         self._config, self._topic = config, config.topic("fetch")
         feeds = plan(config)
-        Connector(config.mqtt)  # reads the secrets
+        self._connector = Connector(config.mqtt)  # so that a mistake in the login stops the start
         path = config.database_path.with_name(f"{config.station.id}.fetch.json")
         file = ProgressFile(path, [identity(config, *feed) for feed in feeds.items()])
         self._feeds = [Feed(config, *feed, file, self._publish) for feed in feeds.items()]
         self._client: LimitedClient | None = None
         self._connected, self._polled = threading.Event(), threading.Event()
-        self._logged: list[str] = []
+        self._feed_faults, self._broker_faults = FaultLog(log), FaultLog(log)
 
     def run_once(self) -> list[str]:
         """Poll each feed, and give the faults."""
@@ -57,32 +68,31 @@ class Fetcher:
         ]
         for thread in threads:
             thread.start()
-        will = self._topic, json.dumps({"state": "offline", "faults": [STOPPED]})
-        names = "; ".join(feed.name for feed in self._feeds)
-        last_error = ""
-        while True:
-            try:
-                with temporary_client(self._config.mqtt, will=will) as self._client:
-                    log.info("Connected to the broker; fetching %s", names)
-                    last_error = ""
-                    self._watch(self._client, threads)
-            except BrokerError as error:
-                if str(error) != last_error:
-                    last_error = str(error)
-                    log.warning("%s", last_error)
-            time.sleep(RECONNECT)
+        keep_connected(
+            lambda: self._run_session(threads),
+            on_trouble=lambda trouble: self._broker_faults.update([trouble]),
+            stop=threading.Event(),
+        )
+
+    def _run_session(self, threads: list[threading.Thread]) -> str:
+        will = Will(self._topic, wire.write(HelperReport(state="offline", faults=(STOPPED,))))
+        with temporary_client(self._config.mqtt, will=will) as self._client:
+            self._broker_faults.update([])
+            log.info("Connected to the broker; fetching %s", "; ".join(feed.name for feed in self._feeds))
+            self._watch(self._client, threads)
+        return self._connector.explain(DROPPED)
 
     def _watch(self, client: LimitedClient, threads: list[threading.Thread]) -> None:
         """Report each change of the faults, for as long as the connection lasts."""
         reported = None
         self._connected.set()
         try:
-            while client.is_connected():
+            while client.is_alive:
                 if not all(thread.is_alive() for thread in threads):
                     raise SystemExit("A feed stopped on a fault in floodedge; please report the lines above")
                 if (faults := self._faults()) != reported:
                     self._report("online", reported := faults)
-                self._polled.wait(RECONNECT)
+                self._polled.wait(LOOK_EVERY)
                 self._polled.clear()
         finally:
             self._connected.clear()
@@ -95,7 +105,7 @@ class Fetcher:
             try:
                 pause = feed.poll(int(time.time()))
             except BrokerError:
-                pause = RECONNECT
+                pause = LOOK_EVERY
             self._polled.set()
             time.sleep(pause)
 
@@ -108,21 +118,16 @@ class Fetcher:
 
     def _faults(self) -> list[str]:
         faults = [fault for feed in self._feeds if (fault := feed.fault(int(time.time())))]
-        for fault in faults:
-            if fault not in self._logged:
-                log.warning("%s", fault)
-        if self._logged and not faults:
-            log.info("Every feed works again")
-        self._logged = faults
+        self._feed_faults.update(faults)
         return faults
 
     def _report(self, state: str, faults: list[str]) -> None:
         assert self._client
         now = int(time.time())
-        feeds = {feed.name: feed.summary(now) for feed in self._feeds}
-        report = {"state": state, "time": format_time(now), "faults": faults, "feeds": feeds}
+        feeds = {feed.name: FeedReport(**feed.summary(now)) for feed in self._feeds}
+        report = HelperReport(state=state, time=now, faults=tuple(faults), feeds=feeds)
         try:
-            sent = self._client.publish(self._topic, json.dumps(report), qos=1, retain=True)
+            sent = self._client.publish(self._topic, wire.write(report), qos=1, retain=True)
             sent.wait_for_publish(TIMEOUT)
         except RuntimeError:
             raise BrokerError("the connection to the broker ended") from None

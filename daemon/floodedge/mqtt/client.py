@@ -7,7 +7,7 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from paho.mqtt.client import Client, MQTTMessage, MQTTMessageInfo, PayloadType
 from paho.mqtt.enums import CallbackAPIVersion, MQTTErrorCode, MQTTProtocolVersion
@@ -31,7 +31,12 @@ UNANSWERED, DROPPED = "it gave no answer", "the connection ended"
 
 _PROTOCOLS = {"auto": (V5, V311), "5": (V5,), "3.1.1": (V311,)}
 
-Will = tuple[str, str]  # topic, payload
+
+class Will(NamedTuple):
+    """What the broker publishes and retains when a client vanishes."""
+
+    topic: str
+    payload: str
 
 
 class BrokerError(FloodedgeError):
@@ -66,13 +71,24 @@ class Limits:
             "the broker retains no messages, so a subscriber that connects late misses a standing alert; "
             "allow it (retain_available)"
         )
-        return [no_qos] * (self.qos < 1) + [no_retain] * (not self.retain)
+        faults = []
+        if self.qos < 1:
+            faults.append(no_qos)
+        if not self.retain:
+            faults.append(no_retain)
+        return faults
 
 
 class LimitedClient(Client):
     """A client that obeys the broker's stated limits, which paho does not."""
 
     limits = Limits()
+
+    @property
+    def is_alive(self) -> bool:
+        """paho's thread can end on a malformed packet and report nothing, so that is checked too."""
+        thread = self._thread
+        return self.is_connected() and thread is not None and thread.is_alive()
 
     def obey(self, limits: Limits) -> None:
         self.limits = limits
@@ -131,11 +147,12 @@ class Connector:
             if will:
                 client.will_set(*will, qos=limits.qos, retain=limits.retain)
             prepare(client)
-            answer = self._open(client, persistent, SILENCE_OF_OLD_BROKERS if protocols[1:] else timeout)
+            has_older_protocol = len(protocols) > 1
+            answer = self._open(client, persistent, SILENCE_OF_OLD_BROKERS if has_older_protocol else timeout)
             if answer is not None and not answer.is_failure:
                 return client
             disconnect(client)
-            if protocols[1:] and (answer is None or answer == "Unsupported protocol version"):
+            if has_older_protocol and (answer is None or answer == "Unsupported protocol version"):
                 del protocols[0]
             elif answer == "QoS not supported" and limits.qos:
                 limits = replace(limits, qos=0)
@@ -171,7 +188,8 @@ class Connector:
 
         client.on_connect, client.on_disconnect = connected, lambda *_: answered.set()
         try:
-            client.connect(*self.address[:2], self.settings.keepalive, **_options(client, persistent))
+            host, port = self.address.host, self.address.port
+            client.connect(host, port, self.settings.keepalive, **_options(client, persistent))
         except OSError as error:
             raise BrokerError(self.explain(error)) from None
         client.loop_start()
@@ -242,5 +260,5 @@ def _options(client: Client, persistent: bool) -> dict[str, Any]:
     if client.protocol is V311:
         return {}
     terms = {"ReceiveMaximum": WINDOW, "MaximumPacketSize": MAX_PACKET}
-    terms["SessionExpiryInterval"] = SESSION_LIFE * persistent
+    terms["SessionExpiryInterval"] = SESSION_LIFE if persistent else 0
     return {"clean_start": not persistent, "properties": properties(PacketTypes.CONNECT, **terms)}

@@ -4,9 +4,7 @@ Callbacks only queue events, so nothing can raise in paho's thread. Each connect
 a reused one would resend what it had in flight, and an old state could become the retained one.
 """
 
-import random
 import threading
-import time
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -20,16 +18,15 @@ from floodedge.mqtt.client import (
     DROPPED,
     V311,
     WINDOW,
-    BrokerError,
     Connector,
     LimitedClient,
     Will,
     disconnect,
 )
 from floodedge.mqtt.filters import merged
+from floodedge.mqtt.reconnect import keep_connected
 
 WINDOW_BYTES = 4 * 2**20  # of messages received and not yet handled
-LONGEST_PAUSE = 3  # seconds between attempts
 LONGEST_ANSWER = 30  # seconds
 
 
@@ -39,6 +36,7 @@ class Session:
     topics: Sequence[str]
     own_topics: Sequence[str]  # read if the broker allows it
     will: Will
+    read_once: Sequence[str] = ()  # own topics of which only the retained message is wanted
 
 
 @dataclass(frozen=True, slots=True)
@@ -103,20 +101,9 @@ class Connection(threading.Thread):
         self.join(2)  # a connection attempt may hang for longer, and dies with the process
 
     def run(self) -> None:
-        pause = 0.1
-        while not self._stopping.is_set():
-            began = time.monotonic()
-            try:
-                self._run_session()
-                trouble = self.connector.explain(DROPPED)
-            except BrokerError as error:
-                trouble = str(error)
-            if not self._stopping.is_set():
-                self._emit(Disconnected(trouble))
-            pause = 0.2 if time.monotonic() - began > LONGEST_PAUSE else min(2 * pause, LONGEST_PAUSE)
-            self._stopping.wait(pause * random.uniform(0.5, 1))  # a fleet must not return all at once
+        keep_connected(self._run_session, lambda trouble: self._emit(Disconnected(trouble)), self._stopping)
 
-    def _run_session(self) -> None:
+    def _run_session(self) -> str:
         """One connection, from start to end."""
         session, answers = self.session, SimpleQueue[list[ReasonCode] | None]()
         self._answers = answers
@@ -135,33 +122,34 @@ class Connection(threading.Thread):
                 self._answer(client)
         finally:
             disconnect(client)
+        return self.connector.explain(DROPPED)
 
     def _subscribe(self, client: LimitedClient) -> Connected | None:
-        wanted, own = self.session.topics, list(self.session.own_topics)
+        """The station's own topics come first, so that it knows what is retained before it publishes."""
+        session = self.session
+        topics, own = merged(session.topics), [*session.own_topics, *session.read_once]
         if client.protocol is V311:  # which hides refusals, so the publisher listens for its own status
-            own.append(self.session.will[0])
-        topics = merged(wanted)
-        if (codes := self._answer(client, topics, 1)) is None:
+            own.append(session.will.topic)
+        own = [topic for topic in merged([*topics, *own]) if topic in own and topic not in topics]
+        if own and self._may_read_own and self._answer(client, own, qos=0) is None:
+            self._may_read_own = False  # some brokers hang up instead of refusing; so next do without
+            return None
+        self._may_read_own = True
+        if (codes := self._answer(client, topics, qos=1)) is None:
             return None
         refused = [topic for topic, code in zip(topics, codes, strict=False) if code.is_failure]
-        own = [topic for topic in merged([*topics, *own]) if topic in own and topic not in topics]
-        if stale := sorted({*self._earlier_topics, *wanted} - {*topics, *own}):
-            client.unsubscribe(stale)
-        if own and self._may_read_own:
-            # Some brokers end the connection instead of refusing. The next attempt then does without.
-            was_answered = self._answer(client, own, 0) is not None
-            self._may_read_own = was_answered
-            if not was_answered:
-                return None
-        self._may_read_own = True
-        return Connected(client, refused, [*topics, *own])
+        kept = [*topics, *(topic for topic in own if topic not in session.read_once)]
+        if unwanted := sorted({*self._earlier_topics, *session.topics, *own} - set(kept)):
+            client.unsubscribe(unwanted)
+        return Connected(client, refused, kept)
 
-    def _answer(self, client: Client, topics: Sequence[str] = (), qos: int = 0) -> list[ReasonCode] | None:
+    def _answer(
+        self, client: LimitedClient, topics: Sequence[str] = (), qos: int = 0
+    ) -> list[ReasonCode] | None:
         """Subscribe to any `topics`, and wait for the broker's answer or the end of the connection."""
         if topics:
             client.subscribe([(topic, qos) for topic in topics])
-        network = client._thread  # paho's thread can end on a malformed packet, and report nothing
-        while not self._stopping.is_set() and client.is_connected() and network and network.is_alive():
+        while not self._stopping.is_set() and client.is_alive:
             with suppress(Empty):
                 return self._answers.get(timeout=15)
         return None

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable
 from dataclasses import asdict, replace
 
+from floodedge.codec import Json
 from floodedge.config import Watcher
 from floodedge.config.notify import Group
 from floodedge.display.snapshot import Snapshot, ThresholdState
@@ -15,7 +16,6 @@ from floodedge.notify.delivery import Delivery
 from floodedge.notify.notice import Notice
 from floodedge.notify.outages import BROKER, OutageNews
 from floodedge.notify.services import services_of
-from floodedge.outputs.messages import Json
 
 _DEFAULTS = asdict(ThresholdState(""))
 

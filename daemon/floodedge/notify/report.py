@@ -7,7 +7,7 @@ import time
 from paho.mqtt.client import Client
 
 from floodedge.display.messages import NO_NOTIFIER
-from floodedge.mqtt.client import TooLarge
+from floodedge.mqtt.client import TooLarge, Will
 from floodedge.times import MINUTE, format_time
 
 log = logging.getLogger(__name__)
@@ -19,7 +19,7 @@ REPEAT_EVERY = MINUTE  # since the last will of an earlier connection may replac
 class Report:
     def __init__(self, notifier_id: str) -> None:
         self._topic = f"floodedge/{notifier_id}/notify"
-        self.will = self._topic, json.dumps({"state": "offline", "faults": [NO_NOTIFIER]})
+        self.will = Will(self._topic, json.dumps({"state": "offline", "faults": [NO_NOTIFIER]}))
         self._client: Client | None = None
         self._faults: list[str] = []
         self._due = 0.0

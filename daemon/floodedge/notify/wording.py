@@ -29,7 +29,7 @@ def standing(station: Snapshot, alert: ThresholdState, mark: str = "") -> list[P
     """`mark` leads a message that tells of no change, and which the alert's own sentence would not suit."""
     reading, is_latest = latest_reading(station, alert)
     if is_quoted := not mark and is_latest and _is_reworded(alert):
-        lead = alert.text.removeprefix(Alerts.exercise).strip()
+        lead = alert.text.removeprefix("EXERCISE.").strip()
     elif is_latest or headline.chance_of(station, alert) is None:
         lead = (
             f"{place(station)}: {headline.alert_sentence(station, alert, alert.probability, alert.crossing)}"
@@ -52,7 +52,7 @@ def ended(station: Snapshot, alert: ThresholdState) -> list[Part]:
     template = words.removed if alert.cancelled else words.ended
     own = f"{place(station)}: {template.format(threshold=headline.named(station, alert))}"
     others = still_standing(station, besides=alert.name)
-    text = alert.text.removeprefix(Alerts.exercise).strip()
+    text = alert.text.removeprefix("EXERCISE.").strip()
     is_recent = station.now - (alert.updated or station.now) <= LATE_AFTER  # its text says "now"
     is_quoted = 0 < len(text) <= LONGEST_QUOTE and is_recent and not alert.cancelled
     level = "" if is_quoted else headline.level_sentence(station, latest_reading(station, alert)[0])

@@ -8,16 +8,22 @@ import json
 import re
 import zlib
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from floodedge import __version__
+from floodedge.codec import Json
 from floodedge.config import Config, Series, Threshold
-from floodedge.outputs.messages import Json
+from floodedge.outputs.messages import forecast_lifetime
 from floodedge.times import format_duration
 
 PREFIX = "homeassistant"
 BIRTH = f"{PREFIX}/status"
 
-Entity = tuple[str, str, Json]  # its component, its key within the device, and its settings
+
+class Entity(NamedTuple):
+    component: str
+    key: str  # within the device
+    settings: Json
 
 
 def announcements(config: Config) -> Iterator[tuple[str, Json]]:
@@ -39,11 +45,11 @@ def announcements(config: Config) -> Iterator[tuple[str, Json]]:
 
 def _entities(config: Config) -> Iterator[Entity]:
     health = _from_status(config, "Health", "value_json.health")
-    yield "sensor", "health", health | {"entity_category": "diagnostic"}
+    yield Entity("sensor", "health", health | {"entity_category": "diagnostic"})
     for series in config.series.values():
-        yield "sensor", f"reading_{_slug(series.name)}", _reading(config, series)
+        yield Entity("sensor", f"reading_{_slug(series.name)}", _reading(config, series))
     for series in config.targets:
-        yield "sensor", f"forecast_{_slug(series.name)}", _forecast(config, series)
+        yield Entity("sensor", f"forecast_{_slug(series.name)}", _forecast(config, series))
     for threshold in config.thresholds.values():
         yield from _threshold(config, threshold)
 
@@ -66,7 +72,7 @@ def _forecast(config: Config, series: Series) -> Json:
             f"{{{{ dict({highest}, issued=value_json.issued, mode=value_json.mode, "
             "exercise=value_json.exercise) | tojson }}"
         ),
-        "expire_after": 2 * station.step + station.patience,
+        "expire_after": forecast_lifetime(config),
     }
 
 
@@ -82,11 +88,11 @@ def _threshold(config: Config, threshold: Threshold) -> Iterator[Entity]:
         "options": ["clear", "forecast", "observed"],
         "json_attributes_topic": config.topic("alert", threshold.name),
     }
-    yield "sensor", f"state_{key}", _from_status(config, f"{threshold.name} state", words) | details
+    yield Entity("sensor", f"state_{key}", _from_status(config, f"{threshold.name} state", words) | details)
     # An automation may sound a siren on the binary sensor, so its state is unknown in a drill.
     alarm = f"None if value_json.exercise else 'ON' if {stands} else 'OFF' if {is_clear} else None"
     settings = _from_status(config, threshold.name, alarm) | {"device_class": "safety"}
-    yield "binary_sensor", f"alarm_{key}", settings
+    yield Entity("binary_sensor", f"alarm_{key}", settings)
 
 
 def _from_status(config: Config, name: str, expression: str) -> Json:

@@ -10,9 +10,9 @@ from paho.mqtt.client import MQTTMessage
 from floodedge.config import Config
 from floodedge.events import Input, Reading
 from floodedge.mqtt.client import WINDOW
-from floodedge.outputs.status import silent_after
 from floodedge.payloads import Decoder
 from floodedge.service.clock import Clock
+from floodedge.station.readings.silence import silent_after
 from floodedge.text import printable
 from floodedge.throttle import throttled_logger
 

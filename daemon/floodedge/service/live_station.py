@@ -4,25 +4,28 @@ import logging
 import zlib
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 from paho.mqtt.client import MQTTMessage
 
+from floodedge.codec import decode, encode
 from floodedge.config import Config
 from floodedge.errors import ConfigError
 from floodedge.events import Alert, Flag, Forecast, Input, Observation, Output, Reading
-from floodedge.outputs.messages import Json
-from floodedge.outputs.status import news_in, online_status
+from floodedge.messages.status import Status
+from floodedge.outputs.status import online_status
 from floodedge.service.announcer import Announcer
 from floodedge.service.clock import Clock
 from floodedge.service.intake import Intake
 from floodedge.service.model_fallback import choose_models
 from floodedge.service.sensor_clocks import SensorClocks
+from floodedge.service.sequence import MessageSequence, SequenceState
 from floodedge.service.timestamps import Decision, TimestampCheck
 from floodedge.station.state_machine import Station
 from floodedge.storage.outbox import Message, Outbox
 from floodedge.storage.writer import GARBLED, LogWriter
-from floodedge.throttle import Throttle
+from floodedge.throttle import FaultLog
 from floodedge.times import CLOCK_TOLERANCE, format_time
 
 log = logging.getLogger(__name__)
@@ -35,10 +38,10 @@ class LiveStation:
         self.clock = clock
         self.counters: Counter[str] = Counter()
         self.log = LogWriter(config.database_path)
-        self._status: Json = {}
+        self._status: Status | None = None
         self._status_step: int | None = None
         self._changed = False
-        self._model_fault, self._logged_faults, self._throttle = "", list[str](), Throttle()
+        self._model_fault, self._fault_log = "", FaultLog(log)
         self._started = clock.steady()
         state, messages = self.log.load()
         self._model_choice = choose_models(config)
@@ -66,6 +69,7 @@ class LiveStation:
             state["learned"] = {}
             self.log.rewrite_outbox = True
         self.outbox = Outbox(messages)
+        self.sequence = MessageSequence(decode(SequenceState, state.get("sequence", {})), self.clock.wall())
         self.at_broker: dict[str, list[str]] = state.get("broker", {})  # topics to undo after a change
         self._rebuild(config, station, state.get("learned", {}))
         for name, gauge in self.station.gauges.items():
@@ -117,7 +121,10 @@ class LiveStation:
         station.restore(saved, recent)
         station.forecaster.resume(learned)
         self._thresholds_digest = zlib.crc32(repr(config.thresholds).encode())
-        self.station, self.announcer = station, Announcer(station, self.outbox, self.log, self.clock)
+        self.station = station
+        self.announcer = Announcer(
+            station, outbox=self.outbox, writer=self.log, clock=self.clock, sequence=self.sequence
+        )
 
     def receive(self, message: MQTTMessage) -> None:
         inputs, own_stamp = self.intake.decode(message)
@@ -185,11 +192,9 @@ class LiveStation:
         self.commit()
 
     def hear_retained(self, topic: str, payload: bytes) -> None:
-        """Take one of the station's own alerts, as the broker retains it."""
+        """Take one of the station's own messages, as the broker retains it."""
         self._settle()
-        if topic not in self.outbox.latest:
-            self.announcer.hear_retained(topic, payload)
-            self._changed = True
+        self._changed |= self.announcer.hear_retained(topic, payload)
 
     def tick(self) -> bool:
         """Close steps whose time is up, and say whether more are waiting."""
@@ -218,41 +223,38 @@ class LiveStation:
                 self.announcer.forecast(output)
                 self.counters["forecasts"] += 1
 
-    def status(self, other_faults: list[str]) -> Json:
+    def status(self, other_faults: list[str]) -> Status:
         """`other_faults` are those that were logged where they arose."""
         self._settle()
         logged = [self._model_choice.fault, self._forecast_fault(), *self.log.faults(), *other_faults]
         faults = [*filter(None, [*logged, self.clock.fault(), *self._sensor_clocks.faults(self.config)])]
         self.counters["unlogged"] = self.log.lost
         uptime = 0 if self.clock.from_data else int(self.clock.steady() - self._started)
-        status = online_status(self.station, self.clock.now(), self.exercise, self.counters, faults, uptime)
-        status |= {
-            "last_rejection": self.intake.last_rejection or None,
-            "held": len(self._timestamps.held),
-            "outbox": len(self.outbox),
-        }
-        self._log_faults([fault for fault in status["faults"] if fault not in logged])
+        status = online_status(
+            self.station,
+            now=self.clock.now(),
+            uptime=uptime,
+            exercise=self.exercise,
+            counters=self.counters,
+            faults=faults,
+        )
+        status = replace(
+            status,
+            last_rejection=self.intake.last_rejection or None,
+            held=len(self._timestamps.held),
+            outbox=len(self.outbox),
+        )
+        self._fault_log.update(fault for fault in status.faults if fault not in logged)
         self._keep_for_saving(status)
         return status
 
-    def _keep_for_saving(self, status: Json) -> None:
+    def _keep_for_saving(self, status: Status) -> None:
         """To spare the SD card, lesser news is saved once a step, with the next reading."""
         old, closed = self._status, self.station.closed
-        is_news = not old or news_in(status) != news_in(old)
-        if is_news or closed != self._status_step or status["last_rejection"] != old["last_rejection"]:
+        is_news = old is None or status.news() != old.news()
+        if is_news or closed != self._status_step or (old and status.last_rejection != old.last_rejection):
             self._status, self._status_step = status, closed
         self._changed |= is_news
-
-    def _log_faults(self, faults: list[str]) -> None:
-        """Each fault's beginning and end. A line for which there is no room now is written later."""
-        for fault in [*self._logged_faults, *faults]:
-            is_logged = fault in self._logged_faults
-            if is_logged and fault not in faults and self._throttle.admits():
-                log.info("No longer a fault: %s", fault.partition(";")[0])
-                self._logged_faults.remove(fault)
-            elif not is_logged and self._throttle.admits():
-                log.warning("Fault: %s", fault)
-                self._logged_faults.append(fault)
 
     def _forecast_fault(self) -> str:
         fault, model = self.station.forecaster.fault, self.station.forecaster.in_use
@@ -286,5 +288,6 @@ class LiveStation:
             "station": self.station.checkpoint(),
             "intake": intake,
             "broker": self.at_broker,
-            "status": self._status,
+            "sequence": encode(self.sequence.state()),
+            "status": encode(self._status) if self._status else {},
         }

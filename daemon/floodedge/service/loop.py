@@ -3,7 +3,6 @@
 take the messages that are waiting, close the steps that are due, commit, publish, acknowledge.
 """
 
-import json
 import logging
 import math
 import signal
@@ -16,7 +15,8 @@ from paho.mqtt.client import MQTTMessage, topic_matches_sub
 
 from floodedge.config import Config
 from floodedge.errors import FloodedgeError
-from floodedge.mqtt.client import BrokerError, Connector
+from floodedge.messages import wire
+from floodedge.mqtt.client import BrokerError, Connector, Will
 from floodedge.mqtt.connection import Confirmed, Connected, Connection, ConnectionEvent, Received, Session
 from floodedge.mqtt.publisher import Publisher
 from floodedge.outputs.status import offline_status
@@ -58,7 +58,7 @@ class Service:
         self._publisher = Publisher(self._live.outbox)
         self._watchdog = Watchdog()
         self._unacknowledged: list[Received] = []
-        self._status = StatusReporter(self._publisher)
+        self._status = StatusReporter(self._publisher, self._live.sequence)
         self._helpers = HelperFaults(config)
         self._looked_at = self._heard_at = self._bug_at = -math.inf
         self._prune_at, self._longest_sleep = 0, RETRY_SLEEP
@@ -143,7 +143,7 @@ class Service:
                 return
         if topic in self._helpers.topics:
             self._helpers.receive(topic, payload)
-        elif not topic.startswith((live.config.topic("alert", ""), live.config.topic("status"))):
+        elif not topic.startswith(tuple(map(live.config.topic, ("alert/", "status", "last_seen")))):
             live.receive(message)
         elif not message.retain:
             self._publisher.hear_echo(topic)
@@ -167,7 +167,7 @@ class Service:
             [self._config_fault, bug, *publishing, *self._helpers.faults(self._live.config)]
         )
         self._live.commit()
-        must_retry = self._live.log.is_behind or publishing or status["held"]
+        must_retry = self._live.log.is_behind or publishing or status.held
         self._longest_sleep = RETRY_SLEEP if must_retry else LONGEST_SLEEP
         self._status.report(self._live.config, status)
 
@@ -194,12 +194,13 @@ class Service:
         topics = [*live.intake.decoder.topics]
         topics += [topic for extension in self._extensions for topic in extension.topics]
         client_id = config.mqtt.client_id or f"floodedge-{config.station.id}"
-        will = config.topic("status"), json.dumps(offline_status(config, live.exercise))
+        will = Will(config.topic("status"), wire.write(offline_status(config, live.exercise)))
         return Session(
-            client_id + "-exercise" * live.clock.from_data,
-            topics,
-            [config.topic("alert", "+"), *self._helpers.topics],
-            will,
+            client_id=f"{client_id}-exercise" if live.clock.from_data else client_id,
+            topics=topics,
+            own_topics=[config.topic("alert", "+"), *self._helpers.topics],
+            read_once=[config.topic("last_seen")],
+            will=will,
         )
 
     def _connect(self, connector: Connector) -> None:

@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 
 from floodedge.config import Config
 from floodedge.events import Input, Reading
-from floodedge.outputs.status import silent_after
 from floodedge.service.clock import Clock, is_synchronised
 from floodedge.station.readings.gauge import Gauge
+from floodedge.station.readings.silence import silent_after
 from floodedge.times import CLOCK_TOLERANCE, DAY, MINUTE, format_roughly
 
 ZONE_STEP = 15 * MINUTE  # an error near a multiple of this comes from a wrong time zone

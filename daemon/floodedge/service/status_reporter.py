@@ -1,19 +1,20 @@
 """Tell the broker and systemd the station's status, when it has changed and at a steady interval."""
 
-import json
 import math
 import time
+from dataclasses import replace
 
 from floodedge.config import Config
+from floodedge.messages import wire
+from floodedge.messages.status import Status, write_short
 from floodedge.mqtt.publisher import Publisher
-from floodedge.outputs.messages import Json
-from floodedge.outputs.status import last_seen, news_in, short_status
+from floodedge.service.sequence import MessageSequence
 from floodedge.systemd import notify
 
 
 class StatusReporter:
-    def __init__(self, publisher: Publisher) -> None:
-        self._publisher = publisher
+    def __init__(self, publisher: Publisher, sequence: MessageSequence) -> None:
+        self._publisher, self._sequence = publisher, sequence
         self._news: object = None
         self._reading_times: object = None
         self._reported_at = -math.inf
@@ -22,23 +23,21 @@ class StatusReporter:
         """The broker may have lost what it retained."""
         self._news = self._reading_times = None
 
-    def report(self, config: Config, status: Json) -> None:
-        now, news = time.monotonic(), (news_in(status), status["counters"])
+    def report(self, config: Config, status: Status) -> None:
+        """No alert may be posted between making `status` and this call, or their numbers would mislead."""
+        now, news = time.monotonic(), (status.news(), status.counters)
         if news == self._news and now - self._reported_at < config.mqtt.status_every:
             return
         self._news, self._reported_at = news, now
+        status = replace(status, sequence=self._sequence.next())
         topic, publisher = config.topic("status"), self._publisher
-        payload = _compact(status)
+        payload = wire.write(status)
         if publisher.client and not publisher.client.fits(topic, payload):
-            payload = _compact(short_status(status))
+            payload = write_short(status)
         publisher.publish(topic, payload)
-        times = [one["time"] for one in status["inputs"].values()]
+        times = [entry.time for entry in status.inputs.values()]
         if times != self._reading_times and any(times):
             self._reading_times = times
-            publisher.publish(config.topic("last_seen"), _compact(last_seen(status)))
-        model = status["model"] or "no model"
-        notify("STATUS=" + "; ".join([status["health"], model, *status["faults"]]).replace("\n", " "))
-
-
-def _compact(message: Json) -> str:
-    return json.dumps(message, separators=(",", ":"))
+            publisher.publish(config.topic("last_seen"), wire.write(status.last_seen()))
+        summary = "; ".join([status.health, status.model or "no model", *status.faults])
+        notify("STATUS=" + summary.replace("\n", " "))

@@ -131,6 +131,16 @@ class Station:
         if self.closed is not None and self.newest is not None:
             self.closed = min(self.closed, floor_to(self.newest, self._step))
 
+    def adopt(self, alert: Alert, *, latest: int | None = None) -> None:
+        """Go on from an alert that was published before. Times after `latest` are put back to it."""
+        self.monitors[alert.threshold].adopt(alert)
+        if latest is not None:
+            self.monitors[alert.threshold].rewind(latest)
+
+    def redate(self, threshold: str, sent: int) -> None:
+        """A threshold's alert is being published later than the station's time for it."""
+        self.monitors[threshold].redate(sent)
+
     def swap(self, models: Sequence[Model]) -> bool:
         """Go on with other models, unless they read further back than this station keeps."""
         if any(model.memory > self._span_needed for model in models):

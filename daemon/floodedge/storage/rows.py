@@ -4,8 +4,8 @@ import json
 from datetime import UTC
 from typing import NamedTuple
 
+from floodedge.codec import Json
 from floodedge.events import Forecast, Input, Observation, RainForecast
-from floodedge.outputs.messages import Json
 from floodedge.times import parse_time
 
 

@@ -13,10 +13,10 @@ from itertools import count
 from pathlib import Path
 from typing import Any, TypeVar
 
+from floodedge.codec import Json
 from floodedge.config.gateway import Storage
 from floodedge.errors import DataError
 from floodedge.events import Flag, Forecast, Input, Observation, RainForecast, Reading
-from floodedge.outputs.messages import Json
 from floodedge.storage.integrity import IntegrityCheck, is_damage
 from floodedge.storage.outbox import Message, Outbox
 from floodedge.storage.reader import History, open_for_reading
@@ -55,7 +55,9 @@ class LogWriter:
         """The state and the outbox, as last committed. Raises DataError for a foreign or newer file."""
 
         def read(connection: sqlite3.Connection) -> tuple[dict[str, Any], list[Message]]:
-            state = {key: History(connection).state(key) for key in ("station", "intake", "broker")}
+            state = {
+                key: History(connection).state(key) for key in ("station", "intake", "broker", "sequence")
+            }
             self._saved_learning = History(connection).learned()
             state["learned"] = self._saved_learning
             return state, [Message(*row) for row in connection.execute("SELECT * FROM outbox ORDER BY id")]

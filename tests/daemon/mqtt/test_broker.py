@@ -16,6 +16,11 @@ SAMPLES = ROOT / "systemd"
 PASSWORD = "hunter2-of-the-brook"
 
 
+def unnumbered(alerts):
+    """As the log holds them."""
+    return [{key: value for key, value in alert.items() if key != "sequence"} for alert in alerts]
+
+
 def retained(connect, port, **options):
     late = connect(port, **options)
     late.wait("/status")
@@ -32,12 +37,12 @@ def test_a_broker_that_comes_late_and_forgets_gets_every_change_and_the_current_
     client = connect(mosquitto.start().port)
     drill.process.send_signal(signal.SIGCONT)
     brook.wait(client, 23)
-    assert client.heard("/alert/") == brook.logged().alerts
+    assert unnumbered(client.heard("/alert/")) == brook.logged().alerts
     assert len(client.heard("/forecast/")) == 1
     mosquitto.stop()
     mosquitto.start()
     late = retained(connect, mosquitto.port)
-    assert late.heard("/alert/") == brook.logged().alerts[-1:]
+    assert unnumbered(late.heard("/alert/")) == brook.logged().alerts[-1:]
     brook.send(late, [2.5], first=24)
     brook.wait(late, 24)
 
@@ -85,7 +90,9 @@ def test_the_outbox_stays_small_through_a_long_outage(brook, bench):
     station.restart()
     station.live_station.outbox.restart(station.now)
     messages = list(station.live_station.outbox.take(MAX_WAITING, 0))
-    assert [json.loads(one.payload)["state"] for one in messages if "/alert/" in one.topic] == [*brook.STATES]
+    assert [json.loads(sent.payload)["state"] for sent in messages if "/alert/" in sent.topic] == [
+        *brook.STATES
+    ]
     assert len(messages) == 8 and len(station.live_station.log.load()[1]) < 107
 
 

@@ -4,6 +4,8 @@ import os
 import signal
 import socket
 from itertools import combinations
+from queue import SimpleQueue
+from types import SimpleNamespace
 
 import pytest
 from hypothesis import given
@@ -11,10 +13,13 @@ from hypothesis import strategies as st
 from paho.mqtt.client import topic_matches_sub
 
 from floodedge.config.gateway import Mqtt
-from floodedge.mqtt.client import BrokerError, Connector, temporary_client
+from floodedge.mqtt.client import BrokerError, Connector, Will, temporary_client
+from floodedge.mqtt.connection import Connection, Received, Session
 from floodedge.mqtt.credentials import read_password
 from floodedge.mqtt.feed import play
 from floodedge.mqtt.filters import merged
+from floodedge.mqtt.publisher import ECHO_WAIT, LAST_RETRY, Publisher
+from floodedge.storage.outbox import Outbox
 from floodedge_trainer.demo.local_broker import LocalBroker
 from rig import floodedge, has_fault, wait_for
 
@@ -80,17 +85,39 @@ def read_only(tmp_path):
         yield broker
 
 
-def test_under_3_1_1_messages_that_vanish_are_a_fault_and_are_sent_again(brook, connect, launch, read_only):
-    brook.configure(more="[mqtt]\nversion = '3.1.1'")
-    client = connect(read_only.port)
-    daemon = launch(brook.config, "--broker", read_only.url, "--clock", "data").start()
-    brook.send(client, [2.5])
-    wait_for(lambda: "takes floodedge/brook/alert/warning but does not pass it on" in daemon.log)
-    read_only.rules.write_text("topic #\n")
-    read_only.process.send_signal(signal.SIGHUP)
-    assert client.wait("/alert/")["state"] == "observed"
-    client.wait("/status", lambda status: not status["faults"])
-    daemon.stop()
+def test_under_3_1_1_messages_that_vanish_are_a_fault_and_are_sent_again(connect, read_only):
+    topic, events, clock = "floodedge/brook/alert/warning", SimpleQueue(), SimpleNamespace(now=0.0)
+    client, outbox = connect(read_only.port), Outbox()
+    outbox.add(topic, '{"state": "observed"}', now=0, must_arrive=True)
+    publisher = Publisher(outbox, wall=lambda: clock.now, steady=lambda: clock.now)
+    session = Session(
+        "brook", ["gauges/#"], ["floodedge/brook/alert/+"], Will("floodedge/brook/status", "{}")
+    )
+    connection = Connection(Connector(Mqtt(broker=read_only.url, version="3.1.1")), session, events.put)
+
+    def faults_after(seconds):
+        """One turn of the daemon's loop."""
+        clock.now += seconds
+        while not events.empty():
+            event = events.get()
+            if isinstance(event, Received):
+                publisher.hear_echo(event.message.topic)
+            else:
+                publisher.hear(event)
+        publisher.deliver()
+        return publisher.faults
+
+    connection.start()
+    try:
+        wait_for(lambda: faults_after(0) == [] and publisher.client and len(outbox) == 0)
+        (fault,) = faults_after(ECHO_WAIT)
+        assert f"takes {topic} but does not pass it on" in fault and not client.messages
+        read_only.rules.write_text("topic #\n")
+        read_only.process.send_signal(signal.SIGHUP)
+        wait_for(lambda: faults_after(LAST_RETRY if not publisher.is_busy else 0) == [])
+        assert client.wait("/alert/")["state"] == "observed"
+    finally:
+        connection.stop()
 
 
 def test_feeding_fails_when_the_broker_refuses_the_messages(read_only):
@@ -118,8 +145,8 @@ FILTERS = st.builds(lambda levels, end: "/".join([*levels, end]), LEVELS, st.sam
 
 @given(st.lists(FILTERS, max_size=4), st.lists(st.sampled_from("abc"), min_size=1, max_size=4).map("/".join))
 def test_merged_filters_match_each_wanted_topic_exactly_once(filters, topic):
-    matches = sum(topic_matches_sub(one, topic) for one in merged(filters))
-    assert any(topic_matches_sub(one, topic) for one in filters) <= matches <= 1
+    matches = sum(topic_matches_sub(kept, topic) for kept in merged(filters))
+    assert any(topic_matches_sub(wanted, topic) for wanted in filters) <= matches <= 1
     assert all(merged(pair) == list(pair) for pair in combinations(merged(filters), 2))
 
 

@@ -5,6 +5,7 @@ import pytest
 
 from floodedge.errors import BadMessage, ConfigError
 from floodedge.events import Forecast, RainForecast, Reading
+from floodedge.messages import wire
 from floodedge.outputs.messages import forecast_message
 
 T = 1_723_097_400
@@ -282,7 +283,7 @@ def test_bad_forecast_is_refused(decoder, body, fix):
 
 def test_another_stations_forecast_beside_readings(configure, decoder):
     forecast = Forecast("x", T, 600, np.array([[1.0] * 5, [2.0] * 5]), "mm", "auto-1", "normal")
-    message = json.dumps(forecast_message(configure(x='kind = "rain"'), forecast)).encode()
+    message = wire.write(forecast_message(configure(x='kind = "rain"'), forecast)).encode()
     reader = decoder(x='kind = "rain"; unit = "cm"; forecast_topic = "t"')
     account = reader.explain("t", message, NOW)
     assert (account.inputs, account.faults) == ([RainForecast("x", T, T, 600, pytest.approx((0.1, 0.2)))], [])

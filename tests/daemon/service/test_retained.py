@@ -88,7 +88,10 @@ def test_a_changed_threshold_claims_nothing_that_did_not_happen(brook, bench, re
     edit(brook, station, "value = 2.0", f"value = {value}", restart)
     station.live([2.4] * 8)
     assert station.status["alerts"] == {"warning": state}
-    assert {one["value"] for one in broker.collect().alerts() if one["state"] == "observed"} <= {2.0, 2.1}
+    assert {alert["value"] for alert in broker.collect().alerts() if alert["state"] == "observed"} <= {
+        2.0,
+        2.1,
+    }
     assert ("alert/warning" in broker.retained) == (state == "observed")
 
 
@@ -130,7 +133,7 @@ def test_an_old_flood_is_only_logged_unless_it_may_still_stand(brook, bench, ste
     brook.send(station, brook.FLOOD[:steps])
     station.wait(2)
     assert "observed" in station.states()
-    assert [one["state"] for one in broker.collect().alerts()] == told
+    assert [alert["state"] for alert in broker.collect().alerts()] == told
     for cap in broker.caps():
         assert field(cap, "sent") == format_time(int(station.now)).replace("Z", "-00:00")
 
@@ -138,7 +141,7 @@ def test_an_old_flood_is_only_logged_unless_it_may_still_stand(brook, bench, ste
 def test_a_flood_that_came_and_went_while_the_broker_was_away_sounds_nothing(brook, bench):
     broker = Broker(station := bench())
     station.live(brook.FLOOD + (1.0, 1.01) * 12)
-    assert [one["state"] for one in broker.collect().alerts()] == ["clear"]
+    assert [alert["state"] for alert in broker.collect().alerts()] == ["clear"]
 
 
 def test_a_sensor_dated_years_ago_gives_an_alert_of_the_present(brook, bench):
@@ -180,7 +183,7 @@ def test_home_assistant_is_told_to_remove_the_entities_of_a_renamed_threshold(
     brook.config.write_text(brook.config.read_text().replace("thresholds.warning", "thresholds.danger"))
     live.start()
     wait_for(lambda: client.heard("alarm_danger"))
-    removed = {one.topic.split("/")[-2] for one in client.messages if not one.payload}
+    removed = {message.topic.split("/")[-2] for message in client.messages if not message.payload}
     assert removed == {"state_warning", "alarm_warning"}
 
 
@@ -188,7 +191,7 @@ def test_the_end_of_a_redated_alert_is_not_dated_before_it(brook, bench):
     broker = Broker(station := bench())
     station.now = brook.at(12) + 120
     brook.send(station, brook.FLOOD[:13])
-    dates = [one["updated"] for one in broker.collect().alerts()]
+    dates = [alert["updated"] for alert in broker.collect().alerts()]
     assert broker.alerts()[-1]["state"] == "clear" and dates == sorted(dates)
 
 

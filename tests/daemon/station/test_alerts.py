@@ -1,11 +1,7 @@
 import numpy as np
 import pytest
-from lxml import etree
 
-from floodedge import replay
 from floodedge.events import Alert, Forecast, Outlook, Reading
-from floodedge.outputs.cap import cap_cancel, cap_message
-from floodedge.outputs.messages import alert_message, cancellation
 from floodedge.station.alerts.exceedance import chance_of_reaching, chances_by_lead, outlook_from, rain_totals
 from floodedge.station.alerts.monitor import StepEvidence, ThresholdMonitor, default_chance
 from floodedge.station.state_machine import Station
@@ -105,80 +101,3 @@ def test_the_outlook_names_the_crossing_and_the_peak():
     leads = np.array([1.0, 2.0, 2.5, 2.1])[:, None] + [0, -1, -0.5, 0.5, 1]
     chances = chances_by_lead(2.0, leads, None)
     assert outlook_from(chances, [10, 20, 30, 40], leads, None, 0.4) == Outlook(0.75, 20, 2.5, 30)
-
-
-def test_the_sentence_can_be_translated_and_is_in_local_time(configure):
-    words = '[alerts]\nforecast = "{station}：{crossing} 可能達到 {value} {unit}（{probability}%）"'  # noqa: RUF001
-    config = configure(station='timezone = "Asia/Taipei"', warning=words)
-    alert = Alert("warning", T0, "forecast", 1, 1.4, Outlook(0.72, T0 + 1800, 2.3, T0 + 3600))
-    assert alert_message(config, alert)["text"] == "Test Bridge：18:30 可能達到 2 m（72%）"  # noqa: RUF001
-
-
-def test_an_alert_that_did_not_come_true_says_so(configure):
-    config = configure()
-    monitor = ThresholdMonitor(config, config.thresholds["warning"])
-    for number, chance in enumerate([0.9, 0, 0, 0]):
-        alert = monitor.review(T0 + 600 * number, StepEvidence(1.5, Outlook(chance, None, 1.5, T0)))
-    assert (
-        alert_message(config, alert)["text"] == "Test Bridge: warning (2 m) is no longer expected. Now 1.5 m."
-    )
-
-
-@pytest.fixture
-def flood_in_cap(configure):
-    config = configure(station="latitude = 24\nlongitude = 121", warning='[alerts]\nsender = "A <&> B, Ltd"')
-    station = Station(config)
-    stages = [1.9, 2.0, *[2.2] * 20, 1.9, 1.8, 1.8, 1.9, 2.0]
-    outputs = [o for n, v in enumerate(stages) for o in station.receive(Reading("stage", T0 + 600 * n, v))]
-    return [etree.fromstring(cap_message(config, o)) for o in outputs if isinstance(o, Alert)]
-
-
-def test_each_cap_update_cites_the_messages_that_it_replaces(flood_in_cap):
-    names = [
-        ",".join(m.findtext(f"{{*}}{tag}") for tag in ("sender", "identifier", "sent")) for m in flood_in_cap
-    ]
-    assert len(set(names)) == len(names)
-    assert [m.findtext("{*}msgType") for m in flood_in_cap] == ["Alert", *["Update"] * 4, "Alert"]
-    cited = [
-        [names.index(name) for name in (m.findtext("{*}references") or "").split()] for m in flood_in_cap
-    ]
-    assert cited == [[], [0], [1], [2], [2, 3], []]
-    assert flood_in_cap[4].findtext(".//{*}responseType") == "AllClear"
-
-
-def test_cap_is_valid(shared, flood_in_cap, creek):
-    schema = etree.XMLSchema(file=str(shared / "samples/CAP-v1.2.xsd"))
-    alerts = [e for e in replay(creek.config, creek.model, creek.typhoon.record()) if isinstance(e, Alert)]
-    drill = [etree.fromstring(cap_message(creek.config, alert, exercise=True)) for alert in alerts]
-    assert {message.findtext("{*}status") for message in drill} == {"Exercise"}
-    for message in flood_in_cap + drill:
-        schema.assertValid(message)
-
-
-def test_cap_says_what_to_do_and_where(configure, shared):
-    schema = etree.XMLSchema(file=str(shared / "samples/CAP-v1.2.xsd"))
-    config = configure(
-        warning='instruction = "Leave <now>."\n[alerts]\npolygon = [[24, 121], [24, 122], [25, 122]]'
-    )
-    alert = Alert("warning", T0, "observed", 1, 2.1, None)
-    ending = cancellation(config, alert_message(config, alert), T0 + 60)
-    schema.assertValid(etree.fromstring(cap_cancel(config, alert_message(config, alert), ending)))
-    schema.assertValid(message := etree.fromstring(cap_message(config, alert)))
-    assert message.findtext(".//{*}instruction") == "Leave <now>."
-    assert message.findtext(".//{*}polygon") == "24.0,121.0 24.0,122.0 25.0,122.0 24.0,121.0"
-
-
-@pytest.mark.parametrize(
-    ("alert", "tag", "text"),
-    [
-        (Alert("warning", T0, "forecast", 1, 1, Outlook(0.7, T0 + 3600, 3, T0)), "urgency", "Expected"),
-        (Alert("warning", T0, "forecast", 1, 1, Outlook(0.7, T0 + 4200, 3, T0)), "urgency", "Future"),
-        (Alert("warning", T0, "clear", 2, 1, None, previous="forecast"), "certainty", "Unlikely"),
-        (Alert("warning", T0, "observed", 1, 3, None, confirmed=False), "certainty", "Possible"),
-        (Alert("warning", T0, "observed", 1, 3, None), "language", "zh-TW"),
-        (Alert("warning", T0, "observed", 1, 3, None), "circle", "24.0,121.0 1"),
-    ],
-)
-def test_cap_fields_mean_what_the_standard_says(configure, alert, tag, text):
-    config = configure(station="latitude = 24\nlongitude = 121", warning='[alerts]\nlanguage = "zh_TW"')
-    assert etree.fromstring(cap_message(config, alert)).findtext(f".//{{*}}{tag}") == text

@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from floodedge.codec import encode
 from floodedge.events import Alert, Forecast, Observation, Reading
 from floodedge.outputs.messages import alert_message
 from floodedge.outputs.status import online_status
@@ -39,7 +40,7 @@ def play(config, stage, rain=0.0, restart=False, prepare=None, **others):
         if restart:
             saved, station = json.loads(json.dumps(station.checkpoint())), Station(config)
             station.restore(saved, [one for one in seen.readings if one.time >= now - station.memory])
-        seen.statuses.append(online_status(station, now, False, {}, [], STEP * number))
+        seen.statuses.append(encode(online_status(station, now=now, uptime=STEP * number)))
     seen.changes = [((one.time - T0) // STEP, one.state) for one in seen.alerts if one.renewed is None]
     seen.states = [state for _, state in seen.changes]
     seen.checks = [one.check for one in seen.readings if one.series == "stage"]
@@ -136,13 +137,13 @@ def test_a_jump_is_unknown_at_once_and_an_unconfirmed_alert_a_step_later(configu
     assert "3.6 m" in seen.unknown[len(CALM)]
     assert seen.changes == [(len(CALM) + 1, "observed")]
     message = alert_message(configure(), seen.alerts[0])
-    assert (message["confirmed"], message["probability"]) == (False, None)
-    assert "not yet confirmed" in message["text"]
+    assert (message.confirmed, message.probability) == (False, None)
+    assert "Not yet confirmed" in message.text
 
 
 def test_an_unconfirmed_alert_that_proves_false_says_so(configure):
     seen = play(configure(), [*CALM, 3.6, None, *CALM])
-    assert "was not confirmed" in alert_message(configure(), seen.alerts[-1])["text"]
+    assert "was not confirmed" in alert_message(configure(), seen.alerts[-1]).text
 
 
 def test_nonsense_confirms_nothing(configure):
@@ -290,8 +291,8 @@ def test_a_threshold_on_the_rate_of_rise(configure, every):
     levels = [1.0] * 9 + [1.2, 1.4, 1.6, 1.8] + [1.8, 1.81] * 8
     seen = play(config, [level if n % every == 0 else None for n, level in enumerate(levels)])
     assert seen.changes[0] == (11 if every == 1 else 12, "observed")
-    texts = [alert_message(config, one)["text"] for one in seen.alerts]
-    assert "rising fast, by 0.6 m in 30min" in texts[0] and "no longer rising" in texts[-1]
+    texts = [alert_message(config, one).text for one in seen.alerts]
+    assert "rising fast. A rise of 0.60 m in 30 min" in texts[0] and "no longer rising" in texts[-1]
 
 
 def test_a_restart_at_any_step_changes_nothing(configure):
@@ -337,7 +338,7 @@ def test_no_reading_over_a_threshold_is_met_with_silence(configure, readings):
             station.receive(Reading("rain", now, rain))
         if not station.receive(reading := Reading("stage", now + STEP * min(steps, 0) - number, level)):
             station.notice(reading)  # as the daemon does with another value for a time that it has
-        status = online_status(station, now, False, {}, [], now - T0)
+        status = encode(online_status(station, now=now, uptime=now - T0))
         is_told = status["alerts"]["warning"] == "observed" or status["thresholds"]["warning"]["unknown"]
         assert level < 2 or is_told
 

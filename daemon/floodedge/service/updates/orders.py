@@ -1,4 +1,4 @@
-"""An order as it travels, and the station's answer.
+"""An order as it travels.
 
     MAGIC | signer's public key | Ed25519 signature | a line of JSON | the model file, if any
 
@@ -34,14 +34,6 @@ class Order:
     version: int
     action: Literal["deploy", "rollback"]
     model: bytes = b""
-
-
-@dataclass(frozen=True)
-class Answer:
-    accepted: bool
-    text: str
-    version: int | None = None  # of the order, if it was authentic and new
-    model: str | None = None  # that an accepted order put in place
 
 
 def reference(payload: bytes) -> str:

@@ -4,18 +4,18 @@ The daemon writes its configuration and the order to standard input, and reads t
 """
 
 import fcntl
-import json
 import os
 import pickle
 import sys
 from contextlib import suppress
-from dataclasses import asdict
 from pathlib import Path
 
 from floodedge.config import Config
 from floodedge.errors import FloodedgeError
 from floodedge.files import write_atomically
-from floodedge.service.updates.orders import Answer, Order, UpdateError, unseal
+from floodedge.messages import wire
+from floodedge.messages.update import Answer
+from floodedge.service.updates.orders import Order, UpdateError, unseal
 
 
 def examine(config: Config, payload: bytes) -> Answer:
@@ -28,9 +28,10 @@ def examine(config: Config, payload: bytes) -> Answer:
         version = order.version
         return _carry_out(config, order)
     except FloodedgeError as error:
-        return Answer(False, str(error), version)
+        return Answer(accepted=False, text=str(error), version=version)
     except OSError as error:
-        return Answer(False, f"the gateway cannot store it ({error}); check its disk", version)
+        text = f"the gateway cannot store it ({error}); check its disk"
+        return Answer(accepted=False, text=text, version=version)
 
 
 def version_path(config: Config) -> Path:
@@ -60,7 +61,7 @@ def _carry_out(config: Config, order: Order) -> Answer:
     from floodedge.service.updates import model_store  # a forged order never gets as far as loading numpy
 
     name = model_store.go_back(config) if order.action == "rollback" else model_store.put(config, order.model)
-    return Answer(True, f"forecasting with {name}", order.version, name)
+    return Answer(accepted=True, text=f"forecasting with {name}", version=order.version, model=name)
 
 
 def _lower_priority() -> None:
@@ -73,4 +74,5 @@ def _lower_priority() -> None:
 if __name__ == "__main__":
     _lower_priority()
     # The daemon made this pickle. What came over the network is only bytes inside the pickle.
-    print(json.dumps(asdict(examine(*pickle.load(sys.stdin.buffer)))))
+    answer = examine(*pickle.load(sys.stdin.buffer))
+    sys.stdout.buffer.write(wire.write(answer).encode())

@@ -1,6 +1,5 @@
 """The daemon's side of remote updates: pass orders to the self-test, one at a time, and answer them."""
 
-import json
 import logging
 import pickle
 import subprocess
@@ -8,16 +7,18 @@ import sys
 import threading
 from collections import deque
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from importlib.util import find_spec
 from typing import TYPE_CHECKING
 
+from floodedge.codec import Malformed
 from floodedge.config import Config
+from floodedge.messages import wire
+from floodedge.messages.update import Answer
 from floodedge.service.updates.orders import (
     ANSWER_TOPIC,
     MAX_MODEL_BYTES,
     ORDER_TOPIC,
-    Answer,
     UpdateError,
     claimed_signer,
     reference,
@@ -61,7 +62,7 @@ class Updater:
         try:
             self._admit(payload)
         except UpdateError as error:
-            self._answer(payload, Answer(False, str(error)))
+            self._answer(payload, _refusal(str(error)))
             return
         self._waiting.append(payload)
         if len(self._waiting) == 1:
@@ -96,13 +97,17 @@ class Updater:
     def _answer(self, payload: bytes, answer: Answer) -> None:
         """Only the answer to an authentic order is retained, so that junk cannot displace it."""
         config = self._host.config
-        message = json.dumps({"station": config.station.id, "order": reference(payload)} | asdict(answer))
+        message = wire.write(replace(answer, station=config.station.id, order=reference(payload)))
         self._host.publish(config.topic(ANSWER_TOPIC), message, answer.version is not None)
         if answer.version is not None:
             self._last_answer = message
             log.info("Order %d %s: %s", answer.version, "done" if answer.accepted else "refused", answer.text)
         else:
             refusals.warning("Refused an order: %s", answer.text)
+
+
+def _refusal(text: str) -> Answer:
+    return Answer(accepted=False, text=text)
 
 
 def _run_self_test(config: Config, payload: bytes) -> Answer:
@@ -113,12 +118,12 @@ def _run_self_test(config: Config, payload: bytes) -> Answer:
         )
     except subprocess.TimeoutExpired:
         fix = "send a smaller model, or raise updates.self_test_limit"
-        return Answer(False, f"the self-test took over {format_duration(limit)}; {fix}")
+        return _refusal(f"the self-test took over {format_duration(limit)}; {fix}")
     except OSError as error:
-        return Answer(False, f"the gateway cannot start the self-test ({error}); check its memory")
+        return _refusal(f"the gateway cannot start the self-test ({error}); check its memory")
     try:
-        return Answer(**json.loads(child.stdout))
-    except (ValueError, TypeError):
+        return wire.read(Answer, child.stdout)
+    except Malformed:
         last_line = child.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
         cause = last_line or f"exit status {child.returncode}"
-        return Answer(False, f"the self-test crashed ({cause}); try a smaller model, or upgrade the gateway")
+        return _refusal(f"the self-test crashed ({cause}); try a smaller model, or upgrade the gateway")

@@ -1,6 +1,7 @@
 """What the station says of the built-in model and of its own learning, for the status."""
 
 from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
 from typing import Any
 
 from floodedge.station.forecast.learning import Learning
@@ -8,13 +9,33 @@ from floodedge.station.models.model import BUILT_IN, Model
 from floodedge.times import DAY, HOUR
 
 
-def account(model: Model | None, learning: Mapping[str, Learning]) -> dict[str, Any]:
+@dataclass(frozen=True)
+class TargetAccount:
+    seen_s: int = 0
+    settled: bool = False
+    trained_share: float | None = None
+    skill: float | None = None
+    band_factor: float = 1.0
+    correcting: bool = False
+    failing: bool = False
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearningAccount:
+    built_in: str
+    network: str = ""  # the built-in network's full name, once it has been used
+    text: str
+    targets: dict[str, TargetAccount]
+
+
+def account(model: Model | None, learning: Mapping[str, Learning]) -> LearningAccount:
     """`model` is the one in use."""
     role = (
         "alone" if model and model.name == BUILT_IN else "blended" if model and model.history else "standby"
     )
     targets = {name: one.account(is_blended=role == "blended") for name, one in learning.items()}
-    return {"built_in": role, "text": " ".join(_sentences(role, targets)), "targets": targets}
+    accounts = {name: TargetAccount(**target) for name, target in targets.items()}
+    return LearningAccount(built_in=role, text=" ".join(_sentences(role, targets)), targets=accounts)
 
 
 def _sentences(role: str, targets: Mapping[str, Mapping[str, Any]]) -> Iterator[str]:

@@ -4,14 +4,13 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import groupby
 from operator import attrgetter
-from typing import Any
 
 import numpy as np
 
 from floodedge.config import Config
 from floodedge.errors import ModelError
 from floodedge.events import Forecast
-from floodedge.station.forecast.account import account
+from floodedge.station.forecast.account import LearningAccount, account
 from floodedge.station.forecast.drafts import Draft, ages_in, gaps_in, modes_of
 from floodedge.station.forecast.learning import Blended, Learning
 from floodedge.station.forecast.steps import Step, Steps
@@ -63,7 +62,7 @@ class Forecaster:
         for learning in self._learning.values():
             learning.resume(learned)
 
-    def account(self) -> dict[str, Any] | None:
+    def account(self) -> LearningAccount | None:
         """What has been learned, for the status."""
         return account(self.in_use, self._learning) if self._learning else None
 
