@@ -14,7 +14,7 @@ from paho.mqtt.client import MQTTMessage
 from floodedge import load_config
 from floodedge.codec import encode
 from floodedge.config import parse_config
-from floodedge.service.clock import Clock
+from floodedge.service.clock import DrillClock, LiveClock
 from floodedge.service.live_station import LiveStation
 from floodedge.storage.reader import open_history
 from floodedge.times import format_time, parse_duration
@@ -149,7 +149,7 @@ class Brook:
         with open_history(self.db) as history:
             return SimpleNamespace(
                 readings=list(history.observations()),
-                forecasts=[(one.issued, one.mode, one.leads.tolist()) for one in history.forecasts()],
+                forecasts=[(row.issued, row.mode, row.leads.tolist()) for row in history.forecasts()],
                 alerts=list(history.alerts()),
             )
 
@@ -165,9 +165,9 @@ class Bench:
     def restart(self):
         """As after a kill: nothing is written that was not committed."""
         config = load_config(self.brook.config).with_flags(db=self.brook.db)
-        self.live_station = LiveStation(
-            config, Clock(config, self.from_data, lambda: self.now + self.error, lambda: self.now)
-        )
+        kind = DrillClock if self.from_data else LiveClock
+        clock = kind(config, wall=lambda: self.now + self.error, steady=lambda: self.now)
+        self.live_station = LiveStation(config, clock)
 
     def hear(self, topic, at, value, retain=False):
         message = MQTTMessage(topic=topic.encode())

@@ -25,9 +25,10 @@ def run(config: Path, model: Path | None, db: Path | None, broker: str | None, c
     \b
     floodedge run -c config.toml --model river.model --broker mqtt://127.0.0.1:1883
     """
-    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the service can reload
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)  # until the daemon can reload
     from floodedge.service.configuration import ConfigFile
-    from floodedge.service.loop import Service
+    from floodedge.service.daemon import Daemon
+    from floodedge.service.hosted_station import HostedStation
     from floodedge.service.memory import keep_memory_low
     from floodedge.storage.lock import claim
 
@@ -35,4 +36,7 @@ def run(config: Path, model: Path | None, db: Path | None, broker: str | None, c
     file = ConfigFile(config, db, broker, model, is_drill=clock == "data")
     configuration, fault = file.load_for_start()
     with claim(configuration.database_path):
-        Service(file, configuration, fault).run()
+        daemon = Daemon()
+        daemon.obey_signals()
+        daemon.host(HostedStation(file, configuration, later=daemon.later, config_fault=fault))
+        daemon.run()

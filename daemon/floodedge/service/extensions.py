@@ -9,7 +9,7 @@ from floodedge.config import Config
 
 @dataclass(frozen=True)
 class Host:
-    """What an extension may ask of the daemon."""
+    """What an extension may ask of its station."""
 
     config: Config
     publish: Callable[[str, str, bool], object]  # topic, payload, retain; dropped while disconnected

@@ -2,8 +2,8 @@
 
 import zlib
 from collections import Counter, deque
-from dataclasses import replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from paho.mqtt.client import MQTTMessage
 
@@ -12,7 +12,6 @@ from floodedge.events import Input, Reading
 from floodedge.mqtt.client import WINDOW
 from floodedge.payloads import Decoder
 from floodedge.service.clock import Clock
-from floodedge.station.readings.silence import silent_after
 from floodedge.text import printable
 from floodedge.throttle import throttled_logger
 
@@ -21,52 +20,56 @@ log = throttled_logger(__name__)
 UNTIMED_BURST = 280  # readings of one series without a time; after that, one a second
 
 
+class Delivery(NamedTuple):
+    """One message's inputs, and what the message says of their age."""
+
+    inputs: list[Input]
+    has_own_time: bool  # else they were given the time of their arrival
+    is_retained: bool = False
+    is_redelivered: bool = False  # the broker has sent an untimed message again
+
+
+@dataclass(frozen=True)
+class UntimedState:
+    fingerprints: tuple[int, ...] = ()  # of the last untimed messages
+    lent: dict[str, int] = field(default_factory=dict)  # the last time that each series' readings were given
+
+
 class Intake:
-    def __init__(self, config: Config, clock: Clock, counters: Counter[str], saved: dict[str, Any]) -> None:
+    def __init__(self, config: Config, clock: Clock, counters: Counter[str], saved: UntimedState) -> None:
         self._clock, self._counters = clock, counters
         self.last_rejection = ""
-        self._fingerprints: deque[int] = deque(saved.get("fingerprints", []), maxlen=WINDOW)
-        self._lent: dict[str, int] = dict(saved.get("lent", {}))
+        self._fingerprints, self._lent = deque(saved.fingerprints, maxlen=WINDOW), dict(saved.lent)
         self.configure(config)
 
     def configure(self, config: Config) -> None:
-        self.decoder, self._config = Decoder(config), config
+        self.decoder = Decoder(config)
 
-    def checkpoint(self) -> dict[str, Any]:
-        return {"fingerprints": list(self._fingerprints), "lent": self._lent}
+    def checkpoint(self) -> UntimedState:
+        return UntimedState(tuple(self._fingerprints), dict(self._lent))
 
-    def decode(self, message: MQTTMessage) -> tuple[list[Input], bool]:
-        """A message's inputs, and whether their times are the sender's own."""
+    def decode(self, message: MQTTMessage) -> Delivery:
         self._counters["messages"] += 1
         now = self._clock.stamp()
         account = self.decoder.explain(message.topic, message.payload, now, bool(message.retain))
         if account.faults:
             self.refuse(f"a message on {message.topic}: {account.faults[0]}")
-        if account.untimed and all(item.time <= now for item in account.inputs):
-            return self._stamp(message, account.inputs, now), False
-        return [item for item in account.inputs if not (message.retain and self._is_stale(item))], True
+        if not account.untimed or any(item.time > now for item in account.inputs):
+            return Delivery(account.inputs, has_own_time=True, is_retained=bool(message.retain))
+        fingerprint = zlib.crc32(b"%d %b %b" % (message.mid, message.topic.encode(), bytes(message.payload)))
+        if message.dup and fingerprint in self._fingerprints:
+            return Delivery(account.inputs, has_own_time=False, is_redelivered=True)
+        if message.qos and account.inputs:
+            self._fingerprints.append(fingerprint)
+        return Delivery(self._stamp(account.inputs, now), has_own_time=False)
 
     def refuse(self, reason: str) -> None:
         self._counters["rejected"] += 1
         self.last_rejection = printable(reason, 400)
         log.warning("Skipped %s (%d so far)", self.last_rejection, self._counters["rejected"])
 
-    def _is_stale(self, item: Input) -> bool:
-        """A broker may retain a dead sensor's last reading for years. That reading must raise no alert."""
-        if self._clock.from_data:
-            return False
-        return item.time < (self._clock.river() or self._clock.wall()) - silent_after(
-            self._config, item.series
-        )
-
-    def _stamp(self, message: MQTTMessage, inputs: list[Input], now: int) -> list[Input]:
+    def _stamp(self, inputs: list[Input], now: int) -> list[Input]:
         """Give each untimed reading its own second, so that only a redelivery counts as a repeat."""
-        fingerprint = zlib.crc32(b"%d %b %b" % (message.mid, message.topic.encode(), bytes(message.payload)))
-        if message.dup and fingerprint in self._fingerprints:
-            self._counters["repeats"] += 1
-            return []
-        if message.qos and inputs:
-            self._fingerprints.append(fingerprint)
         stamped = []
         for item in inputs:
             if not isinstance(item, Reading) or item.time != now:

@@ -3,30 +3,31 @@
 import logging
 import zlib
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from typing import Any
 
 from paho.mqtt.client import MQTTMessage
 
-from floodedge.codec import decode, encode
+from floodedge.codec import Json, encode
 from floodedge.config import Config
 from floodedge.errors import ConfigError
 from floodedge.events import Alert, Flag, Forecast, Input, Observation, Output, Reading
 from floodedge.messages.status import Status
 from floodedge.outputs.status import online_status
+from floodedge.service.admission import Admission, Timing
 from floodedge.service.announcer import Announcer
 from floodedge.service.clock import Clock
+from floodedge.service.datums import Datums, Outcome
 from floodedge.service.intake import Intake
-from floodedge.service.model_fallback import choose_models
-from floodedge.service.sensor_clocks import SensorClocks
-from floodedge.service.sequence import MessageSequence, SequenceState
-from floodedge.service.timestamps import Decision, TimestampCheck
+from floodedge.service.model_fallback import choose_models, forecasting_fault
+from floodedge.service.saved_state import IntakeState, SavedState, read_state
+from floodedge.service.sequence import MessageSequence
+from floodedge.service.timestamps import Release
 from floodedge.station.state import StationState
 from floodedge.station.state_machine import Station
-from floodedge.storage.outbox import Message, Outbox
-from floodedge.storage.upgrade import upgraded_station
-from floodedge.storage.writer import GARBLED, LogWriter
+from floodedge.storage.outbox import Outbox
+from floodedge.storage.writer import LogWriter, Stored
 from floodedge.throttle import FaultLog
 from floodedge.times import CLOCK_TOLERANCE, format_time
 
@@ -43,15 +44,12 @@ class LiveStation:
         self._status: Status | None = None
         self._status_step: int | None = None
         self._changed = False
-        self._model_fault, self._fault_log = "", FaultLog(log)
+        self._start_fault = self._model_fault = ""
+        self._fault_log = FaultLog(log)
         self._started = clock.steady()
-        state, messages = self.log.load()
+        stored = self.log.load()
         self._model_choice = choose_models(config)
-        try:
-            self._resume(config, state, messages)
-        except GARBLED as error:
-            self.log.start_afresh(error)
-            self._resume(config, {}, [])
+        self._start(config, stored)
 
     @property
     def config(self) -> Config:
@@ -61,33 +59,60 @@ class LiveStation:
     def exercise(self) -> bool:
         return self.clock.from_data or self.config.station.simulated
 
-    def _resume(self, config: Config, state: dict[str, Any], messages: list[Message]) -> None:
-        station, intake = state.get("station", {}), state.get("intake", {})
-        if station.get("newest") is not None and intake["drill"] != self.clock.from_data:
-            if self.clock.from_data:
-                raise ConfigError(f"{self.log.path} is a live station's log; give the drill another --db")
-            log.warning("%s holds a drill. Its alerts are dropped, but its readings stay", self.log.path)
-            station, intake, messages = {"newest": station["newest"]}, {}, []
-            state["learned"] = {}
-            self.log.rewrite_outbox = True
-        self.outbox = Outbox(messages)
-        self.sequence = MessageSequence(decode(SequenceState, state.get("sequence", {})), self.clock.wall())
-        self.at_broker: dict[str, list[str]] = state.get("broker", {})  # topics to undo after a change
-        self._rebuild(config, decode(StationState, upgraded_station(station)), state.get("learned", {}))
-        for name, gauge in self.station.gauges.items():
-            if station and name not in station.get("gauges", ()) and gauge.series.is_river:
-                gauge.highest = self.log.highest(name)
-        self.clock.resume(intake, self.station.newest)
-        self.intake = Intake(config, self.clock, self.counters, intake)
-        self._timestamps = TimestampCheck(self.clock, intake)
-        self._sensor_clocks = SensorClocks(self.clock, intake)
-        self._reconcile(has_new_thresholds=intake.get("thresholds") != self._thresholds_digest)
+    def _start(self, config: Config, stored: Stored) -> None:
+        """Go on from what is stored, or from as much of it as can be used. The log itself stays in use."""
+        saved, unreadable = read_state(stored.state)
+        if saved.station.newest is not None and saved.intake.drill not in (None, self.clock.from_data):
+            saved, stored = self._after_drill(saved)
+        if unreadable:
+            self._lose_state(f"its entries {', '.join(unreadable)} make no sense")
+        if "station" in unreadable:
+            saved = replace(saved, station=StationState(newest=self.log.newest()))
+        least = SavedState(datums=saved.datums, broker=saved.broker, sequence=saved.sequence)
+        for state, rest in ((saved, stored), (least, stored)):
+            try:
+                return self._resume(config, state, rest)
+            except ConfigError:
+                raise
+            except Exception as error:  # a station that does not start would miss the flood
+                log.exception("The station cannot go on from its saved state")
+                self._lose_state(f"a fault in floodedge: {error!r:.200}")
+        self.log.rewrite_outbox = True
+        return self._resume(config, SavedState(), Stored(state={}, learned={}, outbox=[]))
 
-    def _reconcile(self, has_new_thresholds: bool) -> None:
+    def _after_drill(self, saved: SavedState) -> tuple[SavedState, Stored]:
+        if self.clock.from_data:
+            raise ConfigError(f"{self.log.path} is a live station's log; give the drill another --db")
+        log.warning("%s holds a drill. Its alerts are dropped, but its readings stay", self.log.path)
+        self.log.rewrite_outbox = True
+        kept = replace(saved, station=StationState(newest=saved.station.newest), intake=IntakeState())
+        return kept, Stored(state={}, learned={}, outbox=[])
+
+    def _lose_state(self, why: str) -> None:
+        if not self._start_fault:
+            self._start_fault = (
+                f"the station began without some of its saved state ({why}); the log is whole, and the state "
+                "is kept in the table unread_state; please report it"
+            )
+            self.log.keep_unread_state()
+
+    def _resume(self, config: Config, saved: SavedState, stored: Stored) -> None:
+        self.outbox = Outbox(stored.outbox)
+        self.sequence = MessageSequence(saved.sequence, self.clock.wall())
+        self.at_broker = dict(saved.broker)
+        self._datums = Datums(saved.datums, self.log)
+        changed = self._datums.configure(config, now=saved.station.closed or 0)
+        self._rebuild(config, saved.station, stored.learned, changed_datums=changed)
+        self.clock.resume(saved.intake.clock, self.station.newest)
+        self.intake = Intake(config, self.clock, self.counters, saved.intake.untimed)
+        self._admission = Admission(self.clock, self.log, saved.intake.timestamps, saved.intake.sensor_clocks)
+        self._reconcile(must_review=saved.intake.thresholds != self._thresholds_digest)
+
+    def _reconcile(self, must_review: bool) -> None:
         waiting = len(self.outbox)
         self.announcer.reconcile()
         self._changed = True
-        if has_new_thresholds or len(self.outbox) != waiting:
+        if must_review or len(self.outbox) != waiting:
             self._record(self.station.review())
 
     def remember_at_broker(self, kind: str, topics: Sequence[str]) -> Sequence[str]:
@@ -98,143 +123,185 @@ class LiveStation:
 
     def reconfigure(self, config: Config) -> None:
         """Go on from the same point with another configuration, and whatever model is now on disk."""
-        self._settle()
+        station = self._settled()
         self.intake.configure(config)
         self.clock.configure(config)
         self._model_choice = choose_models(config, self._model_choice.models)
-        if config != self.config or not self.station.swap(self._model_choice.models):
-            has_new_thresholds = config.thresholds != self.config.thresholds
-            self._rebuild(config, self.station.checkpoint(), self.station.forecaster.learned())
-            self._reconcile(has_new_thresholds)
+        if config == station.config and station.swap(self._datums.fitting(config, self._model_choice.models)):
+            return
+        changed = self._datums.configure(config, now=station.closed or 0)
+        self._rebuild(config, station.checkpoint(), self._learned(), changed_datums=changed)
+        self._reconcile(must_review=config.thresholds != station.config.thresholds)
 
     def _rebuild(
         self,
         config: Config,
         saved: StationState,
         learned: Mapping[str, bytes],
+        *,
+        changed_datums: Sequence[Outcome] = (),
         slack: int = CLOCK_TOLERANCE,
     ) -> None:
+        """Make a station from a state and the log. `slack` is how far the log is read beyond the state."""
         grace = 0 if self.clock.from_data else config.station.patience
-        station, recent = Station(config, self._model_choice.models, grace=grace), []
-        if (newest := saved.newest) is not None:
-            recent = self.log.inputs(newest - station.memory, max(newest, saved.closed or newest) + slack)
-        station.restore(saved, recent)
-        station.forecaster.resume(learned)
+        station = Station(config, self._datums.fitting(config, self._model_choice.models), grace=grace)
+        changed = self._datums.pending | {outcome.series for outcome in changed_datums}
+        for name in changed:
+            saved = saved.without_values_of(config, name)
+        recent = []
+        if saved.newest is not None:
+            end = max(saved.newest, saved.closed or saved.newest) + slack
+            recent = self.log.inputs(saved.newest - station.memory, end)
+        station.restore(saved, filter(self._datums.is_usable, recent))
+        if not any(outcome.is_rescaled for outcome in changed_datums):
+            station.forecaster.resume(learned)
+        for name in changed:
+            station.forecaster.forget_forecasts(name)
+        for name in station.gauges.keys() - saved.gauges.keys() - self._datums.pending:
+            if saved.newest is not None and config.series[name].is_river:
+                station.gauges[name].highest = self.log.highest(name) or station.gauges[name].highest
+        self.station, self._last_learned = station, learned
         self._thresholds_digest = zlib.crc32(repr(config.thresholds).encode())
-        self.station = station
         self.announcer = Announcer(
             station, outbox=self.outbox, writer=self.log, clock=self.clock, sequence=self.sequence
         )
 
     def receive(self, message: MQTTMessage) -> None:
-        inputs, own_stamp = self.intake.decode(message)
-        if own_stamp:
-            is_news = not message.retain and not all(map(self._is_repeat, inputs))
-            inputs = self._sensor_clocks.correct(self.config, self.station.gauges, inputs, learn=is_news)
-        for item in inputs:
-            if own_stamp and self._is_repeat(item):
+        delivery = self.intake.decode(message)
+        for item in self._admission.at_true_times(delivery, self.station):
+            decision = self._admission.admit(item, delivery, self.station)
+            if decision.timing is Timing.REPEAT:
                 self.counters["repeats"] += 1
-                continue
-            self._changed = True
-            if self.clock.is_live(item.time) and item.time < (self.station.closed or 0) - self.clock.leap:
+            elif (
+                decision.timing is Timing.TIMELY and item.time < (self.station.closed or 0) - self.clock.leap
+            ):
                 self.station.reopen()  # the timer was wrong about how long the silence had lasted
-            self._apply(self._timestamps.judge(item, own_stamp))
-            if isinstance(item, Reading) and item in self._timestamps.held:
-                self.station.notice(item)
+            self._apply(decision.release)
+            if decision.is_held:
+                self._doubt(item)
 
-    def _is_repeat(self, item: Input) -> bool:
-        return self._logged(item) == (item.value if isinstance(item, Reading) else item.start)
-
-    def _logged(self, item: Input) -> object:
-        """What the log holds for this series and time. The station itself remembers only the last day."""
-        gauge = self.station.gauges[item.series]
-        is_new = isinstance(item, Reading) and gauge.newest is not None and item.time > gauge.newest.time
-        return None if is_new else self.log.earlier(item)
-
-    def _apply(self, decision: Decision) -> None:
-        for item in decision.refused:
+    def _apply(self, release: Release) -> None:
+        for item in release.refused:
             when = format_time(item.time)
             self.intake.refuse(f"{item.series} at {when}: that is in the future; set the sender's clock")
-        if decision.back_to is not None:
-            self._go_back(decision.back_to, decision.invalidate)
-        for item in decision.admitted:
+        if release.back_to is not None:
+            self._go_back(release.back_to, release.invalidate)
+        for item in release.admitted:
             if item.series in self.station.gauges:  # it may have been held under another configuration
                 self._take(item)
 
     def _take(self, item: Input) -> None:
-        """Forecasts and alerts wait for `_settle`, so that a backlog is forecast in batches."""
-        if taken := self.station.take(item) if self._logged(item) is None else None:
+        """Forecasts and alerts wait for `_settled`, so that a backlog is forecast in batches."""
+        taken = None
+        if not self._admission.is_logged(item, self.station):
+            if isinstance(item, Reading) and item.series in self._datums.pending:
+                self._settle_datum(item)
+            taken = self.station.take(item)
+        if taken:
             self._record([taken])
-            return
-        self.counters["repeats"] += 1
-        if isinstance(item, Reading):  # another value for a time that is logged
+        else:
+            self.counters["repeats"] += 1
+            self._doubt(item)
+
+    def _doubt(self, item: Input) -> None:
+        self._changed = True
+        if isinstance(item, Reading):
             self.station.notice(item)
 
-    def _settle(self) -> None:
-        self._record(self.station.settle())
+    def _settle_datum(self, reading: Reading) -> None:
+        station = self._settled()
+        if (value := station.gauges[reading.series].assess(reading).usable) is None:
+            return
+        series = self.config.series[reading.series]
+        outcome = self._datums.settle(series, reading.time, value, now=station.closed or reading.time)
+        self._rebuild(self.config, station.checkpoint(), self._learned(), changed_datums=[outcome])
+        self._reconcile(must_review=True)
 
     def _go_back(self, to: int, invalidate: bool) -> None:
         log.warning("The station had run ahead of its sensors; going back to %s", format_time(to))
-        self._settle()
+        state = self._settled().checkpoint()
         if invalidate:
             self.log.invalidate_after(to)
-        saved = self.station.checkpoint().put_back_to(to)
-        self._rebuild(self.config, saved, self.station.forecaster.learned(), slack=0)
+        self._rebuild(self.config, state.put_back_to(to), self._learned(), slack=0)
         self.station.rewind(to)
-        self._reconcile(has_new_thresholds=False)
+        self._reconcile(must_review=False)
         self.commit()
 
     def hear_retained(self, topic: str, payload: bytes) -> None:
         """Take one of the station's own messages, as the broker retains it."""
-        self._settle()
+        self._settled()
         self._changed |= self.announcer.hear_retained(topic, payload)
 
     def tick(self) -> bool:
         """Close steps whose time is up, and say whether more are waiting."""
-        self._apply(self._timestamps.review())
-        self._settle()
+        self._apply(self._admission.review())
+        station = self._settled()
         self._changed |= self.announcer.release()
-        closed, due = self.station.closed, self.clock.due()
-        if closed is None or not closed < due <= self.station.silent_until + self.clock.step:
+        closed, due = station.closed, self.clock.due()
+        if closed is None or not closed < due <= station.silent_until + self.clock.step:
             return False  # after a longer absence, blind forecasts for its first day would serve nobody
-        self._record(self.station.tick(int(due), most=STEPS_A_TICK))
-        self._changed |= self.station.closed != closed
-        return (self.station.closed or closed) >= closed + STEPS_A_TICK * self.clock.step
+        self._record(station.tick(int(due), most=STEPS_A_TICK))
+        self._changed |= station.closed != closed
+        return (station.closed or closed) >= closed + STEPS_A_TICK * self.clock.step
+
+    def _settled(self) -> Station:
+        """The station, once the forecasts and alerts of all that it has taken are recorded."""
+        self._record(self.station.settle())
+        return self.station
 
     def _record(self, outputs: Sequence[Output]) -> None:
         for output in outputs:
             self._changed = True
             if isinstance(output, Alert):
                 self.announcer.alert(output)
-                self.counters["alerts"] += output.renewed is None
-                continue
-            self.log.note(output)
-            if isinstance(output, Observation):
-                self.counters["readings"] += 1
-                self.counters["flagged"] += output.flag >= Flag.SUSPECT
+                if output.renewed is None:
+                    self.counters["alerts"] += 1
             elif isinstance(output, Forecast):
-                self.announcer.forecast(output)
-                self.counters["forecasts"] += 1
+                with self._sparing_alerts("publishing a forecast"):
+                    self.announcer.forecast(output)
+                    self.log.note(output)
+                    self.counters["forecasts"] += 1
+            else:
+                self.log.note(output)
+                if isinstance(output, Observation):
+                    self.counters["readings"] += 1
+                    if output.flag >= Flag.SUSPECT:
+                        self.counters["flagged"] += 1
+
+    def _learned(self) -> Mapping[str, bytes]:
+        """A station that is not learning just now keeps what it had learned."""
+        if self.station.forecaster.is_learning:
+            with self._sparing_alerts("saving what was learned"):
+                self._last_learned = self.station.forecaster.learned()
+        return self._last_learned
+
+    @contextmanager
+    def _sparing_alerts(self, work: str) -> Iterator[None]:
+        """For work on forecasts that comes before an alert is committed."""
+        try:
+            yield
+        except Exception as error:
+            self.station.forecaster.note_fault(work, error)
 
     def status(self, other_faults: list[str]) -> Status:
         """`other_faults` are those that were logged where they arose."""
-        self._settle()
+        station, admission = self._settled(), self._admission
         logged = [self._model_choice.fault, self._forecast_fault(), *self.log.faults(), *other_faults]
-        faults = [*filter(None, [*logged, self.clock.fault(), *self._sensor_clocks.faults(self.config)])]
+        unlogged = [self._start_fault, self.clock.fault(), *admission.sensor_clocks.faults(self.config)]
+        unlogged += self._datums.faults(self._model_choice.models)
         self.counters["unlogged"] = self.log.lost
-        uptime = 0 if self.clock.from_data else int(self.clock.steady() - self._started)
         status = online_status(
-            self.station,
+            station,
             now=self.clock.now(),
-            uptime=uptime,
+            uptime=0 if self.clock.from_data else int(self.clock.steady() - self._started),
             exercise=self.exercise,
             counters=self.counters,
-            faults=faults,
+            faults=[fault for fault in logged + unlogged if fault],
         )
         status = replace(
             status,
             last_rejection=self.intake.last_rejection or None,
-            held=len(self._timestamps.held),
+            held=len(admission.timestamps.held),
             outbox=len(self.outbox),
         )
         self._fault_log.update(fault for fault in status.faults if fault not in logged)
@@ -250,38 +317,39 @@ class LiveStation:
         self._changed |= is_news
 
     def _forecast_fault(self) -> str:
-        found, model, fault = self.station.forecaster.fault, self.station.forecaster.in_use, ""
-        if found:
-            remedy = "please report it" if found.is_bug else "retrain it or roll back"
-            doing = f"forecasting with {model.name}" if model else "alerting on observed levels only"
-            fault = f"{found.text}; {remedy} (meanwhile {doing})"
-            if fault != self._model_fault:
-                log.error("%s", fault)
+        fault = forecasting_fault(self.station.forecaster)
+        if fault and fault != self._model_fault:
+            log.error("%s", fault)
         self._model_fault = fault
         return fault
 
     def commit(self) -> None:
-        self._settle()
+        self._settled()
         if self._changed or self.log.is_behind:
             self._changed = False
-            self.log.commit(self.outbox, self._state(), self.station.forecaster.learned())
+            self.log.commit(self.outbox, self._state(), self._learned())
 
     def prune(self) -> bool:
         """Delete a little of what retention no longer keeps, and say whether there may be more."""
         return self.log.prune(self.config.storage, self.station.newest, self.station.memory)
 
     def close(self) -> None:
-        self._settle()
-        self.log.close(self.outbox, self._state(), self.station.forecaster.learned())
+        self._settled()
+        self.log.close(self.outbox, self._state(), self._learned())
 
-    def _state(self) -> dict[str, Any]:
-        intake = self.intake.checkpoint() | self.clock.checkpoint() | self._timestamps.checkpoint()
-        intake |= self._sensor_clocks.checkpoint()
-        intake |= {"drill": self.clock.from_data, "thresholds": self._thresholds_digest}
-        return {
-            "station": encode(self.station.checkpoint()) | {"format": 3},
-            "intake": intake,
-            "broker": self.at_broker,
-            "sequence": encode(self.sequence.state()),
-            "status": encode(self._status) if self._status else {},
-        }
+    def _state(self) -> dict[str, Json]:
+        saved = SavedState(
+            station=self.station.checkpoint(),
+            intake=IntakeState(
+                drill=self.clock.from_data,
+                thresholds=self._thresholds_digest,
+                clock=self.clock.checkpoint(),
+                untimed=self.intake.checkpoint(),
+                timestamps=self._admission.timestamps.checkpoint(),
+                sensor_clocks=self._admission.sensor_clocks.checkpoint(),
+            ),
+            datums=self._datums.checkpoint(),
+            broker=self.at_broker,
+            sequence=self.sequence.state(),
+        )
+        return encode(saved) | {"status": encode(self._status) if self._status else {}}  # for other programs

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from floodedge.config import Config
 from floodedge.errors import ModelError
+from floodedge.station.forecast.forecaster import Forecaster
 from floodedge.station.models.built_in import BUILT_IN
 from floodedge.station.models.model import Model, built_in_models
 from floodedge.storage.model_file import load_fallback, load_model, previous_path
@@ -53,6 +54,15 @@ def choose_models(config: Config, running: Sequence[Model] = ()) -> ModelChoice:
     else:
         log.info("Station %s: %s", config.station.id, doing)
     return ModelChoice(chosen, fault and f"the model cannot be used: {fault}")
+
+
+def forecasting_fault(forecaster: Forecaster) -> str:
+    """What went wrong at the last step, with the remedy."""
+    if not (fault := forecaster.fault):
+        return ""
+    remedy = "please report it" if fault.is_bug else "retrain it or roll back"
+    doing = _doing([forecaster.in_use] if forecaster.in_use else [])
+    return f"{fault.text}; {remedy} (meanwhile {doing})"
 
 
 def _doing(models: Sequence[Model]) -> str:

@@ -6,8 +6,8 @@ only believed while something shows that the gateway's clock is right.
 """
 
 from collections.abc import Mapping
-from dataclasses import replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 from floodedge.config import Config
 from floodedge.events import Input, Reading
@@ -30,15 +30,20 @@ class Arrival(NamedTuple):
     is_wrong: bool  # its time did not fit, with any known error taken out, and no slow delivery explains that
 
 
+@dataclass(frozen=True)
+class SensorClocksState:
+    clock_errors: dict[str, int] = field(default_factory=dict)  # in seconds ahead, by series
+    verified_boot: float | None = None  # a `boot` at which a sensor agreed with the wall clock
+
+
 class SensorClocks:
-    def __init__(self, clock: Clock, saved: dict[str, Any]) -> None:
+    def __init__(self, clock: Clock, saved: SensorClocksState) -> None:
         self._clock = clock
-        self._errors: dict[str, int] = dict(saved.get("clock_errors", {}))
-        self._verified_boot: float | None = saved.get("verified_boot")
+        self._errors, self._verified_boot = dict(saved.clock_errors), saved.verified_boot
         self._last: dict[str, Arrival] = {}
 
-    def checkpoint(self) -> dict[str, Any]:
-        return {"clock_errors": self._errors, "verified_boot": self._verified_boot}
+    def checkpoint(self) -> SensorClocksState:
+        return SensorClocksState(dict(self._errors), self._verified_boot)
 
     def correct(
         self, config: Config, gauges: Mapping[str, Gauge], inputs: list[Input], learn: bool
@@ -48,7 +53,8 @@ class SensorClocks:
             return inputs
         readings, earlier = [item for item in inputs if isinstance(item, Reading)], list[Input]()
         for name in dict.fromkeys(reading.series for reading in readings if learn):
-            earlier += self._learn(config, gauges[name], [one for one in readings if one.series == name])
+            of_series = [reading for reading in readings if reading.series == name]
+            earlier += self._learn(config, gauges[name], of_series)
         return [self._corrected(item) for item in (*earlier, *inputs)] if self._errors else inputs
 
     def _corrected(self, item: Input) -> Input:
@@ -57,7 +63,7 @@ class SensorClocks:
 
     def _learn(self, config: Config, gauge: Gauge, readings: list[Reading]) -> list[Reading]:
         name, clock, last = gauge.series.name, self._clock, self._last.get(gauge.series.name)
-        stamp, wall, steady = max(one.time for one in readings), clock.wall(), clock.steady()
+        stamp, wall, steady = max(reading.time for reading in readings), clock.wall(), clock.steady()
         error, known = stamp - wall, self._errors.get(name, 0)
         is_on_time = abs(error) <= clock.tolerance
         has_gone_back = last is not None and stamp <= last.stamp
@@ -65,14 +71,15 @@ class SensorClocks:
             del self._errors[name]  # the clock has been put right
             known = 0
         is_behind_itself = gauge.newest is not None and stamp - known <= gauge.newest.time
-        is_late = known - error > (
-            clock.tolerance if is_behind_itself or known else silent_after(config, name)
+        if is_behind_itself or known:
+            is_wrong = abs(error - known) > clock.tolerance
+        elif -error > silent_after(config, name):  # this may be only a slow delivery
+            is_wrong = -error > DAY or _has_threshold(config, name)
+        else:
+            is_wrong = error > clock.tolerance
+        now = self._last[name] = Arrival(
+            readings, stamp=stamp, error=error, steady=steady, boot=wall - steady, is_wrong=is_wrong
         )
-        is_odd = is_late or error - known > clock.tolerance
-        is_wrong = is_odd and (
-            not is_late or is_behind_itself or bool(known) or -error > DAY or _has_threshold(config, name)
-        )
-        now = self._last[name] = Arrival(readings, stamp, error, steady, wall - steady, is_wrong)
         keeps_pace = last is not None and self._keeps_pace(last, now)
         if keeps_pace and is_on_time:
             self._verified_boot = round(now.boot)
@@ -94,10 +101,10 @@ class SensorClocks:
     def _wall_is_right(self, name: str, boot: float) -> bool:
         tolerance = self._clock.tolerance
         agreeing = [
-            one.boot for other, one in self._last.items() if other != name and abs(one.error) <= tolerance
+            last.boot for other, last in self._last.items() if other != name and abs(last.error) <= tolerance
         ]
         boots = agreeing if self._verified_boot is None else [*agreeing, self._verified_boot]
-        return any(abs(one - boot) <= tolerance for one in boots) or is_synchronised()
+        return any(abs(other - boot) <= tolerance for other in boots) or is_synchronised()
 
     def _rounded(self, error: float) -> int:
         whole = round(error / ZONE_STEP) * ZONE_STEP
@@ -110,9 +117,9 @@ class SensorClocks:
             last, error = self._last.get(name), self._errors.get(name)
             if error:
                 how = f"{format_roughly(abs(error))} {'ahead' if error > 0 else 'behind'}"
-                fix = "set that clock" + ", or raise its max_age if its readings are only delivered late" * (
-                    error < 0
-                )
+                fix = "set that clock"
+                if error < 0:
+                    fix += ", or raise its max_age if its readings are only delivered late"
                 found.append(
                     f"the clock of {name} is {how}, so its readings are timed by their arrival; {fix}"
                 )
@@ -123,4 +130,5 @@ class SensorClocks:
 
 def _has_threshold(config: Config, name: str) -> bool:
     """A gauge that always seems to be silent could never end an alert."""
-    return config.series[name].is_river and any(one.series == name for one in config.thresholds.values())
+    watched = {threshold.series for threshold in config.thresholds.values()}
+    return config.series[name].is_river and name in watched

@@ -5,13 +5,14 @@ and the held inputs are let in. If an ordinary reading comes first, they are ref
 
 A jump that the wall clock does not confirm stays on probation for a few steps, and is undone if the
 readings return. Later than that, the station goes back only if the sensors and the wall clock both do.
+
+This module reads the clock and never sets it.
 """
 
 import math
-from dataclasses import asdict, dataclass, field
-from typing import Any
+from dataclasses import dataclass, field
 
-from floodedge.events import Input, RainForecast, Reading
+from floodedge.events import Input, Reading
 from floodedge.service.clock import DATA_PATIENCE, Clock
 from floodedge.times import CLOCK_TOLERANCE, DAY
 
@@ -21,81 +22,68 @@ SHORT_PROBATION, LONG_PROBATION = 2, 12  # stamps
 
 
 @dataclass(slots=True)
-class Decision:
+class Release:
+    """What becomes of the inputs whose time has been judged."""
+
     admitted: list[Input] = field(default_factory=list)
     refused: list[Input] = field(default_factory=list)
     back_to: int | None = None  # before the admitted are taken, the station must return to this time
     invalidate: bool = False  # and what it logged beyond that time was wrongly stamped
 
 
+@dataclass(frozen=True)
+class TimestampsState:
+    held: tuple[Input, ...] = ()
+    heard: dict[str, int] = field(default_factory=dict)  # the time of each series' newest reading
+    probation: int = 0  # the stamps for which the last jump in time can still be undone
+    leapt_from: int | None = None
+
+
 class TimestampCheck:
-    def __init__(self, clock: Clock, saved: dict[str, Any]) -> None:
+    def __init__(self, clock: Clock, saved: TimestampsState) -> None:
         self._clock = clock
-        self.held: list[Input] = [
-            RainForecast(**one | {key: tuple(one.get(key, ())) for key in ("depths", "spreads")})
-            if "depths" in one
-            else Reading(**one)
-            for one in saved.get("held", [])
-        ]
-        self._heard: dict[str, int] = dict(saved.get("heard", {}))
-        self._probation: int = saved.get("probation", 0)
-        self._leapt_from: int | None = saved.get("leapt_from")
+        self.held, self._heard = list(saved.held), dict(saved.heard)
+        self._probation, self._leapt_from = saved.probation, saved.leapt_from
         self._first_held_at = self._last_held_at = clock.steady()
 
-    def checkpoint(self) -> dict[str, Any]:
-        held = [asdict(item) for item in self.held]
-        return {
-            "held": held,
-            "heard": self._heard,
-            "probation": self._probation,
-            "leapt_from": self._leapt_from,
-        }
+    def checkpoint(self) -> TimestampsState:
+        return TimestampsState(
+            held=tuple(self.held),
+            heard=dict(self._heard),
+            probation=self._probation,
+            leapt_from=self._leapt_from,
+        )
 
-    def judge(self, item: Input, own_stamp: bool = True) -> Decision:
-        if own_stamp and self._is_ahead(item.time):
-            return self._hold_ahead(item)
-        if isinstance(item, Reading) and self._contradicts(item):
-            return self._hold_behind(item)
-        decision, newest = Decision(), self._clock.newest
-        if isinstance(item, Reading) and (newest is None or item.time >= newest):
-            decision = self._dismiss()
-            if newest is None:
+    def let_in(self, item: Input, has_own_time: bool) -> Release:
+        """Take an input whose time fits. If it is the newest reading, the held ones were wrong."""
+        clock, release = self._clock, Release()
+        if isinstance(item, Reading) and (clock.newest is None or item.time >= clock.newest):
+            release = self._dismiss()
+            if clock.newest is None:
                 self._probation, self._leapt_from = SHORT_PROBATION + 1, None
-            if self._is_on_time(item.time) or not (own_stamp or self._clock.from_data):
+            is_wall_time = not has_own_time and not clock.from_data
+            if is_wall_time or clock.is_on_time(item.time):
                 self._probation = 0  # the wall clock confirms the time
-        return self._admit(decision, [item], own_stamp)
+        return self._admit(release, [item], newest=clock.newest)
 
-    def review(self) -> Decision:
+    def review(self) -> Release:
         """When a played record pauses just after a gap, let in what came after the gap."""
         clock = self._clock
         if not self.held or clock.steady() - self._last_held_at < DATA_PATIENCE:
-            return Decision()
+            return Release()
         last = max(item.time for item in self.held)
         is_record = clock.from_data or last <= clock.wall()
         if clock.newest is None or not is_record or not clock.newest < last <= clock.newest + DAY:
-            return Decision()
+            return Release()
         return self._leap(SHORT_PROBATION)
 
-    def _is_on_time(self, at: int) -> bool:
-        clock = self._clock
-        return not clock.from_data and -clock.leap <= at - clock.wall() <= clock.tolerance
-
-    def _is_ahead(self, at: int) -> bool:
-        clock = self._clock
-        river, wall = clock.river(), clock.wall()
-        if river is None:
-            return at > wall + (DAY if clock.from_data else clock.tolerance)
-        if clock.from_data or river > wall + clock.tolerance:
-            return at > river + clock.leap
-        return not self._is_on_time(at) and at > min(river + clock.leap, max(river, wall) + clock.tolerance)
-
-    def _contradicts(self, reading: Reading) -> bool:
+    def contradicts(self, reading: Reading) -> bool:
         """Whether a reading suggests that the station is ahead, and not merely that it is late itself."""
         clock, at = self._clock, reading.time
         if clock.newest is None or at >= clock.newest:
             return False
         is_far_behind = at < clock.newest - clock.leap
-        if not self._is_on_time(at):
+        if not clock.is_on_time(at):
             return bool(self._probation) and is_far_behind
         has_turned_back = self._has_turned_back(reading)
         if self._probation:
@@ -105,57 +93,59 @@ class TimestampCheck:
     def _has_turned_back(self, reading: Reading) -> bool:
         return reading.time < self._heard.get(reading.series, math.inf) - self._clock.tolerance
 
-    def _hold_ahead(self, item: Input) -> Decision:
-        clock, decision = self._clock, self._hold(item)
+    def hold_ahead(self, item: Input) -> Release:
+        clock, release = self._clock, self._hold(item)
         stamps, most_agree = self._support(item)
-        is_wild = item.time > max(clock.wall(), clock.newest or 0) + (DAY if clock.from_data else clock.leap)
+        is_wild = clock.is_far_ahead(item.time)
         if not is_wild or (clock.from_data and clock.newest is None):
-            believed = stamps >= (2 if most_agree else MANY_STAMPS)
+            is_believed = stamps >= (2 if most_agree else MANY_STAMPS)
+        elif most_agree and stamps >= MANY_STAMPS:
+            is_believed = True
         else:  # real time must pass, so that a burst of nonsense is not enough
-            waited = clock.steady() - self._first_held_at >= (clock.step / 2 if most_agree else clock.leap)
-            believed = (stamps >= 2 and waited and not clock.from_data) or (
-                stamps >= MANY_STAMPS and most_agree
-            )
-        if believed:
+            wait = clock.step / 2 if most_agree else clock.leap
+            is_believed = stamps >= 2 and not clock.from_data and clock.steady() - self._first_held_at >= wait
+        if is_believed:
             is_gap = clock.newest is not None and item.time <= clock.newest + DAY and not is_wild
-            decision.admitted += self._leap(0 if is_gap else LONG_PROBATION).admitted
-        return decision
+            release.admitted += self._leap(0 if is_gap else LONG_PROBATION).admitted
+        return release
 
-    def _hold_behind(self, reading: Reading) -> Decision:
-        decision, newest = self._hold(reading), self._clock.newest or reading.time
+    def hold_behind(self, reading: Reading) -> Release:
+        release, newest = self._hold(reading), self._clock.newest or reading.time
         stamps, most_agree = self._support(reading)
         needed = 2 if most_agree else MANY_STAMPS
-        if self._is_on_time(reading.time) and self._has_turned_back(reading):
-            rest_are_silent = self._clock.quiet > 1.5 * self._clock.step
-            needed = 1 if self._probation else 2 if rest_are_silent else needed
+        if self._clock.is_on_time(reading.time) and self._has_turned_back(reading):
+            if self._probation:  # the last jump was never confirmed
+                needed = 1
+            elif self._clock.quiet > 1.5 * self._clock.step:  # no other sensor disagrees
+                needed = 2
         if stamps < needed:
-            return decision
+            return release
         back_to = min(item.time for item in self.held if abs(item.time - reading.time) <= DAY) - 1
         if self._probation and self._leapt_from is not None:
             back_to = max(back_to, self._leapt_from)
-        # Clocks that fall back by years are the likelier to be wrong, so the log keeps its standing.
-        decision.back_to, decision.invalidate = back_to, bool(self._probation) or newest - back_to <= DAY
+        # If the clocks fall back by more than a day, they are more likely to be wrong than the log is.
+        release.invalidate = bool(self._probation) or newest - back_to <= DAY
+        release.back_to = back_to
         self._heard = {name: min(at, back_to) for name, at in self._heard.items()}
-        self._clock.resume({}, back_to)
         held, self.held, self._probation = self.held, [], 0
-        return self._admit(decision, held)
+        return self._admit(release, held, newest=back_to)
 
-    def _hold(self, item: Input) -> Decision:
+    def _hold(self, item: Input) -> Release:
         """Hold an input with the inputs that agree on the time, and release or refuse the others."""
-        newest, decision = self._clock.newest or 0, Decision()
+        newest, release = self._clock.newest or 0, Release()
         if self.held and (self.held[-1].time > newest) != (item.time > newest):
-            decision = self._dismiss()
+            release = self._dismiss()
         while self.held and self.held[-1].time > max(item.time + DAY, newest):
-            decision.refused.append(self.held.pop())
+            release.refused.append(self.held.pop())
         if len(self.held) >= MAX_HELD:
             oldest = self.held.pop(0)
-            (decision.refused if oldest.time > newest else decision.admitted).append(oldest)
+            (release.refused if oldest.time > newest else release.admitted).append(oldest)
         self._last_held_at = self._clock.steady()
         if not self.held:
             self._first_held_at = self._last_held_at
         if item not in self.held:
             self.held.append(item)
-        return decision
+        return release
 
     def _support(self, item: Input) -> tuple[int, bool]:
         """How many held stamps lie near this one, and whether most of the working series are among them."""
@@ -165,28 +155,27 @@ class TimestampCheck:
         agreeing = working & {held.series for held in near}
         return len({held.time for held in near}), not working or 2 * len(agreeing) > len(working)
 
-    def _dismiss(self) -> Decision:
+    def _dismiss(self) -> Release:
         """The held inputs were wrong about the time: those behind are merely late."""
-        newest, decision = self._clock.newest, Decision()
+        newest, release = self._clock.newest, Release()
         for item in self.held:
-            (decision.refused if newest is None or item.time > newest else decision.admitted).append(item)
+            (release.refused if newest is None or item.time > newest else release.admitted).append(item)
         self.held = []
-        return decision
+        return release
 
-    def _leap(self, probation: int) -> Decision:
+    def _leap(self, probation: int) -> Release:
         held, self.held, leapt_from = self.held, [], self._clock.newest
-        decision = self._admit(Decision(), held)
+        release = self._admit(Release(), held, newest=leapt_from)
         if not self._probation or self._leapt_from is None:
             self._leapt_from = leapt_from
         self._probation = max(self._probation, probation)
-        return decision
+        return release
 
-    def _admit(self, decision: Decision, items: list[Input], own_stamp: bool = True) -> Decision:
+    def _admit(self, release: Release, items: list[Input], newest: int | None) -> Release:
         for item in items:
             if isinstance(item, Reading):
                 self._heard[item.series] = max(item.time, self._heard.get(item.series, item.time))
-                if self._clock.newest is None or item.time > self._clock.newest:
-                    self._clock.advance(item.time, own_stamp=own_stamp)
-                    self._probation = max(self._probation - 1, 0)
-        decision.admitted += items
-        return decision
+                if newest is None or item.time > newest:
+                    newest, self._probation = item.time, max(self._probation - 1, 0)
+        release.admitted += items
+        return release

@@ -1,8 +1,8 @@
 """What a station cannot work out again from its recent inputs. It is saved with every commit."""
 
-from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 
+from floodedge.config import Config
 from floodedge.station.alerts.monitor import MonitorState
 from floodedge.station.rain.verification import SourcesState
 from floodedge.station.readings.gauge import GaugeState
@@ -23,14 +23,12 @@ class StationState:
         """Without what was concluded from later readings, except for the alerts."""
         return StationState(newest=time, monitors=self.monitors, rain_sources=self.rain_sources)
 
-    def without_values_of(self, series: str, thresholds: Collection[str]) -> "StationState":
-        """Without any number in the old datum of a series and of its thresholds. Their alerts stand."""
-        monitors = {
-            name: replace(monitor, outlook=None, doubt=None, late_since=None)
-            if name in thresholds
-            else monitor
-            for name, monitor in self.monitors.items()
-        }
+    def without_values_of(self, config: Config, series: str) -> "StationState":
+        """Without any number in the old datum of a series. The alerts on it stand."""
+        monitors = dict(self.monitors)
+        for name in monitors.keys() & config.thresholds.keys():
+            if config.source_of(config.thresholds[name].series).name == series:
+                monitors[name] = replace(monitors[name], outlook=None, doubt=None, late_since=None)
         return replace(
             self,
             monitors=monitors,

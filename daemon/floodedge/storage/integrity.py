@@ -11,15 +11,26 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 
 from floodedge.storage.reader import open_for_reading
+from floodedge.storage.schema import has_every_column
 
-_DAMAGE = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB, sqlite3.SQLITE_ERROR)  # the last: a table is gone
 
-
-def is_damage(error: Exception) -> bool:
-    """Whether the file's content is at fault, and not its disk."""
+def is_damage(error: Exception, path: Path) -> bool:
+    """Whether the file's content is at fault, and not its disk or our own SQL."""
     code = getattr(error, "sqlite_errorcode", None)
-    # Without a code, it is Python that cannot decode a text.
-    return isinstance(error, sqlite3.OperationalError) if code is None else code & 0xFF in _DAMAGE
+    if code is None:
+        return isinstance(error, sqlite3.OperationalError) and str(error).startswith("Could not decode")
+    if code & 0xFF == sqlite3.SQLITE_ERROR:  # a missing table gives this, and so does a wrong statement
+        return _lacks_a_column(path)
+    return code & 0xFF in (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+def _lacks_a_column(path: Path) -> bool:
+    try:
+        with closing(open_for_reading(path)) as connection:
+            return not has_every_column(connection)
+    except sqlite3.Error as error:
+        # Here the statements are known to be right. SQLite cannot even list the tables.
+        return getattr(error, "sqlite_errorcode", None) in (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_CORRUPT)
 
 
 class IntegrityCheck:
@@ -68,7 +79,7 @@ class IntegrityCheck:
                 connection.execute("PRAGMA cache_size=-128")
                 (finding,) = connection.execute("PRAGMA quick_check(1)").fetchone()
         except sqlite3.Error as error:
-            finding = str(error) if is_damage(error) else "ok"
+            finding = str(error) if is_damage(error, self._path) else "ok"
         if finding != "ok" and not self._stopping.is_set():
             self.damage = " ".join(finding.split())
 

@@ -46,10 +46,10 @@ class Outbox:
     ) -> None:
         """An empty payload deletes the topic's retained message."""
         self._last_id += 1
-        message, replaced = (
-            Message(self._last_id, topic, payload, now, lifetime, must_arrive),
-            self._latest.get(topic),
+        message = Message(
+            self._last_id, topic, payload, queued=now, lifetime=lifetime, must_arrive=must_arrive
         )
+        replaced = self._latest.get(topic)
         self._latest[topic] = self._unconfirmed[message.id] = self._added[message.id] = message
         self._unsent.append(message.id)
         if replaced and replaced.id not in self._unconfirmed:
@@ -75,7 +75,7 @@ class Outbox:
         """Send again what is unconfirmed, and end each of its topics on the latest."""
         self._drop_stale(now)
         waiting = {message.topic for message in self._unconfirmed.values()}
-        self._unconfirmed |= {one.id: one for one in self._latest.values() if one.topic in waiting}
+        self._unconfirmed |= {latest.id: latest for topic, latest in self._latest.items() if topic in waiting}
         self._unsent = deque(sorted(self._unconfirmed))
 
     def _drop_stale(self, now: float) -> None:

@@ -3,12 +3,17 @@
 A released migration is never edited; a change is a new one at the end.
 """
 
+import logging
 import sqlite3
 import sys
 from collections.abc import Sequence
+from contextlib import closing
 from pathlib import Path
 
 from floodedge.errors import DataError
+from floodedge.storage.copies import keep_copy
+
+log = logging.getLogger(__name__)
 
 APPLICATION_ID = 0x464C4447  # "FLDG"
 
@@ -48,6 +53,13 @@ MIGRATIONS: Sequence[str] = (
     );
     CREATE TABLE learned (key TEXT PRIMARY KEY, value BLOB NOT NULL)
     """,
+    """
+    ALTER TABLE forecasts ADD COLUMN network TEXT NOT NULL DEFAULT '';
+    CREATE TABLE datum_changes (
+        id INTEGER PRIMARY KEY, series TEXT NOT NULL, time INTEGER NOT NULL, gain REAL NOT NULL,
+        shift REAL NOT NULL, unit TEXT NOT NULL, after_reading INTEGER NOT NULL
+    )
+    """,
 )
 
 
@@ -59,12 +71,24 @@ def check_format(connection: sqlite3.Connection, path: Path, migrations: Sequenc
     if tables and owner != APPLICATION_ID:
         raise DataError(f"{path} is another program's database; name a station's own")
     if version > len(migrations):
-        raise DataError(f"{path} has format {version}, which is newer than this floodedge; upgrade floodedge")
+        raise DataError(
+            f"{path} has format {version}, which is newer than this floodedge; upgrade floodedge, or go back "
+            f"to the copy {path.name}.format-{len(migrations)}"
+        )
     return int(version)
 
 
+def has_every_column(connection: sqlite3.Connection) -> bool:
+    """Whether a database has all the tables and columns of its format."""
+    query = "SELECT t.name, c.name FROM sqlite_master t, pragma_table_info(t.name) c WHERE t.type = 'table'"
+    (version,) = connection.execute("PRAGMA user_version").fetchone()
+    with closing(sqlite3.connect(":memory:")) as model:
+        model.executescript(";".join(MIGRATIONS[:version]))
+        return set(model.execute(query)) <= set(connection.execute(query))
+
+
 def open_for_writing(path: Path, migrations: Sequence[str] = MIGRATIONS) -> sqlite3.Connection:
-    """Open a database, creating or migrating it. A migration happens whole or not at all."""
+    """Open a database, creating or migrating it. A migration happens whole or not at all, after a copy."""
     connection = sqlite3.connect(path, timeout=0.5, isolation_level=None)
     try:
         version = check_format(connection, path, migrations)
@@ -75,12 +99,30 @@ def open_for_writing(path: Path, migrations: Sequence[str] = MIGRATIONS) -> sqli
             "cache_size=-256",
         ):
             connection.execute(f"PRAGMA {pragma}")
-        if version < len(migrations):
+        if version == 0:
             _migrate(connection, migrations, version)
+        elif version < len(migrations):
+            _upgrade(connection, path, migrations, version)
     except BaseException:
         connection.close()
         raise
     return connection
+
+
+def _upgrade(connection: sqlite3.Connection, path: Path, migrations: Sequence[str], version: int) -> None:
+    copy = keep_copy(connection, path, version)
+    try:
+        _migrate(connection, migrations, version)
+    except sqlite3.Error:
+        copy.unlink()  # the database is unchanged, and the next attempt makes a new copy
+        raise
+    log.warning(
+        "%s was upgraded from format %d to %d. The earlier floodedge can open its copy, %s",
+        path,
+        version,
+        len(migrations),
+        copy.name,
+    )
 
 
 def _migrate(connection: sqlite3.Connection, migrations: Sequence[str], version: int) -> None:

@@ -5,7 +5,7 @@ They kept many values in lists, by position. The names of those positions are gi
 
 from typing import Any
 
-from floodedge.codec import Json
+from floodedge.codec import Json, Malformed
 
 _MONITOR_TIMES = ("reviewed", "paused", "told", "high_at", "late_since")
 _DOUBT = ("time", "value", "reason")
@@ -27,10 +27,21 @@ _SKILL = ("cases", "change_squared", "product", "error_squared")
 _CASE = ("series", "key", "start", "end", "base", "source")
 
 
-def upgraded_station(saved: Json) -> Json:
+def upgraded(key: str, saved: Any) -> Any:
+    """An entry of the table `state`. One that is in today's form already stays as it is. Raises Malformed."""
+    try:
+        if key == "station" and "watches" in saved:
+            return _station(saved)
+        if key == "intake" and "clock" not in saved:
+            # One table held the fields of all four parts, under the names that they still have.
+            return saved | dict.fromkeys(("clock", "untimed", "timestamps", "sensor_clocks"), saved)
+    except (LookupError, TypeError, ValueError, AttributeError) as error:
+        raise Malformed(f"it is of no earlier format ({error!r})") from None
+    return saved
+
+
+def _station(saved: Json) -> Json:
     """Format 1 has only `closed`, `newest`, `watches` and `own_output`."""
-    if "format" in saved:
-        return saved
     rain = saved.get("rain_sources", {})
     return {
         "closed": saved.get("closed"),

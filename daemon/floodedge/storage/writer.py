@@ -1,28 +1,37 @@
 """The daemon's side of the database. No fault here may stop an alert, so none is raised.
 
-What cannot be written waits in memory, and is tried again. A corrupt file is renamed and a new one begun.
+What cannot be written waits in memory, and is tried again. Only a file that SQLite finds damaged is renamed,
+and a new one begun.
 """
 
-import json
 import sqlite3
 import time
 from collections import OrderedDict
 from collections.abc import Callable, Hashable, Mapping
 from contextlib import closing, suppress
-from itertools import count
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import NamedTuple, TypeVar
 
-from floodedge.codec import Json
+from floodedge.codec import Json, dumps
 from floodedge.config.gateway import Storage
 from floodedge.errors import DataError
 from floodedge.events import Flag, Forecast, Input, Observation, RainForecast, Reading
 from floodedge.station.readings.gauge import Highest
+from floodedge.storage.copies import unused_name
+from floodedge.storage.datum_changes import DatumChange
 from floodedge.storage.integrity import IntegrityCheck, is_damage
 from floodedge.storage.outbox import Message, Outbox
 from floodedge.storage.reader import History, open_for_reading
 from floodedge.storage.retention import prune
-from floodedge.storage.rows import Write, alert_row, forecast_row, input_key, input_row, table_of
+from floodedge.storage.rows import (
+    Write,
+    alert_row,
+    datum_change_row,
+    forecast_row,
+    input_key,
+    input_row,
+    table_of,
+)
 from floodedge.storage.schema import open_for_writing
 from floodedge.throttle import throttled_logger
 
@@ -31,9 +40,16 @@ log = throttled_logger(__name__)
 RETRY_AFTER = 5  # seconds
 MAX_UNWRITTEN = 20_000
 LARGE_WAL = 64 * 2**20
-GARBLED = (ValueError, LookupError, TypeError, AttributeError)  # what a row of nonsense raises
 
 Result = TypeVar("Result")
+
+
+class Stored(NamedTuple):
+    """What was last committed, besides the log."""
+
+    state: Mapping[str, str]  # JSON, by key
+    learned: Mapping[str, bytes]
+    outbox: list[Message]
 
 
 class LogWriter:
@@ -47,31 +63,36 @@ class LogWriter:
         self._connection: sqlite3.Connection | None = None
         self._integrity = IntegrityCheck(path)
         self._unwritten: OrderedDict[Hashable, Write] = OrderedDict()
-        self._saved_state: dict[str, str] = {}
+        self._unwritten_changes: list[DatumChange] = []
+        self._garbled = 0  # the most rows that one read has skipped
+        self._saved_state: Mapping[str, str] = {}
         self._saved_learning: Mapping[str, bytes] = {}
         self._retry_at = 0.0
-        self._memory = 0  # the seconds of inputs that a restart needs
+        self._needed_since: int | None = None  # a restart needs the inputs from this time on
 
-    def load(self) -> tuple[dict[str, Any], list[Message]]:
-        """The state and the outbox, as last committed. Raises DataError for a foreign or newer file."""
-
-        def read(connection: sqlite3.Connection) -> tuple[dict[str, Any], list[Message]]:
-            state = {
-                key: History(connection).state(key) for key in ("station", "intake", "broker", "sequence")
-            }
-            self._saved_learning = History(connection).learned()
-            state["learned"] = self._saved_learning
-            return state, [Message(*row) for row in connection.execute("SELECT * FROM outbox ORDER BY id")]
-
+    def load(self) -> Stored:
+        """Raises DataError for a foreign or newer file."""
         with suppress(sqlite3.Error):  # met again below, where it is dealt with
             self._connection = open_for_writing(self.path)
-        loaded = self._read(read)
-        if loaded is None:
+        stored = self._query(
+            lambda history: Stored(history.state_texts(), history.learned(), history.outbox())
+        )
+        if stored is None:
             self.has_lost_state = self.rewrite_outbox = True
-        else:
-            self._saved_state = {"station": json.dumps(loaded[0]["station"])}
+            stored = Stored(state={}, learned={}, outbox=[])
+        elif self._garbled:
+            self.rewrite_outbox = True
+        self._saved_state, self._saved_learning = stored.state, stored.learned
         self._integrity.begin()
-        return loaded or ({}, [])
+        return stored
+
+    def keep_unread_state(self) -> None:
+        """The station could not go on from what was stored. Keep it, since the next commit replaces it."""
+        self.has_lost_state = True
+        for table in ("state", "learned"):
+            self._queue(
+                object(), Write(f"CREATE TABLE IF NOT EXISTS unread_{table} AS SELECT * FROM {table}", ())
+            )
 
     def note(self, output: Observation | RainForecast | Forecast) -> None:
         """Add an output to the next commit."""
@@ -83,6 +104,16 @@ class LogWriter:
     def note_alert(self, message: Json) -> None:
         self._queue(object(), alert_row(message))
 
+    def note_datum_change(self, change: DatumChange) -> None:
+        """All that is noted of the series so far is in the old datum."""
+        for key, write in self._unwritten.items():
+            if isinstance(write.item, Observation) and write.item.series == change.series:
+                self._unwritten[key] = write._replace(item=change.of_observation(write.item))
+            elif isinstance(write.item, RainForecast) and write.item.series == change.series:
+                self._unwritten[key] = write._replace(item=change.of_rain_forecast(write.item))
+        self._unwritten_changes.append(change)
+        self._queue(object(), datum_change_row(change))
+
     def invalidate_after(self, at: int) -> None:
         """Flag the readings that a wrong clock put in the future, and delete what followed from them."""
         for key, write in list(self._unwritten.items()):
@@ -90,10 +121,8 @@ class LogWriter:
                 del self._unwritten[key]
                 self._queue(object(), write._replace(item=None))
         flag = f"UPDATE readings SET flag = {Flag.FAIL.value}, failed_check = 'future'"
-        for statement in (
-            flag,
-            *(f"DELETE FROM {table}" for table in ("rain_forecasts", "nowcasts", "forecasts")),
-        ):
+        deletions = [f"DELETE FROM {table}" for table in ("rain_forecasts", "nowcasts", "forecasts")]
+        for statement in (flag, *deletions):
             self._queue(object(), Write(f"{statement} WHERE time > ?", (at,)))
 
     def _queue(self, key: Hashable, write: Write) -> None:
@@ -106,16 +135,16 @@ class LogWriter:
     def is_behind(self) -> bool:
         return bool(self.fault or self.rewrite_outbox or self._integrity.damage)
 
-    def commit(self, outbox: Outbox, state: Mapping[str, object], learned: Mapping[str, bytes]) -> None:
+    def commit(self, outbox: Outbox, state: Mapping[str, Json], learned: Mapping[str, bytes]) -> None:
         """Write the outputs, the outbox, the state and what was learnt in one transaction."""
         if time.monotonic() < self._retry_at:
             return
         if self._connection and self._integrity.was_removed():
             log.error("%s was removed while in use; a new one is begun", self.path)
-            self._move_on(self._unused_name("removed"))
+            self._move_on(unused_name(self.path, "removed", always_numbered=True))
         elif damage := self._integrity.damage:
-            self.start_afresh(damage)
-        texts = {key: json.dumps(value, separators=(",", ":")) for key, value in state.items()}
+            self._start_afresh(damage)
+        texts = {key: dumps(value) for key, value in state.items()}
         if self._attempt(lambda connection: self._write(connection, outbox, texts, learned)):
             if self.fault:
                 log.info("The database can be written again")
@@ -137,6 +166,7 @@ class LogWriter:
         added, finished = outbox.changes()
         connection.executemany("DELETE FROM outbox WHERE id = ?", zip(finished))
         connection.executemany("REPLACE INTO outbox VALUES (?, ?, ?, ?, ?, ?)", added)
+        connection.executemany("DELETE FROM state WHERE key = ?", zip(self._saved_state.keys() - texts))
         connection.executemany("REPLACE INTO state VALUES (?, ?)", texts.items() - self._saved_state.items())
         connection.executemany(
             "DELETE FROM learned WHERE key = ?", zip(self._saved_learning.keys() - learned)
@@ -147,23 +177,34 @@ class LogWriter:
         connection.execute("COMMIT")
         self._saved_learning = dict(learned)
         self._unwritten.clear()
+        self._unwritten_changes = []
         self._saved_state, self.rewrite_outbox = texts, False
         outbox.saved()
         return True
 
     def inputs(self, start: int, end: int) -> list[Observation | RainForecast]:
-        self._memory = end - start
-        written = self._read(lambda connection: list(History(connection).inputs(start, end))) or []
-        waiting = [item for _, _, item in self._unwritten.values() if item and start <= item.time <= end]
-        return [item for item in written if getattr(item, "check", "") != "future"] + waiting
+        self._needed_since = start
+        written = self._query(lambda history: list(history.inputs(start, end))) or []
+        waiting = [write.item for write in self._unwritten.values() if write.item]
+        return [*filter(_is_rightly_timed, written), *(item for item in waiting if start <= item.time <= end)]
+
+    def last_sound(self, series: str, most: int) -> list[Observation]:
+        found = self._query(lambda history: history.last_sound(series, most)) or []
+        for _, _, item in self._unwritten.values():
+            if isinstance(item, Observation) and item.series == series and item.flag < Flag.SUSPECT:
+                found.append(item)
+        return found[-most:]
+
+    def newest(self) -> int | None:
+        return self._query(History.newest)
 
     def highest(self, series: str) -> Highest | None:
-        return self._read(lambda connection: History(connection).highest(series))
+        return self._query(lambda history: history.highest(series))
 
     def earlier(self, item: Input) -> object:
         """What is logged for this series and time: a reading's raw value, or a rain forecast's start."""
-        if write := self._unwritten.get(input_key(item)):
-            return write.values[2]
+        if (write := self._unwritten.get(input_key(item))) and write.item:
+            return write.item.raw if isinstance(write.item, Observation) else write.item.start
         query = f"SELECT start FROM {table_of(item)} WHERE time = ? AND series = ?"
         if isinstance(item, Reading):
             query = "SELECT raw FROM readings WHERE time = ? AND series = ? AND failed_check != 'future'"
@@ -171,14 +212,18 @@ class LogWriter:
         return rows[0][0] if rows else None
 
     def prune(self, storage: Storage, newest: int | None, memory: int) -> bool:
-        self._memory = memory
         if newest is None or self.fault:
             return False
+        self._needed_since = newest - memory
         return bool(self._attempt(lambda connection: prune(connection, storage, newest, memory)))
 
     def faults(self) -> list[str]:
         self._integrity.look()
-        faults = [self.fault] * bool(self.fault)
+        faults = [self.fault] if self.fault else []
+        if self._garbled:
+            faults.append(
+                f"{self._garbled} rows of the database make no sense, and were skipped; check its disk"
+            )
         if self.set_aside:
             faults.append(
                 f"the database was corrupt; it is kept as {self.set_aside.name} and a new one begun"
@@ -188,23 +233,28 @@ class LogWriter:
                 faults.append("another program is holding a read open, so the database's WAL grows; close it")
         return faults
 
-    def close(self, outbox: Outbox, state: Mapping[str, object], learned: Mapping[str, bytes]) -> None:
+    def close(self, outbox: Outbox, state: Mapping[str, Json], learned: Mapping[str, bytes]) -> None:
         self._retry_at = 0.0
         self.commit(outbox, state, learned)
         if self.fault:
             log.error("%d rows could not be written, and are lost", len(self._unwritten))
         self._disconnect()
 
+    def _query(self, question: Callable[[History], Result]) -> Result | None:
+        def ask(connection: sqlite3.Connection) -> Result:
+            answer = question(history := History(connection, self._unwritten_changes))
+            self._garbled = max(self._garbled, history.garbled)
+            return answer
+
+        return self._read(ask)
+
     def _read(self, work: Callable[[sqlite3.Connection], Result]) -> Result | None:
-        try:
-            if self._connection or not self.fault:
-                result = self._attempt(work)
-                if self._connection:
-                    return result
-            with suppress(sqlite3.Error), closing(open_for_reading(self.path)) as connection:
-                return work(connection)  # a full or read-only disk can still be read
-        except GARBLED as error:
-            self.start_afresh(error)
+        if self._connection or not self.fault:
+            result = self._attempt(work)
+            if self._connection:
+                return result
+        with suppress(sqlite3.Error), closing(open_for_reading(self.path)) as connection:
+            return work(connection)  # a full or read-only disk can still be read
         return None
 
     def _attempt(self, work: Callable[[sqlite3.Connection], Result]) -> Result | None:
@@ -217,7 +267,7 @@ class LogWriter:
                 with suppress(sqlite3.Error):
                     if self._connection:
                         self._connection.rollback()
-                if not (may_start_afresh and is_damage(error) and self.start_afresh(error)):
+                if not (may_start_afresh and is_damage(error, self.path) and self._start_afresh(error)):
                     self._fail(error)
                     break
         return None
@@ -228,8 +278,8 @@ class LogWriter:
             log.error("%s", fault)
         self.fault, self._retry_at = fault, time.monotonic() + RETRY_AFTER
 
-    def start_afresh(self, damage: object) -> bool:
-        aside = self._unused_name("corrupt")
+    def _start_afresh(self, damage: object) -> bool:
+        aside = unused_name(self.path, "corrupt", always_numbered=True)
         if not self._move_on(aside):
             return False
         log.error(
@@ -238,19 +288,13 @@ class LogWriter:
         self.set_aside, self.has_lost_state = aside, True
         return True
 
-    def _unused_name(self, why: str) -> Path:
-        names = (self.path.with_name(f"{self.path.name}.{why}-{number}") for number in count(1))
-        return next(name for name in names if not name.exists())
-
     def _move_on(self, aside: Path) -> bool:
         """Leave the file for a new one, taking along the recent inputs that can still be read."""
         rescued: OrderedDict[Hashable, Write] = OrderedDict()
-        with suppress(sqlite3.Error, *GARBLED):
-            if self._connection and self._saved_state:
-                newest = json.loads(self._saved_state["station"])["newest"]
-                for item in History(self._connection).inputs(newest - self._memory):
-                    if getattr(item, "check", "") != "future":
-                        rescued[input_key(item)] = input_row(item)
+        with suppress(sqlite3.Error):
+            if self._connection and self._needed_since is not None:
+                for item in filter(_is_rightly_timed, History(self._connection).inputs(self._needed_since)):
+                    rescued[input_key(item)] = input_row(item)
         try:
             for suffix in ("-wal", "-shm", ""):  # before closing, which would delete the WAL
                 with suppress(FileNotFoundError):
@@ -268,3 +312,7 @@ class LogWriter:
             if self._connection:
                 self._connection.close()
         self._connection = None
+
+
+def _is_rightly_timed(item: Observation | RainForecast) -> bool:
+    return not (isinstance(item, Observation) and item.check == "future")

@@ -27,7 +27,7 @@ print(platform.machine(), "%d.%d" % sys.version_info[:2], int(sys.maxsize > 2**3
 print(os.path.realpath(sys.executable))
 """
 _IMPORT_TEST = (
-    "import floodedge.service.loop, onnxruntime, sqlite_utils, cryptography.hazmat.primitives.asymmetric"
+    "import floodedge.service.daemon, onnxruntime, sqlite_utils, cryptography.hazmat.primitives.asymmetric"
 )
 
 

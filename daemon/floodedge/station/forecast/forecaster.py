@@ -1,7 +1,7 @@
 """Choose the model for each step, and keep what its forecast taught.
 
-No error leaves `close` or `issue`, whatever its cause. A step then has no forecast and `fault` says why,
-while the alerts on observed levels go on.
+No error leaves `close`, `issue` or `account`, whatever its cause. A step then has no forecast and `fault`
+says why, while the alerts on observed levels go on.
 """
 
 import math
@@ -17,7 +17,7 @@ from floodedge.station.forecast.account import LearningAccount, account
 from floodedge.station.forecast.blend import blend
 from floodedge.station.forecast.drafts import Draft
 from floodedge.station.forecast.learner import Learner
-from floodedge.station.forecast.members import Members, Site, run_members
+from floodedge.station.forecast.members import LearnedSite, Members, run_members
 from floodedge.station.forecast.steps import OwnOutput, Step, Steps
 from floodedge.station.forecast.verification import Calibration
 from floodedge.station.models.model import Model
@@ -85,7 +85,11 @@ class Forecaster:
         if not self._learners:
             return None
         model = self.in_use or self._models[0]
-        return account(model, self._learners.values(), is_in_use=bool(self.in_use), network=self._network)
+        try:
+            return account(model, self._learners.values(), is_in_use=bool(self.in_use), network=self._network)
+        except Exception as error:
+            self.note_fault("the account of learning", error)
+            return None
 
     def close(self, now: int) -> Step:
         """All that is known at `now`, for `issue`."""
@@ -154,24 +158,26 @@ class Forecaster:
             issued.append(self._issue_alone(Steps(self._config, [step]), sites_then))
         return issued
 
-    def _learn(self, steps: Steps) -> dict[str, Site]:
+    def _learn(self, steps: Steps) -> dict[str, LearnedSite]:
         sites = {}
         for name, learner in self._learners.items():
             try:
                 sites[name] = learner.learn(steps)
             except Exception as error:
                 self.note_fault(f"learning {name}", error)
-                sites[name] = Site(learner.model, learner.site.solution.take([0] * len(steps)))
+                sites[name] = LearnedSite(learner.model, learner.site.solution.take([0] * len(steps)))
         return sites
 
-    def _issue_alone(self, steps: Steps, sites: Mapping[str, Site]) -> Forecasts:
+    def _issue_alone(self, steps: Steps, sites: Mapping[str, LearnedSite]) -> Forecasts:
         for model in self._models:
             if issued := self._attempt(model, steps, sites):
                 return issued[0]
         self.in_use = None
         return {}
 
-    def _attempt(self, model: Model, steps: Steps, sites: Mapping[str, Site]) -> list[Forecasts] | None:
+    def _attempt(
+        self, model: Model, steps: Steps, sites: Mapping[str, LearnedSite]
+    ) -> list[Forecasts] | None:
         """None if the model fails. The station is then as it was before."""
         try:
             members = run_members(self._config, model, steps, sites, self.own_output)

@@ -13,7 +13,7 @@ import numpy as np
 from floodedge.config import Config
 from floodedge.events import Array
 from floodedge.station.forecast.blend import blind_errors, mixed
-from floodedge.station.forecast.members import Members, Pair, Site, as_changes
+from floodedge.station.forecast.members import LearnedSite, Members, Pair, as_changes
 from floodedge.station.forecast.steps import Steps
 from floodedge.station.forecast.verification import (
     FORECASTS,
@@ -52,9 +52,9 @@ class Learner:
         return self._knowledge.regression.steps_seen
 
     @property
-    def site(self) -> Site:
+    def site(self) -> LearnedSite:
         """As it is now."""
-        return Site(self.model, self._knowledge.regression.solution)
+        return LearnedSite(self.model, self._knowledge.regression.solution)
 
     def start_from(self, model: Model) -> None:
         """Take up what the preferred model's history taught, if that is more than is known."""
@@ -63,7 +63,7 @@ class Learner:
         if history:
             self._take_up(self.model.unpack(history.regression))
 
-    def learn(self, steps: Steps) -> Site:
+    def learn(self, steps: Steps) -> LearnedSite:
         """Add the steps' readings to the regression, and give it as it was at each step."""
         readings = zip(steps.times, steps.latest(self.target).tolist(), strict=True)
         times = [now if _is_new(now, reading, self._trained_times) else None for now, reading in readings]
@@ -71,7 +71,7 @@ class Learner:
         knowledge, solution = self.model.learn(self._knowledge, times, windows)
         if knowledge is not self._knowledge:
             self._knowledge, self._packed_knowledge = knowledge, None
-        return Site(self.model, solution)
+        return LearnedSite(self.model, solution)
 
     def verification(self, model: Model) -> Verification:
         """A model has its own, since a fallback's errors say nothing of the model that it stands in for."""

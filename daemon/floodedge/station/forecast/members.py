@@ -23,20 +23,20 @@ NEWNESS = 0.5  # by how much a new station's bands are wider
 NEW_FOR = 200  # the steps over which that fades
 
 
-class Site(NamedTuple):
+class LearnedSite(NamedTuple):
     """The built-in model of one target, and what it had learned by each step."""
 
     model: TargetModel
     solution: Solution
 
-    def take(self, steps: slice) -> "Site":
-        return Site(self.model, self.solution.take(steps))
+    def take(self, steps: slice) -> "LearnedSite":
+        return LearnedSite(self.model, self.solution.take(steps))
 
 
 class Pair(NamedTuple):
     """The built-in and the trained forecast of one target. The arrays' first axis is the steps."""
 
-    site: Site
+    site: LearnedSite
     levels: Array  # at the issue times
     blind_for: int  # the steps since the target's last reading
     prediction: Prediction  # the built-in model's, for each rain scenario
@@ -52,7 +52,7 @@ class Members(NamedTuple):
 
 
 def run_members(
-    config: Config, model: Model, steps: Steps, sites: Mapping[str, Site], own_output: OwnOutput
+    config: Config, model: Model, steps: Steps, sites: Mapping[str, LearnedSite], own_output: OwnOutput
 ) -> Members:
     """Raises ModelError if any forecast is nonsense."""
     members = Members(drafts={}, pairs={}, modelled={}, rain_cases=[])
@@ -91,7 +91,9 @@ def _layout(model: TargetModel) -> Layout:
     return Layout(model.step, model.gauges.window, leads, model.signals, outputs=[model.target])
 
 
-def _run_built_in(site: Site, windows: Array, coming: Array, trained: Draft | None, blind_for: int) -> Pair:
+def _run_built_in(
+    site: LearnedSite, windows: Array, coming: Array, trained: Draft | None, blind_for: int
+) -> Pair:
     levels = windows[:, -1, 0]
     prediction = site.model.predict(windows, site.solution, coming)
     if not math.isfinite(prediction.leads.sum() + prediction.peaks.sum()):
@@ -108,7 +110,7 @@ def _run_built_in(site: Site, windows: Array, coming: Array, trained: Draft | No
     )
 
 
-def _stand_in(site: Site, target: Array, now: int, own_output: Mapping[int, float]) -> int:
+def _stand_in(site: LearnedSite, target: Array, now: int, own_output: Mapping[int, float]) -> int:
     """Fill `target` since its last reading with the station's own forecasts, and count those steps."""
     if not math.isnan(target[-1]):
         return 0

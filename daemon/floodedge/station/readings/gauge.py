@@ -4,7 +4,7 @@ import math
 import zlib
 from array import array
 from bisect import bisect_left, insort
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from floodedge.config import Config, Series
@@ -22,6 +22,14 @@ def convert(series: Series, raw: float) -> float:
         return raw
     value = raw * series.scale + series.offset
     return round(value if series.sensor_height is None else series.sensor_height - value, 9)
+
+
+def converted_value(series: Series, moves: Sequence[tuple[int, float]], time: int, raw: float) -> float:
+    """The same, with the offset of the sensor's last move before `time`."""
+    for since, offset in reversed(moves):
+        if since <= time:
+            return round(convert(series, raw) + offset, 9)
+    return convert(series, raw)
 
 
 def storm_number(name: str) -> float:
@@ -65,7 +73,7 @@ class Gauge:
         name, time, raw = reading.series, reading.time, reading.value
         if self.series.kind == "storm_name":
             return Observation(name, time, raw, storm_number(str(raw)), since=time)
-        amount = self.amount(time, raw, reading.converted)
+        amount = self._amount(time, raw, reading.converted)
         if not math.isfinite(amount):
             return Observation(name, time, raw, None, since=time, flag=Flag.FAIL, check="range")
         if self._rainfall:
@@ -86,7 +94,7 @@ class Gauge:
         if self.newest is None or observation.time > self.newest.time:
             self.newest = observation
         if self._rainfall:
-            amount = self.amount(observation.time, observation.raw, observation.converted)
+            amount = self._amount(observation.time, observation.raw, observation.converted)
             self._rainfall.remember(observation, amount)
             if observation.usable:
                 self._recent.add(observation.time, observation.usable)
@@ -113,14 +121,10 @@ class Gauge:
             return False
         return raw * series.scale + series.offset <= 0 or (raw == 0 and series.scale > 0)
 
-    def amount(self, time: int, raw: float | str, converted: bool) -> float:
-        """A sensor's number in the series' unit and datum."""
+    def _amount(self, time: int, raw: float | str, converted: bool) -> float:
         if isinstance(raw, str):
             return math.nan
-        if converted or not self._moves:
-            return raw if converted else convert(self.series, raw)
-        offset = next((offset for since, offset in reversed(self._moves) if since <= time), None)
-        return convert(self.series, raw) if offset is None else round(convert(self.series, raw) + offset, 9)
+        return raw if converted else converted_value(self.series, self._moves, time, raw)
 
 
 class Gauges(dict[str, Gauge]):
