@@ -29,5 +29,5 @@ def read(config: Config, data: tuple[Path, ...]) -> None:
     try:
         sys.stdout.writelines(tidy_text(record, config))
         sys.stdout.flush()
-    finally:  # last, where it is seen, and also when `head` has closed the pipe
+    finally:  # Print the account last, where the user sees it, even if `head` has closed the pipe.
         click.echo("\n".join(record.account), err=True)

@@ -2,8 +2,8 @@
 
     formats -> tables -> timestamps, values -> series -> Record -> playback
 
-Nothing here guesses in silence: an ambiguity is a DataError that names the key which settles it, and an
-assumption is a line of the record's account.
+Nothing here guesses without saying so. An ambiguity raises a DataError that names the key which settles it.
+An assumption becomes a line of the record's account.
 """
 
 from floodedge.records.reader import read_and_report, read_record

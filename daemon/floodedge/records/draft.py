@@ -20,9 +20,10 @@ from floodedge.records.tables import words
 from floodedge.records.timestamps.zones import offset_name, seasons
 from floodedge.times import DAY, HOUR, MINUTE, format_duration
 
-_STEPS = [each * MINUTE for each in (10, 15, 20, 30)] + [each * HOUR for each in (1, 2, 3, 4, 6, 8, 12, 24)]
+_STEPS = [minutes * MINUTE for minutes in (10, 15, 20, 30)]
+_STEPS += [hours * HOUR for hours in (1, 2, 3, 4, 6, 8, 12, 24)]
 _USUAL_UNITS = {"level": "m", "flow": "m3/s", "rain": "mm"}
-_CONTROLS = r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]"  # which no comment may hold
+_CONTROLS = r"[\x00-\x1f\x7f-\x9f\u2028\u2029\ud800-\udfff]"  # A TOML comment must not hold these.
 _NO_PLACE = words.Vocabulary("train training test data history export record readings values new old all")
 _ZONES = [f"America/{city}" for city in ("New_York", "Chicago", "Denver", "Los_Angeles", "Halifax")]
 _ZONES += ["Europe/London", "Europe/Berlin", "Europe/Athens", "Australia/Sydney", "Pacific/Auckland"]
@@ -44,13 +45,13 @@ Found = dict[str, Candidate]  # by the series' name
 
 
 @dataclass(frozen=True)
-class Draft:
+class ConfigDraft:
     text: str
-    account: list[str]  # of a trial read
+    account: list[str]  # what a trial read of the files found
     failure: DataError | None  # why no series could be found in the files
 
 
-def draft_config(paths: Sequence[Path], timezone: str | None, file_keys: Mapping[str, object]) -> Draft:
+def draft_config(paths: Sequence[Path], timezone: str | None, file_keys: Mapping[str, object]) -> ConfigDraft:
     """A valid configuration, in which each line that the files do not settle is marked GUESS."""
     files = ["[files]  # for a file that could be read in two ways; an error names the key that it needs"]
     files += [_line(key, value) for key, value in file_keys.items()]
@@ -58,7 +59,8 @@ def draft_config(paths: Sequence[Path], timezone: str | None, file_keys: Mapping
     target = _choose_target(series) if series else "level"
     site = _site(paths, timezone, series.get(target))
     blocks = [list(_station(site, timezone)), files]
-    blocks += [_series(site, *each, each[0] == target) for each in series.items()] or [[_NEW_SERIES]]
+    tables = [_series(site, name, candidate, is_target=name == target) for name, candidate in series.items()]
+    blocks += tables or [[_NEW_SERIES]]
     record, doubt = None, failure
     try:
         record = read_record(parse_config(_joined(blocks)), paths) if series else None
@@ -69,7 +71,7 @@ def draft_config(paths: Sequence[Path], timezone: str | None, file_keys: Mapping
     title = [f"Drafted by floodedge init {source}. Check each line marked GUESS.", *doubts]
     comments = [f"# {line}" for text in title for line in textwrap.wrap(re.sub(_CONTROLS, " ", text), 108)]
     threshold = [f"# {line}" for line in _threshold(record.columns.get(target) if record else None, target)]
-    return Draft(_joined([comments, *blocks, threshold]), record.account if record else doubts, failure)
+    return ConfigDraft(_joined([comments, *blocks, threshold]), record.account if record else doubts, failure)
 
 
 def _find_series(paths: Sequence[Path], zone: str | None, files: list[str]) -> tuple[Found, DataError | None]:
@@ -78,32 +80,42 @@ def _find_series(paths: Sequence[Path], zone: str | None, files: list[str]) -> t
     try:
         candidates = survey(paths, parse_config(_joined([station, files, [_NEW_SERIES]])))
     except ConfigError as error:
-        raise ConfigError("--" + str(error).split(".", 2)[2].replace("_", "-", 1)) from None
+        _file, _table, problem = str(error).split(".", 2)  # It reads "config.toml: files.KEY: ...".
+        raise ConfigError("--" + problem.replace("_", "-", 1)) from None
     except DataError as error:
         if "files." not in str(error):  # no key would help
             raise
         return {}, error
-    for each in candidates:
-        name = _identifier(" ".join(Path(part).stem if part == each.source else part for part in each.parts))
-        name = name if name[:1].isalpha() else f"{each.kind or 'series'}_{name}".rstrip("_")
-        series[f"{name}_{len(series) + 1}" if name in series else name] = each
+    for candidate in candidates:
+        name = _identifier(
+            " ".join(Path(part).stem if part == candidate.source else part for part in candidate.parts)
+        )
+        name = name if name[:1].isalpha() else f"{candidate.kind or 'series'}_{name}".rstrip("_")
+        series[f"{name}_{len(series) + 1}" if name in series else name] = candidate
     if paths and not series:
         return {}, DataError(f"{paths[0]}: no column of numbers beside the times; check the export")
     return series, None
 
 
 def _choose_target(series: Found) -> str:
-    """Tables tend to run downstream: the last level. Where no kind is known, the one that varies most."""
+    """Choose the last level, because columns tend to run downstream. Failing that, the last flow or rain.
+
+    If no series has a known kind, choose the one with the most different values, and guess its kind.
+    """
     for kind in ("level", "flow", "rain"):
         if names := [name for name, candidate in series.items() if candidate.kind == kind]:
             return names[-1]
-    lengths = [name for name, each in series.items() if each.unit and each.unit.suits("level")]
+    lengths = [name for name, candidate in series.items() if candidate.unit and candidate.unit.suits("level")]
     name = max(lengths or series, key=lambda name: len(np.unique(series[name].readings.values)))
-    for each in (each for each in series.values() if each.parts[-1] == series[name].parts[-1]):
-        values = each.readings.values
+    for candidate in (
+        candidate for candidate in series.values() if candidate.parts[-1] == series[name].parts[-1]
+    ):
+        values = candidate.readings.values
         is_often_dry = 3 * np.count_nonzero(values == 0) >= len(values) > 0
-        is_rain = str(each.unit) in ("mm", "in") and (values < 1).any() if each.unit else is_often_dry
-        each.kind = "rain" if is_rain else "level"
+        is_rain = (
+            str(candidate.unit) in ("mm", "in") and (values < 1).any() if candidate.unit else is_often_dry
+        )
+        candidate.kind = "rain" if is_rain else "level"
     return name
 
 
@@ -139,7 +151,7 @@ def _series(site: Site, name: str, candidate: Candidate, is_target: bool) -> lis
         lines.append(_line("column", column))
     lines.append(_line("topic", f"gauges/{site.id}/{name}", "GUESS: where the live readings arrive"))
     if is_target:
-        lines.append(_line("target", True, "GUESS: the series to forecast"))
+        lines.append(_line("target", value=True, comment="GUESS: the series to forecast"))
     if kind == "rain":
         lines += [_line("measure", "rate")] if symbol.endswith("/h") else _rain_keys(site, candidate)
     return lines if candidate.kind else [f"# {line.replace('GUESS: ', '')}" for line in lines]
@@ -154,11 +166,11 @@ def _rain_keys(site: Site, candidate: Candidate) -> Iterator[str]:
     yield from (_line(key, value, f"GUESS: {why}") for key, (value, why) in advice.items())
     if "measure" not in advice:
         yield "# " + _line("measure", "counter", "if it is a running total, not a depth")
-        yield "# " + _line("dry_when_absent", True, "if dry steps are left out")
+        yield "# " + _line("dry_when_absent", value=True, comment="if dry steps are left out")
 
 
 def _threshold(column: Column | None, target: str) -> Iterator[str]:
-    """Left as a comment: a flood level is a fact about the site, which no record can tell."""
+    """An example threshold, to be written as a comment. Only the user can know the site's flood level."""
     value = float(f"{np.quantile(column.values, 0.995):.6g}") if column else 1.0
     yield from ("There are no alerts until you enter the site's own thresholds.", "[thresholds.warning]")
     yield _line("series", target)
@@ -175,7 +187,9 @@ def _line(key: str, value: object, comment: str = "") -> str:
 
 
 def _quoted(text: str) -> str:
-    plain = (each if each.isprintable() and each not in '"\\' else f"\\U{ord(each):08x}" for each in text)
+    plain = (
+        letter if letter.isprintable() and letter not in '"\\' else f"\\U{ord(letter):08x}" for letter in text
+    )
     return f'"{"".join(plain)}"'
 
 

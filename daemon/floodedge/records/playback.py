@@ -47,7 +47,7 @@ def tabulate(config: Config, record: Record) -> Table:
     ends = [
         int(time) for column in record.columns.values() for time in (*column.times[:1], *column.times[-1:])
     ]
-    ends += [item.time for item in record.logged if isinstance(item, Reading)]
+    ends += [reading.time for reading in record.logged if isinstance(reading, Reading)]
     if not ends:
         raise DataError("the record holds no readings; check it with `floodedge read`")
     first, last = ceil_to(min(ends), step), ceil_to(max(ends), step)
@@ -56,8 +56,8 @@ def tabulate(config: Config, record: Record) -> Table:
         span = f"{format_time(first)} to {format_time(last)}"
         raise DataError(f"the record spans over {MAX_STEPS:,} steps ({span}); correct stray times or cut it")
     gauges, grid = Gauges(config), Grid(config, steps)
-    for item in with_progress("Checking the readings", record.inputs(config), record.size):
-        if isinstance(item, Reading) and (observation := gauges.observe(item)):
+    for given in with_progress("Checking the readings", record.inputs(config), record.size):
+        if isinstance(given, Reading) and (observation := gauges.observe(given)):
             grid.add(observation)
     return Table(first, step, list(config.series), grid.window(last, steps))
 
@@ -79,7 +79,7 @@ def replay(
     """
     inputs = with_progress("Replaying", record.inputs(config), record.size)
     if perfect_rain:
-        readings = (item for item in inputs if isinstance(item, Reading))
+        readings = (given for given in inputs if isinstance(given, Reading))
         inputs = heapq.merge(_hindsight(config, tabulate(config, record)), readings, key=attrgetter("time"))
         exact = {name: replace(series, forecast_error=0.0) for name, series in config.series.items()}
         config = replace(config, series=exact)
@@ -99,8 +99,8 @@ def replay(
 
 
 def _outputs(station: Station, inputs: Iterator[Input]) -> Iterator[Forecast | Alert]:
-    for count, item in enumerate(inputs, 1):
-        station.take(item)
+    for count, given in enumerate(inputs, 1):
+        station.take(given)
         if count % INPUTS_AT_ONCE == 0:
             yield from station.settle()
     yield from station.tick(station.newest or 0)

@@ -20,7 +20,7 @@ from floodedge.records.series.forecasts import read_forecasts
 from floodedge.records.series.matching import find_all, in_own_export
 from floodedge.records.series.merging import check_blocks, merge
 from floodedge.records.series.rain import rain_remarks
-from floodedge.records.tables.table import Table, counted, listed
+from floodedge.records.tables.table import TextTable, counted, listed
 from floodedge.times import format_time
 
 log = logging.getLogger(__name__)
@@ -82,23 +82,28 @@ class _Reader:
             parts = listed((table.part or table.path.name for table in unused), 4)
             self._record.account.append(f"{path}: none of the series is in {parts}")
 
-    def _read_table(self, table: Table) -> bool:
+    def _read_table(self, table: TextTable) -> bool:
         """Whether the table held any of the series."""
         contents, wanted = Contents(table), self._config.series
         self._names += contents.names
         if not (matches := find_all(contents)):
             return False
         if contents.ahead is not None:
-            for each in read_forecasts(contents, matches, contents.ahead):
-                if self._forecasts.setdefault((each.series, each.time), each) != each:
-                    problem = f"a second forecast of {each.series} issued at {format_time(each.time)}"
+            for forecast in read_forecasts(contents, matches, contents.ahead):
+                if self._forecasts.setdefault((forecast.series, forecast.time), forecast) != forecast:
+                    problem = f"a second forecast of {forecast.series} issued at {format_time(forecast.time)}"
                     raise DataError(f"{table.title}: {problem}; keep one forecast for each issue time")
         else:
             for name, piece in extract(contents, matches).items():
                 check_blocks(wanted[name], piece, self._pieces[name], table)
                 self._pieces[name].append(piece)
-            own = {name: match for name in wanted if (match := in_own_export(contents, wanted[name], True))}
-            for name, piece in extract(contents, own).items():  # they stand as a database's readings would
+            own = {
+                name: match
+                for name in wanted
+                if (match := in_own_export(contents, wanted[name], converted=True))
+            }
+            # These rows are converted already, so they are treated like a database's readings.
+            for name, piece in extract(contents, own).items():
                 column = replace(merge(wanted[name], [piece], self._config)[0], converted=True)
                 self.add(column.readings(name), [f"{name}: took the rows without `raw` as converted"])
         self._zone_conflicts.append(contents.timeline.zone_conflict)
@@ -114,10 +119,10 @@ class _Reader:
 
     def finish(self, files: str) -> Record:
         if all(self._zone_conflicts) and (conflict := next(iter(self._zone_conflicts), None)):
-            raise conflict  # files.timezone can be meant for no other file
+            raise conflict  # Every file contradicts files.timezone, so the key is not meant for another file.
         record, lines = self._record, []
         record.rain_forecasts.extend(self._forecasts.values())
-        logged = {each.series for each in record.logged}
+        logged = {entry.series for entry in record.logged}
         for name, series in self._config.series.items():
             if pieces := self._pieces.pop(name):
                 column, remarks = merge(series, pieces, self._config)

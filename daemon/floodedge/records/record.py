@@ -40,7 +40,7 @@ class Record:
         return readings + len(self.rain_forecasts) + len(self.logged)
 
     def names(self, config: Config) -> list[str]:
-        """Of its columns. What a forecast does not wait for comes first."""
+        """The names of its columns. The series that a forecast does not wait for come first."""
         names = (name for name in config.series if name in self.columns)
         return sorted(names, key=lambda name: config.series[name].is_awaited)
 

@@ -19,7 +19,7 @@ from floodedge.records.series.extract import file_units
 from floodedge.records.series.matching import Match
 from floodedge.records.tables import words
 from floodedge.records.tables.cells import Integers
-from floodedge.records.tables.table import Table, place_name
+from floodedge.records.tables.table import TextTable, place_name
 from floodedge.records.timestamps.time_forms import is_date
 from floodedge.records.values.numbers import read_numbers
 from floodedge.records.values.unit_labels import Unit, known_unit, suffix_unit
@@ -31,11 +31,11 @@ _KIND_BY_UNIT = {"flow": "flow", "rate": "rain", "m": "level", "ft": "level"}  #
 
 @dataclass
 class Candidate:
-    parts: tuple[str, ...]  # of its `column` key
+    parts: tuple[str, ...]  # joined by ":", these are its `column` key
     kind: str | None  # None for what seems to be neither water nor a storm
     unit: Unit | None
     readings: Column  # as well as they can be read so far
-    source: str  # a part that would tell its table from another's
+    source: str  # a further part, for when another table has a column of the same name
     is_unit_stated: bool
     is_stamped_at_start: bool
     zones: list[tzinfo]
@@ -50,11 +50,11 @@ def survey(paths: Iterable[Path], config: Config) -> list[Candidate]:
         for table in open_tables(path, replace(config, files=replace(config.files, skip_unreadable=True))):
             for candidate in _candidates(_contents(table)):
                 by_name.setdefault(":".join(candidate.parts).casefold(), []).append(candidate)
-    return [each for same in by_name.values() for each in _distinct(same)][:_MOST_SERIES]
+    return [candidate for same in by_name.values() for candidate in _distinct(same)][:_MOST_SERIES]
 
 
-def _contents(table: Table) -> Contents:
-    """Where it is unclear which column of dates is the time, the first will do for now."""
+def _contents(table: TextTable) -> Contents:
+    """If it is unclear which column of dates is the time, use the first. The trial read reports the doubt."""
     with suppress(DataError):
         return Contents(table)
     dated = [place_name(column) for column in range(len(table.headings)) if table.mostly(column, is_date)]
@@ -64,11 +64,14 @@ def _contents(table: Table) -> Contents:
 
 def _distinct(same: list[Candidate]) -> Iterable[Candidate]:
     """Columns of one name are one series, unless they overlap in time or are blocks without headings."""
-    spans = sorted((times[0], times[-1]) for each in same if len(times := each.readings.times))
+    spans = sorted((times[0], times[-1]) for candidate in same if len(times := candidate.readings.times))
     overlap = any(2 * (end - later) > end - start for (start, end), (later, _) in pairwise(spans))
     if overlap or (same[1:] and same[0].source.startswith("block") and "column" in same[0].parts[-1]):
-        return {each.source: replace(each, parts=(each.source, *each.parts)) for each in same}.values()
-    return [max(same, key=lambda each: len(each.readings.times))]
+        return {
+            candidate.source: replace(candidate, parts=(candidate.source, *candidate.parts))
+            for candidate in same
+        }.values()
+    return [max(same, key=lambda candidate: len(candidate.readings.times))]
 
 
 def _candidates(contents: Contents) -> Iterator[Candidate]:
@@ -80,7 +83,7 @@ def _candidates(contents: Contents) -> Iterator[Candidate]:
         for column in only if is_long else contents.values + storms[:1]:
             match, parts = Match(column, rows, labels), labels if is_long else labels + _name(table, column)
             named = _named_kind(contents, column, parts, storms)
-            stated = next(iter(file_units(contents, match, named, None)), None)
+            stated = next(iter(file_units(contents, match, named, declared=None)), None)
             unit = stated or _hinted_unit(contents, column, parts[-1], named)
             is_clear = not unit or unit.suits(named) or unit.suits("level")
             is_clear &= bool(named or words.NO_WATER.is_in(parts[-1]))
@@ -90,8 +93,16 @@ def _candidates(contents: Contents) -> Iterator[Candidate]:
                 zones, readings = list(contents.timeline.zones), _readings(contents, column, rows, unit)
             if labels and zones and not len(readings.times):
                 continue
-            facts = source, bool(stated), contents.is_stamped_at_start, zones
-            yield Candidate(parts, named if is_clear else kind, unit, readings, *facts)
+            yield Candidate(
+                parts=parts,
+                kind=named if is_clear else kind,
+                unit=unit,
+                readings=readings,
+                source=source,
+                is_unit_stated=bool(stated),
+                is_stamped_at_start=contents.is_stamped_at_start,
+                zones=zones,
+            )
 
 
 def _readings(contents: Contents, column: int, rows: Integers, unit: Unit | None) -> Column:
@@ -107,17 +118,17 @@ def _labelled_rows(contents: Contents) -> list[tuple[tuple[str, ...], Integers]]
     for column in sorted(contents.labels, key=lambda c: any(map(words.kind_in, contents.rows_of(c)))):
         labels = list(contents.rows_of(column).items())[:_MOST_SERIES]
         split = [((*names, label), rows[np.isin(rows, own)]) for names, rows in sets for label, own in labels]
-        split = [each for each in split if len(each[1])][:_MOST_SERIES]
+        split = [(names, rows) for names, rows in split if len(rows)][:_MOST_SERIES]
         is_subject = words.fold(contents.table.name(column)) in ("series", "parameter")
         sets = split if len(split) > len(sets) or (split and is_subject) else sets
     return sets
 
 
-def _name(table: Table, column: int) -> tuple[str, ...]:
-    """The shortest name that is this column's alone."""
+def _name(table: TextTable, column: int) -> tuple[str, ...]:
+    """The shortest name that no other column has."""
     forms = [((words.bare(h.name),), (h.name,), (*h.above[-1:], h.name)) for h in table.headings]
     for parts, others in zip(forms[column], zip(*forms, strict=True), strict=True):
-        names = [words.fold("".join(each)) for each in others]
+        names = [words.fold("".join(form)) for form in others]
         if names.count(names[column]) == 1 and all(parts) and "\ufffd" not in parts[-1]:
             return parts
     return (place_name(column),)
@@ -134,7 +145,10 @@ def _named_kind(contents: Contents, column: int, parts: tuple[str, ...], storms:
 
 
 def _hinted_unit(contents: Contents, column: int, name: str, kind: str | None) -> Unit | None:
-    """From the name's ending, or for a first column the one length that the header gives a size in."""
+    """Guess a unit from the name's ending, as in level_cm.
+
+    Failing that, the first column takes the unit of a length in the header, such as "Datum: 12 m".
+    """
     if (hint := suffix_unit(name)) and (hint.suits(kind) or str(hint) == "mm"):  # flow_in has no unit
         return hint
     sizes = re.findall(r"\d +(\S+)$", "\n".join(contents.table.remarks), re.MULTILINE)

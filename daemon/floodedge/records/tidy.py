@@ -17,10 +17,10 @@ _ROWS_AT_ONCE = 100_000
 
 
 def tidy_text(record: Record, config: Config) -> Iterator[str]:
-    """The header, then `time,series,value` in time order. Each different time and value is written once.
+    """The header, then `time,series,value` in time order. For speed, equal values are formatted only once.
 
-    Where some series is converted, `raw` follows with the sensor's own number, or empty if the reading came
-    converted. Reading back goes by it, and so never converts twice.
+    If any series needs conversion, a column `raw` holds the sensor's own number. It is empty for a reading
+    that came converted. The reader uses `raw`, and so never converts a value twice.
     """
     width = 4 if any(map(_converts, config.series.values())) else 3
     yield _line(*("time", "series", "value", "raw")[:width])
@@ -35,9 +35,12 @@ def tidy_text(record: Record, config: Config) -> Iterator[str]:
             texts = [_end(series, raw, None if column.converted else offset, width) for raw in raws.tolist()]
             ends.append(np.array(texts, dtype=object)[places])
         times.append(column.times)
-    logged = [each for each in record.logged if isinstance(each, Reading)]
-    times.append(np.array([each.time for each in logged], dtype=np.int64))
-    ends.append(np.array([_end(config.series[x.series], x.value, None, width) for x in logged], dtype=object))
+    logged = [reading for reading in record.logged if isinstance(reading, Reading)]
+    times.append(np.array([reading.time for reading in logged], dtype=np.int64))
+    texts = [
+        _end(config.series[reading.series], reading.value, offset=None, width=width) for reading in logged
+    ]
+    ends.append(np.array(texts, dtype=object))
     all_times, all_ends = np.concatenate(times), np.concatenate(ends)
     for rows in np.array_split(np.argsort(all_times, kind="stable"), len(all_times) // _ROWS_AT_ONCE + 1):
         moments, places = np.unique(all_times[rows], return_inverse=True)
@@ -46,11 +49,16 @@ def tidy_text(record: Record, config: Config) -> Iterator[str]:
 
 
 def _end(series: Series, raw: float | str, offset: float | None, width: int) -> str:
-    """A line without its time. `offset` is of the sensor's last move, or None if the value is converted."""
+    """A line without its time. `offset` is that of the sensor's last move, or None for a converted value."""
     if isinstance(raw, str):
         return _line(*("", series.name, raw, raw)[:width])
     value = raw if offset is None else convert(series, raw)
-    last = "" if width == 3 else "," if offset is None and _converts(series) else f",{raw}"
+    if width == 3:
+        last = ""
+    elif offset is None and _converts(series):
+        last = ","
+    else:
+        last = f",{raw}"
     return f"{_line('', series.name)[:-1]},{round(value + offset, 9) if offset else value}{last}\n"
 
 

@@ -33,7 +33,9 @@ def test_labels_are_known_by_their_behaviour(desk, rows, labels):
     refusal = desk.refusal(content)
     assert "'xyz' holds" in refusal and "files.series_column" in refusal and "repeats" not in refusal
     assert desk.values(content, level=f'column = "{labels[0]}:level"') == [1.1, 1.2, 1.3]
-    assert [each.column for each in drafted(desk, content).series.values()] == [f"{x}:level" for x in labels]
+    assert [series.column for series in drafted(desk, content).series.values()] == [
+        f"{label}:level" for label in labels
+    ]
 
 
 def test_times_that_start_again_without_a_label(desk):
@@ -63,7 +65,7 @@ def test_the_draft_of_a_long_table_goes_by_its_telling_labels(desk):
         f"0{n}:00,r{code}{n},t{code[-1]},{code},{n}.5,{unit}" for code, unit in UNITS.items() for n in (1, 2)
     ]
     config = drafted(desk, table("time,id,ts_id,what,_value,uom", *rows))
-    assert {each.column: each.unit for each in config.series.values()} == UNITS
+    assert {series.column: series.unit for series in config.series.values()} == UNITS
 
 
 def test_a_second_header_begins_another_series(desk):
@@ -71,7 +73,7 @@ def test_a_second_header_begins_another_series(desk):
     content = block.format("Kew", "00", 1.25, "02") + block.format("Ham", "01", 7.25, "03")
     assert "line 5: another series begins" in desk.refusal(content, level='column = "column 2"')
     assert desk.values(content, level='column = "Ham:column 2"') == [7.25, 1.5]
-    assert [each.column for each in drafted(desk, content).series.values()] == [
+    assert [series.column for series in drafted(desk, content).series.values()] == [
         "block 1:column 2",
         "block 2:column 2",
     ]

@@ -40,7 +40,7 @@ def test_files_and_a_database_read_back_together(desk):
     config, database = desk.write(CONFIG, "config.toml"), desk.folder / "station.db"
     log, time = LogWriter(database), 1723510800
     log.load()
-    log.note(Observation("level", time, 4000.0, 1.0, time))
+    log.note(Observation(series="level", time=time, raw=4000.0, value=1.0, since=time))
     log.close(Outbox(), {}, {})
     first = run("read", "-c", config, desk.write(DATA), database).stdout
     assert first.endswith("level,-0.25,5250.0\n2024-08-13T01:00:00Z,level,1.0,\n")
@@ -76,11 +76,11 @@ def test_read_moves_a_sensor_and_a_start_stamp_only_once(desk):
 
 def test_init_for_a_new_sensor():
     config = parse_config(run("init", "--timezone", "Asia/Taipei").stdout)
-    assert [(each.kind, each.unit, each.target) for each in config.series.values()] == [
+    assert [(series.kind, series.unit, series.target) for series in config.series.values()] == [
         ("level", "m", True),
         ("rain", "mm", False),
     ]
-    assert config.station.timezone == "Asia/Taipei" and all(each.topic for each in config.series.values())
+    assert config.station.timezone == "Asia/Taipei" and all(series.topic for series in config.series.values())
 
 
 @pytest.mark.parametrize(
@@ -109,7 +109,10 @@ def test_init_then_read(desk):
     path = desk.folder / "config.toml"
     run("init", data, "--timezone", "Europe/Berlin", "-o", path)
     config = load_config(path)
-    found = {name: (each.kind, each.unit, each.measure, each.target) for name, each in config.series.items()}
+    found = {
+        name: (series.kind, series.unit, series.measure, series.target)
+        for name, series in config.series.items()
+    }
     assert found == {"rain": ("rain", "mm", "rate", False), "stage": ("level", "cm", "depth", True)}
     assert config.station.step == 900
     assert "# GUESS" in path.read_text() and "# [series.battery]" in path.read_text()
@@ -134,14 +137,14 @@ def test_init_then_read(desk):
 )
 def test_init_finds_the_series(desk, files, columns):
     result = run("init", *(desk.write(text, name) for name, text in files.items()))
-    assert {each.column or name for name, each in parse_config(result.stdout).series.items()} == columns
+    assert {series.column or name for name, series in parse_config(result.stdout).series.items()} == columns
     assert "NOT FOUND" not in result.stderr and "Still to settle" not in result.stderr
 
 
 def test_init_takes_a_place_in_metres_for_a_gauge(desk):
     data = desk.write("time,rain_mm,weir_m,bridge_m\n2024-08-13T06:00Z,0,1,2\n2024-08-13T07:00Z,3,1.1,2")
     series = parse_config(run("init", data).stdout).series.values()
-    assert [(each.kind, each.target) for each in series] == [
+    assert [(drafted.kind, drafted.target) for drafted in series] == [
         ("rain", False),
         ("level", False),
         ("level", True),

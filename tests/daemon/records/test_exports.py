@@ -30,7 +30,7 @@ def rows(pattern, between="\n"):
         }
         for n, v in enumerate(VALUES)
     )
-    return between.join(pattern.format(**each) for each in fields)
+    return between.join(pattern.format(**values) for values in fields)
 
 
 def zipped(**members):
@@ -189,8 +189,8 @@ def test_a_unit_stated_anywhere_must_agree(desk, form):
 
 
 def test_json_by_the_paths_of_messages(desk):
-    item = '{{"sent": "2024-02-0{h}", "at": {s}, "id": "{name}", "body": {{"h": {v}}}}}'
-    items = [rows(item.replace("{name}", name), ",") for name in ("A", "B")]
+    template = '{{"sent": "2024-02-0{h}", "at": {s}, "id": "{name}", "body": {{"h": {v}}}}}'
+    items = [rows(template.replace("{name}", name), ",") for name in ("A", "B")]
     content = f'{{"data": [{items[0]},{items[1].replace("1.", "7.")}]}}'
     keys = 'value_path = "data[*].body.h"\ntime_path = "data[*].at"\nwhere = "id=A"'
     assert desk.readings(content, level=keys) == list(zip(HOURS, VALUES, strict=True))

@@ -31,7 +31,7 @@ ROW = "2024-08-13,1\n"
         (b"PK\x03\x04 cut short", "file is damaged"),
         (b"\xd0\xcf\x11\xe0", "save it as unlocked xlsx"),
     ],
-    ids=lambda each: repr(each[:24]),
+    ids=lambda text: repr(text[:24]),
 )
 def test_refused(desk, content, cause):
     assert cause in desk.refusal(content)

@@ -69,7 +69,10 @@ def forecasts(*rows):
 
 def test_rain_forecasts(desk):
     record = desk.record(forecasts("rain,60,2", "rain,30,1.5", "level,30,9"), series=TWO)
-    assert (record.columns, record.rain_forecasts) == ({}, [RainForecast("rain", 3600, 3600, 1800, (1.5, 2))])
+    assert (record.columns, record.rain_forecasts) == (
+        {},
+        [RainForecast(series="rain", time=3600, start=3600, period=1800, depths=(1.5, 2))],
+    )
 
 
 @pytest.mark.parametrize("gap", ["rain,30,", "rain,40,1"])
@@ -80,6 +83,6 @@ def test_rain_forecast_ends_at_its_first_gap(desk, gap):
 
 
 def test_two_forecasts_for_one_issue_time(desk):
-    one, other = forecasts("rain,10,1"), forecasts("rain,10,2")
-    assert len(desk.record({"a.csv": one, "b.csv": one}, series=TWO).rain_forecasts) == 1
-    assert "b.csv: a second forecast" in desk.refusal({"a.csv": one, "b.csv": other}, series=TWO)
+    first, other = forecasts("rain,10,1"), forecasts("rain,10,2")
+    assert len(desk.record({"a.csv": first, "b.csv": first}, series=TWO).rain_forecasts) == 1
+    assert "b.csv: a second forecast" in desk.refusal({"a.csv": first, "b.csv": other}, series=TWO)

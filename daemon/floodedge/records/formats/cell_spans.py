@@ -71,7 +71,8 @@ class CellSpans:
         cells.view(np.uint64)[:] &= _masks(width).take(lengths, axis=0, mode="clip").ravel()
         if longest > width:
             letters_of(cells)[lengths > width, -2:] = ord("~")
-        # Padding has the lowest codes but for the blanking zeros, which wrap round to the highest.
+        # Quotes, spaces and tabs have lower codes than any other text. Subtracting 1 wraps the blanking zeros
+        # round to 255, so the minimum shows whether any cell is padded.
         is_padded = (letters_of(cells) - np.uint8(1)).min(initial=_QUOTE) < _QUOTE
         return np.strings.strip(cells, _PADDING) if is_padded else cells
 

@@ -14,13 +14,18 @@ from floodedge.records.tables.table import NoTable
 _BOMS = {"utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-16": (codecs.BOM_LE, codecs.BOM_BE)}
 _CODE_PAGES = ("cp1252", "cp950", "cp932", "cp949", "gbk", "cp1251", "cp1250")
 _VOCABULARIES = (words.TIME, words.SERIES, words.RAIN, words.LEVEL, words.FLOW, words.TRACE, words.STORM_NAME)
-_KEYWORDS = [word for each in _VOCABULARIES for word in each.words if len(word) > 1 and not word.isascii()]
+_KEYWORDS = [
+    word for vocabulary in _VOCABULARIES for word in vocabulary.words if len(word) > 1 and not word.isascii()
+]
 _KEYWORDS += ["°c", "m³/s", "上午", "下午", "午前", "午後", "오전", "오후"]
 IN_DOUBT = "not UTF-8, and the encoding is uncertain, so only ASCII text was relied on (files.encoding)"
 
 
 def decode(path: Path, raw: bytes, declared: str | None, expected: Iterable[str]) -> tuple[bytes, list[str]]:
-    """The text, and notes. A code page is recognised by known words, above all the `expected` names."""
+    """The text as UTF-8, and notes for the account.
+
+    A code page is recognised by the known words that it reveals. The `expected` names count most.
+    """
     if wide := _wide_encoding(raw):
         return _tidy(_to_utf8(path, raw, wide, "the file is damaged; export it again")), []
     if re.search(rb"[\x01-\x08\x0e-\x19]", raw[:1000]):
@@ -62,7 +67,8 @@ def _recognise(raw: bytes, expected: Iterable[str]) -> str | None:
     for code_page in _CODE_PAGES:
         if _is_valid(raw, code_page):
             text = head[:20_000].decode(code_page, errors="replace").casefold()
-            scores[code_page] = sum(x in words.fold(text) for x in names), sum(x in text for x in _KEYWORDS)
+            names_found = sum(name in words.fold(text) for name in names)
+            scores[code_page] = names_found, sum(keyword in text for keyword in _KEYWORDS)
     best = max(scores, key=scores.__getitem__, default=None)
     return best if best and any(scores[best]) else None
 

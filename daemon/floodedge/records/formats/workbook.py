@@ -12,17 +12,17 @@ from floodedge.config import Config
 from floodedge.errors import DataError
 from floodedge.records.formats.delimited import read_delimited
 from floodedge.records.tables.limits import MAX_CELLS, MAX_COLUMNS, too_large
-from floodedge.records.tables.table import Table
+from floodedge.records.tables.table import TextTable
 
 _SEPARATOR = "\x1f"  # no cell holds it, so none needs quotes
 _SHEET_ROWS = 1_048_576
 
 
-def read_workbook(path: Path, raw: bytes, config: Config) -> Iterator[Table]:
+def read_workbook(path: Path, raw: bytes, config: Config) -> Iterator[TextTable]:
     import openpyxl
 
     try:
-        with warnings.catch_warnings(action="ignore"):  # of styles and charts, which we do not read
+        with warnings.catch_warnings(action="ignore"):  # It warns about styles and charts, which we ignore.
             book = openpyxl.load_workbook(BytesIO(raw), read_only=True, data_only=True)
             sheets = {sheet.title: "\n".join(_lines(path, sheet)).encode() for sheet in book.worksheets}
     except DataError:
@@ -53,6 +53,6 @@ def _text(value: object) -> str:
         case timedelta():  # how 24:00 is stored
             minutes, seconds = divmod(round(value.total_seconds()), 60)
             return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
-        case float() if len(repr(value).partition(".")[2]) == 3:
-            return f"{value!r}0"  # a true number, in which the point cannot be parting thousands
+        case float() if len(repr(value).partition(".")[-1]) == 3:
+            return f"{value!r}0"  # Write 1.234 as 1.2340, so that the point cannot mean thousands.
     return " ".join(str(value).split())

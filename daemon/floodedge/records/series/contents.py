@@ -9,7 +9,7 @@ import numpy as np
 from floodedge.errors import DataError
 from floodedge.records.tables import words
 from floodedge.records.tables.cells import Integers, distinct, groups
-from floodedge.records.tables.table import Heading, Table
+from floodedge.records.tables.table import Heading, TextTable
 from floodedge.records.timestamps.hour_columns import unfold_hours
 from floodedge.records.timestamps.time_columns import TimeColumns, find_time_columns
 from floodedge.records.timestamps.time_forms import is_clock, is_date
@@ -23,9 +23,9 @@ Labels = dict[str, Integers]
 
 
 class Contents:
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: TextTable) -> None:
         issued, lead, time = map(table.find, ("issued", "lead_min", "time"))
-        # In a table of forecasts, the column of leads or else of valid times.
+        # Only a table of forecasts has this column. It holds the leads, or else the valid times.
         self.ahead = None if issued is None else (time if lead is None else lead)
         if issued is not None and self.ahead is not None:
             self.times = TimeColumns((issued,))
@@ -52,7 +52,7 @@ class Contents:
 
     @cached_property
     def codes(self) -> list[int]:
-        """The columns of words or whole numbers, any of which could say whose reading a row is."""
+        """The columns of words or whole numbers. Any of them could name the series of each row."""
         table, others = self.table, (*self.units, *self.quality)
         free = [c for c in self.free if table.samples[c] and c not in others]
         texts = [c for c in free if c not in self.numeric and not table.mostly(c, is_date)]
@@ -61,14 +61,17 @@ class Contents:
 
     @cached_property
     def _named_labels(self) -> list[int]:
-        """A column called "gauge" may hold the readings themselves, and then has decimals."""
+        """The columns that files.series_column names, or else those with a heading such as "station".
+
+        A "gauge" column with decimals holds readings, and does not count.
+        """
         declared = [self.table.find(name) for name in self.table.config.files.series_column if name]
         named = [column for column in self.codes if words.SERIES.names(self.table.name(column))]
         return [column for column in self.free if column in declared] or named
 
     @cached_property
     def labels(self) -> list[int]:
-        """The columns that split the table into series, known by name or by how the times run beside them."""
+        """The columns that split the table into series. They are found by name, or by their pattern."""
         table, found = self.table, list(self._named_labels)
         if table.config.files.series_column == ("",):
             return []
@@ -80,7 +83,10 @@ class Contents:
         return found
 
     def _separating(self, columns: list[int], rows: Integers) -> Iterator[int]:
-        """The columns that tell the most rows apart go first, and of those the ones that people can read."""
+        """Yield the columns that separate series.
+
+        Columns that tell the most rows apart are tried first. In a tie, words come before numeric codes.
+        """
         times, group = self.timeline.wall[rows], np.zeros(len(rows), dtype=np.int64)
         codes = {c: distinct(self.table.cells(c, rows))[1] for c in (*self._named_labels, *columns)}
         cyclic = [c for c in columns if _is_cyclic(codes[c], c in self.numeric, self.table.samples[c][0])]
@@ -112,7 +118,9 @@ class Contents:
         """The one column of values, as a long table has."""
         named = [c for c in self.free if words.VALUE.names(self.table.name(c)) and self.table.samples[c]]
         varying = [column for column in self.values if len(set(self.table.samples[column])) > 1]
-        choices = (named, [c for c in named if c in self.numeric], self.values, varying * bool(self.labels))
+        choices = [named, [c for c in named if c in self.numeric], self.values]
+        if self.labels:
+            choices.append(varying)
         return next((columns[0] for columns in choices if len(columns) == 1), None)
 
     @property
@@ -123,28 +131,32 @@ class Contents:
 
 
 def _is_unit(text: str) -> bool:
-    """M is a flag, and IN a place."""
+    """Capital letters do not count as a unit, because "M" may be a flag and "IN" a place."""
     return not text.isupper() and known_unit(text) is not None
 
 
 def _is_quality(heading: Heading) -> bool:
-    """As in "Level flag" or "Quality code", or by a word in the line below."""
+    """Whether a heading such as "Level flag" or "Quality code", or the line below it, speaks of quality."""
     ending = " ".join([*words.words_in(words.bare(heading.name))[-2:], *heading.below])
     return words.QUALITY.is_in(ending) and not words.SERIES.is_in(heading.name)
 
 
 def _is_cyclic(codes: Integers, is_numeric: bool, label: str) -> bool:
-    """Whether a few labels repeat in a cycle. Seven may be weekdays, and a small reading may flicker."""
+    """Whether two to six labels repeat in a cycle.
+
+    Seven labels may be weekdays. A number needs three digits, because a small reading may also alternate.
+    """
     count = codes.max() + 1
     returns = codes[count:] == codes[:-count]
-    return 1 < count < 7 and returns.sum() >= max(0.8 * len(returns), 4) and len(label) > 2 * is_numeric
+    shortest = 3 if is_numeric else 1
+    return 1 < count < 7 and returns.sum() >= max(0.8 * len(returns), 4) and len(label) >= shortest
 
 
 def _separates(codes: Integers, group: Integers, times: Integers, is_cyclic: bool) -> bool:
-    """Whether a column's labels are of series that run side by side, within each group of rows.
+    """Whether a column's labels name series that cover the same times, within each group of rows.
 
-    In order of time such labels keep changing. A remark may do so too, but it does not give one time
-    several rows, stand in long runs in the file, or repeat in a cycle.
+    When the rows are sorted by time, such labels keep changing. Remarks may do so too, so one more sign is
+    needed: one time has several labels, or the labels stand in long runs in the file, or they form a cycle.
     """
     by_time, by_line = np.lexsort((times, group)), np.argsort(group, kind="stable")
     is_one_group = np.diff(group[by_line]) == 0

@@ -1,7 +1,7 @@
 """Take the configured series out of one table."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +11,7 @@ from floodedge.records.series.contents import Contents
 from floodedge.records.series.matching import Match
 from floodedge.records.tables import words
 from floodedge.records.tables.cells import Integers, Mask, groups, rewritten
-from floodedge.records.tables.table import Table, listed
+from floodedge.records.tables.table import TextTable, listed
 from floodedge.records.timestamps.order import misplaced
 from floodedge.records.values import unit_labels
 from floodedge.records.values.missing import drop_codes
@@ -30,10 +30,16 @@ class Piece:
     times: Integers
     values: NDArray[Any]
     present: Mask
-    left_out: Mask  # an empty cell beside other series, which is as if the row were not there
-    span: tuple[int, int]  # of the whole table
+    left_out: Mask  # the empty cells beside other series, which count as if their rows were absent
+    span: tuple[int, int]  # the first and last time of all the series taken from the table
     origin: str
     remarks: list[str]
+
+
+class _TimedRows(NamedTuple):
+    rows: Integers
+    times: Integers
+    lines: Integers
 
 
 def extract(contents: Contents, matches: dict[str, Match]) -> dict[str, Piece]:
@@ -42,7 +48,7 @@ def extract(contents: Contents, matches: dict[str, Match]) -> dict[str, Piece]:
     found = {name: _timed(contents, m.rows, [m.column]) for name, m in matches.items() if m.labels}
     if wide:
         found |= dict.fromkeys(wide, _timed(contents, contents.rows, list(wide.values())))
-    ends = [int(end(times)) for _, times, _ in found.values() if len(times) for end in (np.min, np.max)]
+    ends = [int(end(timed.times)) for timed in found.values() if len(timed.times) for end in (np.min, np.max)]
     pieces = {}
     for name, match in matches.items():
         (rows, times, lines), series = found[name], table.config.series[name]
@@ -55,7 +61,17 @@ def extract(contents: Contents, matches: dict[str, Match]) -> dict[str, Piece]:
                 remarks.append('the times seem to begin each period; if so, set stamped_at = "start"')
             span = min(ends) + delay, max(ends) + delay
             origin = ":".join((*match.labels, table.name(match.column)))
-            pieces[name] = Piece(table.title, lines, times, values, present, left_out, span, origin, remarks)
+            pieces[name] = Piece(
+                source=table.title,
+                lines=lines,
+                times=times,
+                values=values,
+                present=present,
+                left_out=left_out,
+                span=span,
+                origin=origin,
+                remarks=remarks,
+            )
     return pieces
 
 
@@ -65,7 +81,7 @@ def _ends(starts: Integers, period: int, varies: bool) -> Integers:
     return starts + (np.append(intervals, intervals[-1])[places] if varies and len(intervals) else period)
 
 
-def _timed(contents: Contents, rows: Integers, columns: list[int]) -> tuple[Integers, Integers, Integers]:
+def _timed(contents: Contents, rows: Integers, columns: list[int]) -> _TimedRows:
     table, timeline = contents.table, contents.timeline
     rows, times = timeline.times(rows, columns)
     if not table.config.files.unsorted and (place := misplaced(times)) is not None:
@@ -74,7 +90,7 @@ def _timed(contents: Contents, rows: Integers, columns: list[int]) -> tuple[Inte
         raise table.error(rows[place], f"the times jump out of order, {jump}; {fix}")
     if (times[1:] < times[:-1]).any():
         table.note("sorted the rows by time")
-    return rows, times, table.lines[rows]
+    return _TimedRows(rows, times, table.lines[rows])
 
 
 def read_values(contents: Contents, match: Match, series: Series) -> tuple[NDArray[Any], Mask, list[str]]:
@@ -90,12 +106,14 @@ def read_values(contents: Contents, match: Match, series: Series) -> tuple[NDArr
     return values, ~np.isnan(values), remarks
 
 
-def _read_names(table: Table, column: int, rows: Integers) -> NDArray[np.str_]:
+def _read_names(table: TextTable, column: int, rows: Integers) -> NDArray[np.str_]:
     names = np.strings.decode(rewritten(table.cells(column, rows), str), errors="replace")
     if table.encoding_in_doubt and (garbled := np.strings.find(names, "\ufffd") >= 0).any():
         problem = f'the encoding of {table.name(column)!r} is uncertain; set files.encoding, as in "big5"'
         raise table.error(rows[garbled.argmax()], problem)
-    return np.where(np.isin(names, [x for x in set(names.tolist()) if words.fold(x) in _NO_NAME]), "", names)
+    return np.where(
+        np.isin(names, [name for name in set(names.tolist()) if words.fold(name) in _NO_NAME]), "", names
+    )
 
 
 def _drop_bad(values: NDArray[Any], contents: Contents, match: Match, series: Series) -> list[str]:
@@ -128,17 +146,22 @@ def _check_unit(contents: Contents, match: Match, series: Series) -> list[str]:
 
 
 def file_units(contents: Contents, match: Match, kind: str | None, declared: Unit | None) -> dict[Unit, int]:
-    """Each unit that the file gives for these rows, and the first row in it. The nearest statement counts."""
+    """Each unit that the file gives for these rows, and the first row that has it.
+
+    A unit in the heading or beside the values is preferred to one in the lines above the table.
+    """
     table, heading, rows = contents.table, contents.table.headings[match.column], match.rows
-    is_only = match.column in (contents.value_column, *contents.values[: not table.has_header])
+    is_only = match.column == contents.value_column
+    if not table.has_header and match.column in contents.values[:1]:
+        is_only = True
     units = [*map(known_unit, heading.below), *map(unit_labels.unit_in, (heading.name, *match.labels))]
     units.append(unit_labels.split_unit(table.text(match.column, rows[0]))[1] if not declared else None)
-    # The "in" of flow_in is no unit, so a name's ending counts only if it measures the same thing.
+    # The "in" of flow_in is not inches, so a name's ending counts only if it measures the declared quantity.
     hint = unit_labels.suffix_unit(heading.name)
     units.append(hint if hint and declared and hint.measures == declared.measures else None)
     stated = {unit: int(rows[0]) for unit in list(filter(None, units))[:1]}
     for column in contents.units:
-        is_named = table.name(column).endswith("units." + heading.name.rpartition(".")[2])
+        is_named = table.name(column).endswith("units." + heading.name.split(".")[-1])
         if column == match.column + 1 or is_named or (is_only and len(contents.units) == 1):
             for cell, places in groups(table.cells(column, rows)):
                 if unit := known_unit(cell):

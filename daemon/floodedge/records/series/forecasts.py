@@ -8,7 +8,7 @@ from floodedge.records.series.contents import Contents
 from floodedge.records.series.extract import read_values
 from floodedge.records.series.matching import Match
 from floodedge.records.tables.cells import Floats, Integers
-from floodedge.records.tables.table import Table, counted
+from floodedge.records.tables.table import TextTable, counted
 from floodedge.records.timestamps.time_columns import TimeColumns
 from floodedge.records.timestamps.timeline import Timeline
 from floodedge.records.values.numbers import read_numbers
@@ -27,13 +27,14 @@ def read_forecasts(contents: Contents, matches: dict[str, Match], ahead: int) ->
             table.note(f"left out the forecasts of {name}: only those of rain are an input")
         elif len(rows):
             depths, _, remarks = read_values(contents, Match(match.column, rows, match.labels), series)
-            found = _gather(table, name, rows, issued, _leads(table, ahead, rows, issued, series), depths)
+            leads = _leads(table, column=ahead, rows=rows, issued=issued, series=series)
+            found = _gather(table, name, rows=rows, issued=issued, leads=leads, depths=depths)
             table.note("; ".join((f"{name}: {counted(len(found), 'rain forecast')}", *remarks)))
             forecasts += found
     return forecasts
 
 
-def _leads(table: Table, column: int, rows: Integers, issued: Integers, series: Series) -> Integers:
+def _leads(table: TextTable, column: int, rows: Integers, issued: Integers, series: Series) -> Integers:
     if column == table.find("time"):
         timed, valid = Timeline(table, TimeColumns((column,))).times(rows, [])
         seconds = np.full(len(rows), np.nan)
@@ -48,7 +49,7 @@ def _leads(table: Table, column: int, rows: Integers, issued: Integers, series: 
 
 
 def _gather(
-    table: Table, name: str, rows: Integers, issued: Integers, leads: Integers, depths: Floats
+    table: TextTable, name: str, rows: Integers, issued: Integers, leads: Integers, depths: Floats
 ) -> list[RainForecast]:
     order = np.lexsort((leads, issued))
     order = order[leads[order] > 0]
@@ -63,7 +64,8 @@ def _gather(
         period = int(np.diff(ahead).min() if len(issue) > 1 else ahead[0])
         is_sound = (ahead == ahead[0] + period * np.arange(len(issue))) & (depths[issue] >= 0)
         if sound := depths[issue][np.logical_and.accumulate(is_sound)].tolist():
-            forecasts.append(RainForecast(name, time, time + int(ahead[0]) - period, period, tuple(sound)))
+            start = time + int(ahead[0]) - period
+            forecasts.append(RainForecast(name, time=time, start=start, period=period, depths=tuple(sound)))
             dropped -= len(sound)
     if dropped:
         table.note(f"{name}: dropped {counted(dropped, 'lead')} not ahead of the issue time, or after a gap")

@@ -10,7 +10,7 @@ from floodedge.config import Series
 from floodedge.records.series.contents import Contents
 from floodedge.records.tables import words
 from floodedge.records.tables.cells import Integers
-from floodedge.records.tables.table import Table, listed, place_name
+from floodedge.records.tables.table import TextTable, listed, place_name
 from floodedge.records.tables.words import bare, fold
 from floodedge.records.values.unit_labels import known_unit
 
@@ -19,8 +19,8 @@ from floodedge.records.values.unit_labels import known_unit
 class Match:
     column: int
     rows: Integers
-    labels: tuple[str, ...] = ()  # none in a wide table, where the rows are all
-    is_own: bool = False  # printed by `read` or `export`, and so stamped at the end
+    labels: tuple[str, ...] = ()  # empty in a wide table, where the series has every row
+    is_own: bool = False  # `read` or `export` printed it, so each time is the end of a period
 
 
 def find_all(contents: Contents) -> dict[str, Match]:
@@ -35,21 +35,24 @@ def find_all(contents: Contents) -> dict[str, Match]:
 
 
 def in_own_export(contents: Contents, series: Series, converted: bool = False) -> Match | None:
-    """What `read` and `export` print goes by the series' name. A row without `raw` is already converted."""
+    """Find a series by its name in the output of `read` or `export`.
+
+    A row with an empty `raw` is already converted. `converted` selects those rows in place of the others.
+    """
     label, value, raw = map(contents.table.find, ("series", "value", "raw"))
     if label is None or value is None or (rows := contents.rows_of(label).get(series.name)) is None:
         return None
     if raw is None or series.files_converted:
-        return None if converted else Match(value, rows, (series.name,), raw is not None)
+        return None if converted else Match(value, rows, labels=(series.name,), is_own=raw is not None)
     has_raw = contents.table.cells(raw, rows) != b""
-    return Match(value if converted else raw, rows[has_raw != converted], (series.name,), True)
+    return Match(value if converted else raw, rows[has_raw != converted], labels=(series.name,), is_own=True)
 
 
 def _find(contents: Contents, series: Series) -> Match | None:
     wanted, conditions = series.column or series.name, []
     if contents.table.is_json:
         wanted = series.column or series.value_path or series.name
-        conditions = [condition.partition("=")[2].strip() for condition in series.where]
+        conditions = [condition.partition("=")[-1].strip() for condition in series.where]
     match = in_own_export(contents, series)
     for cut in range(wanted.count(":") + 1):
         match = match or _select(contents, conditions + wanted.split(":", cut), series)
@@ -57,7 +60,7 @@ def _find(contents: Contents, series: Series) -> Match | None:
 
 
 def _in_file_named(contents: Contents, name: str) -> Match | None:
-    """level.csv or level_2024.csv, with a single column of values."""
+    """Match a file that is named after the series, like level_2024.csv, and has one column of values."""
     stem = re.sub(r"([\W_]+\d{4,})*(\.\w+)?(\.gz)?$", "", contents.table.path.name)
     is_named = fold(name) in map(fold, (stem, contents.table.path.stem, contents.table.part))
     column = contents.value_column
@@ -90,12 +93,14 @@ def _select(contents: Contents, parts: list[str], series: Series) -> Match | Non
     return Match(columns[0], rows, tuple(labels)) if len(rows) else None
 
 
-def _rank(part: str, table: Table, column: int) -> int:
+def _rank(part: str, table: TextTable, column: int) -> int:
     """How well a heading matches a name; 0 for not at all."""
     heading, wanted = table.headings[column], fold(part)
     name, others = heading.name, (*heading.above, *heading.below)
-    if name == part or not wanted or "\ufffd" in bare(name):
-        return 6 * (name == part) or int(part == place_name(column))
+    if name == part:
+        return 6
+    if not wanted or "\ufffd" in bare(name):
+        return 1 if part == place_name(column) else 0
     tests = (
         wanted == fold(place_name(column)),
         wanted in map(fold, others),
@@ -107,7 +112,11 @@ def _rank(part: str, table: Table, column: int) -> int:
 
 
 def _labelled(contents: Contents, part: str, is_qualifier: bool) -> Integers | None:
-    """A name alone must not be taken from a column of remarks in a wide table."""
+    """The rows that have `part` as a label.
+
+    Other columns of words are searched only if `part` qualifies another name, or the table has a "value"
+    column. Otherwise a remark in a wide table could be taken for a series' name.
+    """
     table = contents.table
     others = [c for c in contents.codes if c not in contents.numeric or words.SERIES.is_in(table.name(c))]
     for column in contents.labels + (others if is_qualifier or table.columns(words.VALUE.names) else []):
@@ -120,7 +129,7 @@ def _is_label(label: str, part: str) -> bool:
     return label.casefold() == part.casefold() or (not label[0].isdigit() and fold(label) == fold(part) != "")
 
 
-def _is_source(table: Table, part: str) -> bool:
+def _is_source(table: TextTable, part: str) -> bool:
     path, pattern = table.path, part.casefold()
     names = (path.name, path.stem, f"{path.parent.name}/{path.name}", table.part)
     stated = (cell.strip(' "#').casefold() for line in table.remarks for cell in re.split("[,;:=\t]", line))
@@ -128,7 +137,7 @@ def _is_source(table: Table, part: str) -> bool:
 
 
 def _check_one_gauge(contents: Contents, match: Match, series: Series) -> None:
-    """Rows of two stations must not run together into one series. A footer's text is no station."""
+    """Refuse a series whose rows come from two stations. Text in a footer does not count as a station."""
     table = contents.table
     for column in set(contents.labels) - {match.column}:
         is_reading = np.zeros(len(table.lines), dtype=bool)

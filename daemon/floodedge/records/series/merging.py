@@ -11,14 +11,17 @@ from floodedge.records.record import Column
 from floodedge.records.series.extract import Piece
 from floodedge.records.tables.cells import Integers
 from floodedge.records.tables.limits import MAX_FILLED
-from floodedge.records.tables.table import Table, are_few, counted
+from floodedge.records.tables.table import TextTable, are_few, counted
 from floodedge.times import DAY, MINUTE, format_duration, format_time
 
 _LONGEST_DRY_SPELL_BETWEEN_FILES = 31 * DAY
 
 
-def check_blocks(series: Series, piece: Piece, earlier: list[Piece], table: Table) -> None:
-    """Blocks of one file are of two series if their times interleave, or if no headings say otherwise."""
+def check_blocks(series: Series, piece: Piece, earlier: list[Piece], table: TextTable) -> None:
+    """Refuse to join two blocks of one file that seem to be different series.
+
+    They seem so if they share no time, and either their spans overlap or they have no headings.
+    """
     for other in earlier if table.part.startswith("block") else ():
         overlap = max(other.span[0], piece.span[0]) < min(other.span[1], piece.span[1])
         is_apart = (overlap or not table.has_header) and not np.isin(piece.times, other.times).any()
@@ -108,7 +111,7 @@ def _step_of(times: Integers, station_step: int) -> int:
 
 
 def _spans(pieces: list[Piece]) -> list[tuple[int, int]]:
-    """The times that the files cover. A year that has no file was not a dry one."""
+    """The periods that the files cover. A long gap between files is missing data, and not dry weather."""
     spans: list[tuple[int, int]] = []
     for start, end in sorted(piece.span for piece in pieces):
         if spans and start - spans[-1][1] <= _LONGEST_DRY_SPELL_BETWEEN_FILES:

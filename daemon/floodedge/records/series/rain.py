@@ -29,7 +29,7 @@ def rain_remarks(series: Series, column: Column, config: Config) -> list[str]:
 
 
 def _depths(series: Series, column: Column, config: Config) -> Floats:
-    """As the station would count them. Dry spells are passed over, for speed."""
+    """The depths as the station would count them. Dry spells are skipped, for speed."""
     times, values = column.times, column.values
     is_apart = series.period_varies or (np.diff(times) >= (series.period or 0)).all()
     if series.measure == "depth" and is_apart and convert(series, 1.0) == 1:
@@ -52,7 +52,7 @@ def advise(series: Series, column: Column, site: Site) -> Advice:
     if measure == "depth" and (changes > 0).sum() >= max(enough, 3 * len(falls)):
         measure, advice["measure"] = "counter", ("counter", "the values rise like a running total")
     if measure == "counter":
-        resets = (floor_to(int(times[fall]) - bool(column.values[fall]), HOUR) for fall in falls[:400])
+        resets = (_reset_hour(int(times[fall]), column.values[fall]) for fall in falls[:400])
         hours = Counter(f"{datetime.fromtimestamp(time, site.zone):%H:%M}" for time in resets)
         for hour, count in hours.most_common(1):
             if 2 * count > hours.total() and (count > 2 or hour == "00:00"):
@@ -68,8 +68,13 @@ def advise(series: Series, column: Column, site: Site) -> Advice:
     return advice
 
 
+def _reset_hour(time: int, count: float) -> int:
+    """The hour in which a counter fell. If it has counted rain since, the reset came before this reading."""
+    return floor_to(time - 1 if count else time, HOUR)
+
+
 def _steady_intervals(times: Integers) -> dict[int, int]:
-    """Each interval that lasts for a while, and when it first does."""
+    """Each interval between readings that lasts for a while, and the time at which it first begins."""
     intervals = np.diff(times) + MINUTE // 2
     intervals -= intervals % MINUTE
     starts = np.flatnonzero(np.diff(intervals, prepend=-1))

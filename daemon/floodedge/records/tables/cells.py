@@ -39,7 +39,7 @@ def letters_of(cells: Cells) -> Letters:
 
 
 def _words(cells: Cells) -> NDArray[np.uint64]:
-    """Eight bytes at a time, which compare far quicker than text does: a row for each eight."""
+    """The cells as 8-byte integers, which compare far faster than text. Row n has each cell's n-th word."""
     width = -(-cells.itemsize // 8)
     return np.ascontiguousarray(cells, dtype=f"S{8 * width}").view(np.uint64).reshape(-1, width).T
 

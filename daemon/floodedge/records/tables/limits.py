@@ -4,7 +4,7 @@ from pathlib import Path
 
 from floodedge.errors import DataError
 
-MAX_BYTES = 500_000_000  # of a file, and of a workbook when unpacked
+MAX_BYTES = 500_000_000  # for a file, both before and after it is unpacked
 MAX_CELLS = 100_000_000
 MAX_COLUMNS = 2_000
 MAX_CELL_BYTES = 128  # a longer cell is cut short, and is then neither a number nor a time

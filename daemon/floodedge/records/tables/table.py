@@ -16,7 +16,7 @@ SKIP = "correct it, or set files.skip_unreadable = true to leave it out"
 
 
 class NoTable(DataError):
-    """A file that is no record at all, which in an archive is no fault."""
+    """The file is not a record at all. Inside an archive, such a file is skipped."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Heading:
 
 
 @dataclass(eq=False)
-class Table:
+class TextTable:
     path: Path
     config: Config
     headings: list[Heading]
@@ -39,7 +39,7 @@ class Table:
     remarks: list[str] = field(default_factory=list)  # titles and comments
     encoding_in_doubt: bool = False
     is_json: bool = False
-    zone_conflict: DataError | None = None  # between its header and files.timezone
+    zone_conflict: DataError | None = None  # set if its header contradicts files.timezone
     notes: list[str] = field(default_factory=list)  # for the account
 
     @property
@@ -74,14 +74,16 @@ class Table:
     def find(self, name: str) -> int | None:
         """The column that a key names, by its heading or as "column 3"."""
         names = ((place_name(c), h.name, "".join(h.above) + h.name) for c, h in enumerate(self.headings))
-        return next((column for column, each in enumerate(names) if fold(name) in map(fold, each)), None)
+        return next(
+            (column for column, aliases in enumerate(names) if fold(name) in map(fold, aliases)), None
+        )
 
     def cells(self, column: int, rows: Integers | None = None) -> Cells:
         """A column, or those of its cells that are in `rows`, which are in order."""
         cells = self.content[column]
         return cells if rows is None or len(rows) == len(cells) else cells.take(rows)
 
-    def only(self, rows: Integers, columns: list[int]) -> "Table":
+    def only(self, rows: Integers, columns: list[int]) -> "TextTable":
         """Some rows of some columns, the other columns being left blank. Notes go to this table."""
         blank = np.broadcast_to(np.bytes_(b" "), len(rows))
         content = [self.cells(c, rows) if c in columns else blank for c in range(len(self.headings))]

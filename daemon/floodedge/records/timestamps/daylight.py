@@ -5,16 +5,16 @@ from datetime import datetime, timedelta, tzinfo
 import numpy as np
 
 from floodedge.records.tables.cells import Integers, Mask
-from floodedge.records.tables.table import Table
+from floodedge.records.tables.table import TextTable
 from floodedge.records.timestamps.zones import offset_name, seasons
 from floodedge.times import DAY, HOUR
 
 
-def to_utc(table: Table, zone: tzinfo, rows: Integers, wall: Integers) -> tuple[Integers, Mask, Mask]:
-    """The times of the rows, which of them never happened, and which could not be told."""
+def to_utc(table: TextTable, zone: tzinfo, rows: Integers, wall: Integers) -> tuple[Integers, Mask, Mask]:
+    """The rows' times in UTC, a mask of times that never happened, and a mask of times that are unclear."""
     before, after = _offsets(zone, wall)
     times, unclear = wall - before, np.zeros(len(wall), dtype=bool)
-    # A fixed clock would have shown where the record runs through a change to summer time.
+    # If the record jumps correctly over the change to summer time, its clock follows daylight saving.
     passes_spring = ((np.diff(before) * np.diff(wall) > 0) & (np.abs(np.diff(wall)) <= 2 * HOUR)).any()
     repeated = np.flatnonzero(before > after)
     for day in np.unique(wall[repeated] // DAY):

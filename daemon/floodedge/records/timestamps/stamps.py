@@ -11,7 +11,7 @@ from functools import reduce
 import numpy as np
 
 from floodedge.records.tables.cells import Cells, Floats, Integers, distinct, letters_of, rewritten, shapes
-from floodedge.records.tables.table import Table, counted
+from floodedge.records.tables.table import TextTable, counted
 from floodedge.records.timestamps.dates import read_dates
 from floodedge.records.timestamps.time_columns import TimeColumns
 from floodedge.records.timestamps.time_forms import parsed, read_clock, stamp_parts
@@ -28,14 +28,14 @@ class Stamps:
     zones: Cells  # a label such as "+08:00", where a row has one
 
 
-def read_stamps(table: Table, columns: TimeColumns) -> Stamps:
+def read_stamps(table: TextTable, columns: TimeColumns) -> Stamps:
     cells, clocks = _cells(table, columns)
     stamps = Stamps(np.full(len(cells), np.nan), np.zeros(len(cells), "S16"))
     parts = {part: np.zeros(len(cells), cells.dtype) for part in ("date", "clock")}
     for shape, rows, letters in shapes(cells):
         match, count = stamp_parts(shape), re.fullmatch(r"(0+)(?:[.,](0+))?", shape)
         if count and not (match and _is_packed_date(cells[rows[len(rows) // 2]].decode())):
-            _read_count(table, count, rows, cells[rows], stamps)
+            _read_count(table, shape=count, rows=rows, cells=cells[rows], stamps=stamps)
         elif match:
             for part, target in parts.items():
                 start, end = (len(shape[: max(place, 0)].encode()) for place in match.span(part))
@@ -52,8 +52,8 @@ def read_stamps(table: Table, columns: TimeColumns) -> Stamps:
     return stamps
 
 
-def _cells(table: Table, columns: TimeColumns) -> tuple[Cells, Cells | None]:
-    """One cell for each row's date, and one for its time of day where that stands apart."""
+def _cells(table: TextTable, columns: TimeColumns) -> tuple[Cells, Cells | None]:
+    """Each row's date, and its time of day if that is in other columns."""
 
     def whole(column: int, digits: int) -> Cells:
         return rewritten(table.cells(column), lambda cell: cell and _POINT_ZERO.sub("", cell).zfill(digits))
@@ -72,7 +72,7 @@ def _cells(table: Table, columns: TimeColumns) -> tuple[Cells, Cells | None]:
     is_packed = 10 * sum(number > 24 for number in numbers) > len(numbers)  # 630 is 06:30
     digits = (6 if max(numbers) > 9999 else 4) if is_packed else 2
     clocks = joined(b" ", joined(b":", *map(whole, columns.clock, (digits, 2))), *meridiem)
-    # 6.50 has two meanings, and 06:00-07:00 is no offset.
+    # Blank out two unclear forms: 6.50 may be 06:50 or 06:30, and 06:00-07:00 is a period and not an offset.
     return dates[0], rewritten(clocks, lambda text: re.sub(r"^(\d+[.,]\d+|\d+:\d+-\d+:\d+)$", "", text))
 
 
@@ -81,19 +81,20 @@ def _is_packed_date(text: str) -> bool:
     return len(text) == 7 or bool(re.match(r"(19|2\d)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])", text))
 
 
-def _read_count(table: Table, shape: re.Match[str], rows: Integers, cells: Cells, stamps: Stamps) -> None:
+def _read_count(table: TextTable, shape: re.Match[str], rows: Integers, cells: Cells, stamps: Stamps) -> None:
     numbers = (np.strings.replace(cells, b",", b".") if "," in shape[0] else cells).astype(float)
-    if len(shape[1]) in _TICKS_IN_A_SECOND:
-        stamps.wall[rows], stamps.zones[rows] = numbers // _TICKS_IN_A_SECOND[len(shape[1])], b"UTC"
+    whole, decimals = shape.groups()
+    if len(whole) in _TICKS_IN_A_SECOND:
+        stamps.wall[rows], stamps.zones[rows] = numbers // _TICKS_IN_A_SECOND[len(whole)], b"UTC"
         table.note("read the times as counted from 1970 in UTC")
-    elif len(shape[1]) == 5:
-        grain = MINUTE if len(shape[2] or "") <= 5 else 1  # five decimals of a day cannot tell seconds
+    elif len(whole) == 5:
+        grain = MINUTE if len(decimals or "") <= 5 else 1  # five decimals of a day cannot tell seconds
         days = np.where((numbers > 18264) & (numbers < 54789), numbers - _SPREADSHEET_1970, np.nan)
         stamps.wall[rows] = np.rint(days * DAY / grain) * grain  # 1950 to 2049
         table.note("read the times as a spreadsheet's days since 1900")
 
 
-def _add_dates(table: Table, column: int, cells: Cells, stamps: Stamps) -> None:
+def _add_dates(table: TextTable, column: int, cells: Cells, stamps: Stamps) -> None:
     (firsts, places), is_date, is_count = distinct(cells), cells != b"", ~np.isnan(stamps.wall)
     if is_date.any() and is_count.any() and not table.config.files.date_order:
         if (row := max(is_date.argmax(), is_count.argmax())) < len(cells) - 1:
@@ -113,8 +114,8 @@ def _add_clocks(cells: Cells, stamps: Stamps, blank: tuple[int, str] | None) -> 
         stamps.zones = np.array([zone.encode() for _, zone in clocks])[places]
 
 
-def _correct_midnight(table: Table, wall: Floats) -> None:
-    """Where every other time is round, 23:59 is how the file writes 24:00."""
+def _correct_midnight(table: TextTable, wall: Floats) -> None:
+    """If all the other times are multiples of five minutes, read 23:59 and 23:59:59 as midnight."""
     rows = np.flatnonzero(~np.isnan(wall))
     short = -wall[rows].astype(np.int64) % DAY
     is_late = (short == MINUTE) | (short == 1)

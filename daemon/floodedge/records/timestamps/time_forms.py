@@ -9,13 +9,13 @@ from floodedge.records.tables.words import month_number
 from floodedge.times import DAY, HOUR, MINUTE
 
 _NAME = r"(?P<name>[^\W\d_]{3,10})\.?"
-_DATES = (
+_PUNCTUATED_DATES = (
     r"(?:民國|民国)? ?(?P<first>\d{1,4}) ?(?P<mark>[-/.年년]) ?(?P<second>\d\d?) ?[-/.月월] ?"
     r"(?P<third>\d{1,4})(?: ?[日일]|\.(?!\d))?",
     r"(?P<first>\d{4}|\d\d?)(?:st|nd|rd|th)?[-/. ]{0,2}" + _NAME + r"[-/, ]{0,2}(?P<third>\d{4}|\d\d?)",
     _NAME + r"[- ](?P<first>\d\d?)(?:st|nd|rd|th)?[-, ]{1,2}(?P<third>\d{4}|\d\d)",
-    r"(?P<first>\d{4}|\d{3}(?=\d{4}(?!\d)))(?P<second>\d\d)(?P<third>\d\d)",
 )
+_PACKED_DATE = r"(?P<first>\d{4}|\d{3}(?=\d{4}(?!\d)))(?P<second>\d\d)(?P<third>\d\d)"
 _CLOCK = (
     r"(?P<clock>(?P<half>上午|下午|午前|午後|오전|오후)? ?(?P<hour>\d\d?)"
     r"(?:(?:[:h時时시點] ?|(?<=\d\d)(?=\d\d)|\.(?=\d\d))(?P<minute>\d\d?)[分분]?"
@@ -25,11 +25,11 @@ _CLOCK = (
 )
 _WEEKDAY, _THEN = r"(?:[^\W\d_]{2,10}\.?,? )??", r"(?:[T_:]|-(?=\d\d:\d\d:)|,? {1,3}|(?<=[日일]))"
 _STAMPS = (
-    *(f"{_WEEKDAY}(?P<date>{date})(?:{_THEN}{_CLOCK})?" for date in _DATES[:3]),
-    rf"(?P<date>{_DATES[3]})(?:[T /_-]?(?=\d\d|\d:){_CLOCK})?",
-    *(rf"(?=\d\d?:\d\d){_CLOCK}[_, ]+(?P<date>{date})" for date in _DATES),
+    *(f"{_WEEKDAY}(?P<date>{date})(?:{_THEN}{_CLOCK})?" for date in _PUNCTUATED_DATES),
+    rf"(?P<date>{_PACKED_DATE})(?:[T /_-]?(?=\d\d|\d:){_CLOCK})?",
+    *(rf"(?=\d\d?:\d\d){_CLOCK}[_, ]+(?P<date>{date})" for date in (*_PUNCTUATED_DATES, _PACKED_DATE)),
 )
-_STAMP_FORMS, _CLOCK_FORM = [re.compile(each, re.I) for each in _STAMPS], re.compile(_CLOCK, re.I)
+_STAMP_FORMS, _CLOCK_FORM = [re.compile(pattern, re.I) for pattern in _STAMPS], re.compile(_CLOCK, re.I)
 _LONG_COUNT = re.compile(r"(?:1\d{9}(?:\d{3}){0,3}|(?:19|20)\d\d[01]\d[0-3]\d(?:\d\d){0,3})(?:\.\d+)?")
 _AFTERNOON = ("p", "下午", "午後", "오후")
 
@@ -60,8 +60,13 @@ def read_clock(text: str) -> tuple[int, str] | None:
     hour, minute, second = (int(match[part] or 0) for part in ("hour", "minute", "seconds"))
     if half := match["meridiem"] or match["half"]:
         is_late = half.lower() in _AFTERNOON
-        hour = hour % 12 + 12 * is_late if hour <= 12 else hour if is_late else 25
-    seconds = hour * HOUR + minute * MINUTE + second + (int(match["tenths"] or 0) >= 5)
+        if hour <= 12:
+            hour = hour % 12 + (12 if is_late else 0)
+        elif not is_late:  # such as 13:00 AM
+            return None
+    seconds = hour * HOUR + minute * MINUTE + second
+    if int(match["tenths"] or 0) >= 5:
+        seconds += 1
     return (seconds, match["zone"] or "") if minute < 60 and second <= 60 and seconds <= DAY else None
 
 
@@ -89,7 +94,7 @@ def has_time_of_day(text: str) -> bool:
 
 
 def parsed(text: str, time_format: str | None) -> str:
-    """A time in a stated format as ISO 8601, or nothing."""
+    """A time in the stated format, rewritten as ISO 8601. It is "" if the text does not fit the format."""
     if time_format and time_format.endswith(" %H%M"):  # 130 is 01:30, and not 13:00
         text = re.sub(r"\d+$", lambda clock: clock[0].zfill(4), text)
     try:

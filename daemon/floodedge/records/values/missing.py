@@ -6,7 +6,7 @@ import numpy as np
 
 from floodedge.config import Series
 from floodedge.records.tables.cells import Floats
-from floodedge.records.tables.table import Table
+from floodedge.records.tables.table import TextTable
 
 _USUAL_CODES = (
     *(-99, -99.9, -99.99, -777, -888, -999, -999.9, -999.99, -6999, -7999, -8888, -9991, -9995, -9996, -9997),
@@ -22,11 +22,12 @@ _DECLARATION = re.compile(
 )
 
 
-def drop_codes(values: Floats, table: Table, series: Series) -> list[str]:
+def drop_codes(values: Floats, table: TextTable, series: Series) -> list[str]:
     """Turn missing-value codes into NaN, in place, and say which they were.
 
-    A level may truly be -99 cm. So a usual code that nobody declared is a reading where other readings
-    come at least halfway to it. The lowest value below -999 may be a code that was converted to another unit.
+    A level may truly be -99 cm. So a common code that nobody declared is kept as a reading if other readings
+    come at least halfway to it. The lowest value below -999 is tested in the same way, because it may be a
+    code that was converted to another unit.
     """
     large = np.flatnonzero((values <= -99) | (values >= 999))
     is_listed = np.isin(values[large], _USUAL_CODES)
@@ -45,8 +46,8 @@ def drop_codes(values: Floats, table: Table, series: Series) -> list[str]:
     return remarks
 
 
-def _stated_codes(table: Table) -> list[float]:
-    """As in "Missing value: -777" above the table. "Missing values: 12" is a count."""
+def _stated_codes(table: TextTable) -> list[float]:
+    """The codes that the header states, as in "Missing value: -777". "Missing values: 12" is only a count."""
     stated = _DECLARATION.findall("\n".join(table.remarks + table.names))
     codes = [(float(code), bool(says_code)) for says_code, code in stated]
     return [code for code, is_sure in codes if is_sure or not 0 <= code <= 1e5 or f"{code:g}"[:2] == "99"]

@@ -8,7 +8,7 @@ import numpy as np
 from floodedge.config import Series
 from floodedge.records.tables import words
 from floodedge.records.tables.cells import Floats, Integers, Letters, distinct, shape_of, shapes
-from floodedge.records.tables.table import SKIP, Table, are_few, counted, listed
+from floodedge.records.tables.table import SKIP, TextTable, are_few, counted, listed
 from floodedge.records.values.unit_labels import known_unit, split_unit
 
 _NUMBER = r"'?[-+]?(?:(?:0{{1,3}}(?:[{0} ']000)+|0+)(?:[{1}]0*)?|[{1}]0+)(?:[eE][-+]?0+)?"
@@ -30,7 +30,7 @@ def is_number(text: str) -> bool:
 class _Column:
     """Gauges repeat their values, so each different cell is read only once."""
 
-    def __init__(self, table: Table, column: int, rows: Integers, series: Series) -> None:
+    def __init__(self, table: TextTable, column: int, rows: Integers, series: Series) -> None:
         self.table, self._column, self._rows = table, column, rows
         is_unrounded = len(set(table.samples[column])) > 97 and table.cells(column).itemsize > 8
         every = np.arange(len(rows))
@@ -50,7 +50,7 @@ class _Column:
         return int(np.isin(self.codes, np.concatenate(places)).sum())
 
 
-def read_numbers(table: Table, column: int, rows: Integers, series: Series) -> tuple[Floats, list[str]]:
+def read_numbers(table: TextTable, column: int, rows: Integers, series: Series) -> tuple[Floats, list[str]]:
     """The values, with NaN where there is none, and remarks for the account."""
     found, keys = _Column(table, column, rows, series), table.config.files
     mark = keys.decimal or _decimal_mark(found)
@@ -64,7 +64,9 @@ def read_numbers(table: Table, column: int, rows: Integers, series: Series) -> t
             traces.append(places)
         elif not (_NO_VALUE.fullmatch(shape) or keys.skip_unreadable):
             row, text = found.first(places)
-            problem = "is not a number" + f" with the decimal mark {mark!r}" * bool(_marks(shape))
+            problem = "is not a number"
+            if _marks(shape):
+                problem += f" with the decimal mark {mark!r}"
             fix = SKIP if are_few(found.count([places]), len(rows)) else "check the column, or correct them"
             raise table.error(row, f"{text[:40]!r} under {table.name(column)!r} {problem}; {fix}")
         elif shape:
@@ -83,12 +85,17 @@ def _is_trace(shape: str, letters: Letters) -> bool:
 
 
 def _values(shape: str, letters: Letters, mark: str) -> Floats:
-    """As Python's `float` gives them. A wider float rounds alike, unless it lands just between two floats."""
+    """The numbers in cells of one shape, exactly as Python's `float` would read them.
+
+    Dividing in a wider float is fast, and rounds to the same result unless it lands exactly halfway between
+    two floats. Only those cells, and those with an exponent or many digits, are parsed as text.
+    """
     digits, values = [place for place, letter in enumerate(shape) if letter == "0"], np.zeros(len(letters))
     hard = np.ones(len(letters), dtype=bool)
     if len(digits) <= _EXACT_DIGITS and "e" not in shape.lower():
         whole = (letters.take(digits, axis=1) - np.uint8(ord("0"))) @ 10 ** np.arange(len(digits))[::-1]
-        wide = whole / np.longdouble(10 ** len(shape.partition(mark)[2]) * (-1 if "-" in shape else 1))
+        decimals = len(shape.partition(mark)[-1])
+        wide = whole / np.longdouble(10**decimals * (-1 if "-" in shape else 1))
         mirrored = 2 * wide - (values := wide.astype(np.float64))
         hard = (mirrored != values) & (mirrored == mirrored.astype(np.float64))
     kept = letters[hard].take([place for place, x in enumerate(shape) if x in "0eE+-" + mark], axis=1)
@@ -99,7 +106,7 @@ def _values(shape: str, letters: Letters, mark: str) -> Floats:
 
 
 def _decimal_mark(column: _Column) -> str:
-    """1,5 and 0,125 settle it. 1,234 does not, and the other columns are asked."""
+    """The column's decimal mark. 1,5 or 0,125 settles it. With only 1,234 the other columns decide."""
     settled: dict[str, Integers] = {}
     doubtful: dict[str, Integers] = {}
     table = column.table
@@ -124,8 +131,8 @@ def _decimal_mark(column: _Column) -> str:
     raise table.error(row, f'{text!r} may have decimals or thousands; set files.decimal to "." or ","')
 
 
-def _is_decimal(table: Table, mark: str, has_hundreds: bool) -> bool:
-    """Whether 1.234 or 1,234 is a little over one. Beside 987, it may well be over a thousand."""
+def _is_decimal(table: TextTable, mark: str, has_hundreds: bool) -> bool:
+    """Whether the mark in 1.234 or 1,234 is a decimal mark. Beside a value like 987 it may mark thousands."""
     shapes_seen = {shape_of(text) for sample in table.samples for text in sample}
     elsewhere = {marks for marks in map(_marks, shapes_seen) if len(marks) == 1}
     if mark == "." and table.separator == ",":

@@ -62,8 +62,11 @@ def known_unit(label: str) -> Unit | None:
 def split_unit(text: str) -> tuple[str, Unit | None]:
     """The number and the unit of a cell such as "2.38 m", or of its shape."""
     match = re.fullmatch(r"([-+\d.,]*\d) ?([^\d.,].*)", text)
-    unit = known_unit(match[2].replace("0", "3")) if match else None
-    return (match[1], unit) if match and unit else (text, None)
+    if not match:
+        return text, None
+    number, label = match.groups()
+    unit = known_unit(label.replace("0", "3"))  # In a shape, m3/s is written m0/s.
+    return (number, unit) if unit else (text, None)
 
 
 def unit_in(name: str) -> Unit | None:
