@@ -26,17 +26,23 @@ from floodedge.times import CLOCK_TOLERANCE, format_duration, format_roughly, fo
 
 log = logging.getLogger(__name__)
 
-MAX_TOPICS = 50  # that are shown; a wildcard may bring in thousands
+MAX_TOPICS = 50  # Only this many are shown, because a wildcard may match thousands.
 MAX_REMARKS = 10  # for each topic
-FORECAST_BYTES, LEAD_BYTES = 1500, 130  # at most, in a forecast message
+FORECAST_BYTES, LEAD_BYTES = 1500, 130  # The largest size of a forecast message's fixed part, and of a lead.
 
-Verdict = Literal["ok", "note", "warn", "FAIL"]
+Outcome = Literal["ok", "note", "warn", "FAIL"]
 
 
-class Finding(NamedTuple):
-    verdict: Verdict
+class CheckResult(NamedTuple):
+    outcome: Outcome
     about: str
     text: str
+
+
+class _Description(NamedTuple):
+    outcome: Outcome
+    text: str  # how the input is understood
+    has_value: bool
 
 
 @dataclass
@@ -44,44 +50,46 @@ class _Traffic:
     """What one topic has delivered."""
 
     forms: Counter[str] = field(default_factory=Counter)
-    latest: dict[tuple[str, type], Finding] = field(default_factory=dict)
-    remarks: dict[Finding, None] = field(default_factory=dict)
+    latest: dict[tuple[str, type], CheckResult] = field(default_factory=dict)
+    remarks: dict[CheckResult, None] = field(default_factory=dict)
 
 
-def examine(config: Config, seconds: int) -> Iterator[Finding]:
-    """Findings as they are made. Raises ConfigError if the daemon could not start."""
-    listener = Listener(config)
-    yield Finding("ok", "configuration", f"{config.station.title}, with {len(config.series)} series")
+def examine(config: Config, seconds: int) -> Iterator[CheckResult]:
+    """Yield each result as soon as it is known. Raises ConfigError if the daemon could not start."""
+    examiner = TopicExaminer(config)
+    yield CheckResult("ok", "configuration", f"{config.station.title}, with {len(config.series)} series")
     for name, series in config.series.items():
         if not series.topic:
-            yield Finding("FAIL", "configuration", f'{name}: the daemon needs its topic; add topic = "..."')
+            yield CheckResult(
+                "FAIL", "configuration", f'{name}: the daemon needs its topic; add topic = "..."'
+            )
     yield _examine_model(config)
     try:
-        listener.listen(seconds)
+        examiner.listen(seconds)
     except FloodedgeError as error:
-        yield Finding("FAIL", "broker", str(error))
+        yield CheckResult("FAIL", "broker", str(error))
     else:
-        yield from listener.findings()
+        yield from examiner.results()
 
 
-def _examine_model(config: Config) -> Finding:
+def _examine_model(config: Config) -> CheckResult:
     path = config.model_path
     if config.storage.model is None and not path.exists():
         if built_in_models(config):
-            return Finding("ok", "model", f"there is none at {path}, so the built-in model forecasts")
-        return Finding(
+            return CheckResult("ok", "model", f"there is none at {path}, so the built-in model forecasts")
+        return CheckResult(
             "warn", "model", f"there is none at {path}, so only observed levels alert; name one with --model"
         )
     try:
         model = load_model(path)
         model.check_fits(config)
     except FloodedgeError as error:
-        return Finding("FAIL", "model", str(error))
-    return Finding("ok", "model", f"{model.name} passes its test vectors and fits the configuration")
+        return CheckResult("FAIL", "model", str(error))
+    return CheckResult("ok", "model", f"{model.name} passes its test vectors and fits the configuration")
 
 
-class Listener:
-    """Hears the station's topics through the daemon's own decoder, conversion and quality control."""
+class TopicExaminer:
+    """Passes the station's messages through the daemon's own decoder, conversion and quality control."""
 
     def __init__(self, config: Config) -> None:
         self._config = config
@@ -102,7 +110,7 @@ class Listener:
         self._done = threading.Event()
 
     def listen(self, seconds: int) -> None:
-        """Until every series has given a new value, the time is up, or the user presses Ctrl-C."""
+        """Listen until every series has given a new value, the time is up, or the user presses Ctrl-C."""
         # The broker must accept a last will, since the daemon sets one. An empty will leaves nothing behind.
         will = self._config.topic("check"), ""
         with temporary_client(self._config.mqtt, on_message=self._receive, will=will) as client:
@@ -130,7 +138,7 @@ class Listener:
         self._done.set()
 
     def _receive(self, message: MQTTMessage) -> None:
-        self.hear(message.topic, message.payload, int(time.time()), bool(message.retain))
+        self.hear(message.topic, message.payload, now=int(time.time()), retained=bool(message.retain))
         if not self._awaited:
             self._done.set()
 
@@ -140,47 +148,50 @@ class Listener:
         if shown not in self._traffic and len(self._traffic) >= MAX_TOPICS:
             shown = "other topics"
         traffic = self._traffic.setdefault(shown, _Traffic())
-        traffic.forms[(account.form or "unread") + ", retained" * retained] += 1
-        for item in account.inputs:
-            key = item.series, type(item)
+        form = account.form or "unread"
+        traffic.forms[f"{form}, retained" if retained else form] += 1
+        for decoded in account.inputs:
+            key = decoded.series, type(decoded)
             self._heard.add(key)
-            if described := self._describe(item):
-                verdict, text, is_value = described
-                timing, when = self._timing(item, now, account.untimed)
-                worst = max(verdict, timing, key=get_args(Verdict).index)
-                traffic.latest[key] = Finding(worst, shown, f"{item.series}: {text}; {when}")
-                if is_value and not retained:
+            if described := self._describe(decoded):
+                timing, when = self._timing(decoded, now, account.untimed)
+                worst = max(described.outcome, timing, key=get_args(Outcome).index)
+                traffic.latest[key] = CheckResult(worst, shown, f"{decoded.series}: {described.text}; {when}")
+                if described.has_value and not retained:
                     self._awaited.discard(key)
         for remark in _remarks(account, shown):
-            if sum(kept.verdict == remark.verdict for kept in traffic.remarks) < MAX_REMARKS:
+            if sum(kept.outcome == remark.outcome for kept in traffic.remarks) < MAX_REMARKS:
                 traffic.remarks[remark] = None
 
-    def _describe(self, item: Input) -> tuple[Verdict, str, bool] | None:
-        """A verdict, how the input is understood, and whether it gave a value. A repeat gives None."""
-        unit = f" {self._config.series[item.series].unit}".rstrip()
-        if isinstance(item, RainForecast):
-            span = format_duration(item.period * len(item.depths))
-            text = f"forecast of {sum(item.depths):g}{unit} in {span} from {self._clock(item.start)}"
-            return "ok", text, True
-        seen = self._gauges.observe(item)
+    def _describe(self, decoded: Input) -> _Description | None:
+        """How the station would understand an input, or None if the input is a repeat."""
+        unit = f" {self._config.series[decoded.series].unit}".rstrip()
+        if isinstance(decoded, RainForecast):
+            span = format_duration(decoded.period * len(decoded.depths))
+            text = f"forecast of {sum(decoded.depths):g}{unit} in {span} from {self._clock(decoded.start)}"
+            return _Description("ok", text, has_value=True)
+        seen = self._gauges.observe(decoded)
         if seen is None:
             return None
-        if isinstance(item.value, str):
-            return "ok", repr(item.value) if item.value.strip() else "no storm", True
+        if isinstance(decoded.value, str):
+            return _Description(
+                "ok", repr(decoded.value) if decoded.value.strip() else "no storm", has_value=True
+            )
         flag = seen.flag.name.lower().replace("_", " ") + (f" ({seen.check})" if seen.check else "")
         value = "no depth yet" if seen.value is None else f"{seen.value:.8g}{unit}"
-        raw = "" if seen.value == item.value else f"{item.value:.10g} -> "
+        raw = "" if seen.value == decoded.value else f"{decoded.value:.10g} -> "
         span = f" in {format_duration(seen.time - seen.since)}" if seen.since < seen.time else ""
-        verdicts: dict[Flag, Verdict] = {Flag.FAIL: "FAIL", Flag.SUSPECT: "warn"}
-        return verdicts.get(seen.flag, "ok"), f"{raw}{value}{span}, flag {flag}", seen.value is not None
+        outcomes: dict[Flag, Outcome] = {Flag.FAIL: "FAIL", Flag.SUSPECT: "warn"}
+        text = f"{raw}{value}{span}, flag {flag}"
+        return _Description(outcomes.get(seen.flag, "ok"), text, has_value=seen.value is not None)
 
-    def _timing(self, item: Input, now: int, untimed: bool) -> tuple[Verdict, str]:
+    def _timing(self, decoded: Input, now: int, untimed: bool) -> tuple[Outcome, str]:
         if untimed:
             return "ok", "timed by its arrival"
-        age, when = now - item.time, self._clock(item.time)
+        age, when = now - decoded.time, self._clock(decoded.time)
         if age < -CLOCK_TOLERANCE:
             return "FAIL", f"{when} is {format_roughly(-age)} ahead; check both clocks and station.timezone"
-        if age > silent_after(self._config, item.series):
+        if age > silent_after(self._config, decoded.series):
             fix = "check the sender, both clocks and station.timezone"
             return "warn", f"{when} is {format_roughly(age)} old; {fix}"
         return "ok", f"{when}, {format_roughly(max(age, 0))} old"
@@ -188,33 +199,37 @@ class Listener:
     def _clock(self, moment: int) -> str:
         return format_time(moment, self._config.station.zone)
 
-    def findings(self) -> Iterator[Finding]:
-        yield from (Finding("FAIL", "broker", trouble) for trouble in self._troubles)
+    def results(self) -> Iterator[CheckResult]:
+        yield from (CheckResult("FAIL", "broker", trouble) for trouble in self._troubles)
         if not self._troubles:
-            yield Finding("ok", "broker", f"connected to {self._config.mqtt.broker}")
+            yield CheckResult("ok", "broker", f"connected to {self._config.mqtt.broker}")
         if self._limits.packet < (needed := FORECAST_BYTES + LEAD_BYTES * self._config.station.leads):
             fix = f"raise its max_packet_size to {needed} or more"
-            yield Finding("warn", "broker", f"it takes only {self._limits.packet} bytes in a message; {fix}")
+            yield CheckResult(
+                "warn", "broker", f"it takes only {self._limits.packet} bytes in a message; {fix}"
+            )
         if self._is_old_protocol:
             fix = "the running daemon finds that out, so see `floodedge status`"
-            yield Finding("note", "broker", f"MQTT 3.1.1 does not tell if it would drop the alerts; {fix}")
+            yield CheckResult(
+                "note", "broker", f"MQTT 3.1.1 does not tell if it would drop the alerts; {fix}"
+            )
         for topic, traffic in sorted(self._traffic.items()):
             counts = "; ".join(f"{count} x {form}" for form, count in traffic.forms.items())
-            yield Finding("note", topic, f"heard {counts}")
+            yield CheckResult("note", topic, f"heard {counts}")
             yield from (*traffic.latest.values(), *traffic.remarks)
         for (name, kind), topic in self._expected.items():
             if (name, kind) not in self._heard:
                 what = "reading" if kind is Reading else "forecast"
-                yield Finding("warn", "not heard", f"{name}: no {what} on {topic}")
+                yield CheckResult("warn", "not heard", f"{name}: no {what} on {topic}")
         if len(self._heard) < len(self._expected):
-            yield Finding(
+            yield CheckResult(
                 "note",
                 "not heard",
                 "try a longer --listen, then check the topic and the broker's access rules",
             )
 
 
-def _remarks(account: Account, topic: str) -> Iterator[Finding]:
-    yield from (Finding("FAIL", topic, fault) for fault in account.faults)
-    yield from (Finding("warn", topic, doubt) for doubt in account.doubts)
-    yield from (Finding("note", topic, note) for note in account.notes)
+def _remarks(account: Account, topic: str) -> Iterator[CheckResult]:
+    yield from (CheckResult("FAIL", topic, fault) for fault in account.faults)
+    yield from (CheckResult("warn", topic, doubt) for doubt in account.doubts)
+    yield from (CheckResult("note", topic, note) for note in account.notes)

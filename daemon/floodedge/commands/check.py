@@ -43,13 +43,13 @@ def check(
     """
     from floodedge.diagnosis import examine
 
-    verdicts: Counter[str] = Counter()
+    outcomes: Counter[str] = Counter()
     heading = None
-    for verdict, about, text in examine(config.with_flags(broker=broker, db=db, model=model), listen):
+    for outcome, about, text in examine(config.with_flags(broker=broker, db=db, model=model), listen):
         if about != heading:
             click.secho(heading := about, bold=True)
-        click.echo(f"  {click.style(verdict.ljust(4), _COLOURS.get(verdict))}  {text}")
-        verdicts[verdict] += 1
-    click.echo(f"Failures: {verdicts['FAIL']}. Warnings: {verdicts['warn']}.")
-    if verdicts["FAIL"] or (strict and verdicts["warn"]):
+        click.echo(f"  {click.style(outcome.ljust(4), _COLOURS.get(outcome))}  {text}")
+        outcomes[outcome] += 1
+    click.echo(f"Failures: {outcomes['FAIL']}. Warnings: {outcomes['warn']}.")
+    if outcomes["FAIL"] or (strict and outcomes["warn"]):
         raise SystemExit(1)

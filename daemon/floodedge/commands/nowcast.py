@@ -30,7 +30,7 @@ def nowcast(config: Config, frames: tuple[Path, ...], every: bool) -> None:
     for line in archive.account:
         log.info("%s", line)
     nowcasts = [
-        item for item in archive.inputs if isinstance(item, RainForecast) and item.source == "nowcast"
+        rain for rain in archive.inputs if isinstance(rain, RainForecast) and rain.source == "nowcast"
     ]
     if not nowcasts:
         raise DataError(
@@ -39,5 +39,5 @@ def nowcast(config: Config, frames: tuple[Path, ...], every: bool) -> None:
         )
     table = Writer(sys.stdout)
     table.writerow(HEADER)
-    for one in nowcasts:
-        table.writerows(rows(one, config.station))
+    for forecast in nowcasts:
+        table.writerows(rows(forecast, config.station))

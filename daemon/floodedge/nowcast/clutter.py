@@ -1,12 +1,12 @@
-"""Clutter: echoes of masts, hills and wind farms, which would hold the motion at zero and rain for ever."""
+"""Clutter is the echo of masts, hills and wind farms. It looks like rain that never moves and never stops."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from floodedge.events import Array
 
-_CONTRAST = 5  # times the surroundings; even a small shower is wider than that allows
-_STEADINESS = 0.75  # the least echo as a share of the mean
+_CONTRAST = 5  # Clutter is this many times stronger than the cells around it. Even a small shower is not.
+_STEADINESS = 0.75  # Its weakest echo is at least this share of its mean echo.
 
 
 def find_clutter(frames: Array) -> NDArray[np.bool_]:

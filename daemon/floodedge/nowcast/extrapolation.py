@@ -1,4 +1,4 @@
-"""Carry a frame along its motion. Small showers are short-lived, so the frame blurs as the lead grows."""
+"""Move a frame along its motion. Small showers are short-lived, so the frame blurs as the lead grows."""
 
 from typing import NamedTuple
 
@@ -9,16 +9,16 @@ from floodedge.nowcast.motion import padded_shape
 
 BLUR = 0.25  # km for each minute of lead
 STANDING = 0.12  # the share of the rain that has stayed in place after an hour, as over hills
-EMPHASIS = 1.15  # the power of the blur's mean; a plain mean flattens heavy rain
+EMPHASIS = 1.15  # The blur averages the rates raised to this power, because a plain mean flattens heavy rain.
 GROWTH_SCALE = 10  # km over which growth is measured
 GROWTH_LIFE = 15  # minutes for which growth or decay goes on
 GROWTH_DAMPING = 0.6  # the share of the measured growth that is applied
 
-_FASTEST_GROWTH = 0.03  # a minute
+_FASTEST_GROWTH = 0.03  # per minute
 _DRIZZLE = 0.2  # mm/h; keeps the growth of very light rain small
 
 
-class Outlook(NamedTuple):
+class Extrapolation(NamedTuple):
     """A value for each lead."""
 
     rates: Array  # mm/h over the catchment
@@ -26,8 +26,8 @@ class Outlook(NamedTuple):
     unseen: Array  # the share of those places that the radar does not see
 
 
-class Field:
-    """A map that can be averaged around any points, over what is seen of it."""
+class RainMap:
+    """A map that can be averaged around any point. Only the cells that the radar sees count."""
 
     def __init__(self, values: Array, seen: Array) -> None:
         self._seen = seen.astype(np.float32)
@@ -45,7 +45,7 @@ class Field:
 
     def _kernels(self, points: Array, blurs: Array) -> list[Array]:
         distances = (np.arange(size) - points[:, [axis]] for axis, size in enumerate(self._seen.shape))
-        # With the floor, a point in a wide hole gets the mean of all that is seen.
+        # No weight falls below exp(-20), so a point in a wide gap gets the mean of all the cells seen.
         return [np.exp(-np.minimum((d / blurs[:, None]) ** 2 / 2, 20)).astype(np.float32) for d in distances]
 
 
@@ -53,26 +53,37 @@ def _weigh(layers: Array, by_row: Array, by_column: Array) -> Array:
     return np.array(((by_row @ layers) * by_column).sum(-1), float)
 
 
-def extrapolate(frame: Array, shares: Array, motion: Array, leads: Array, cell_km: float) -> Outlook:
+def extrapolate(frame: Array, *, shares: Array, motion: Array, leads: Array, cell_km: float) -> Extrapolation:
     """`shares` is the catchment on the frame's cells, and `leads` are in minutes."""
     means, seen = _catchment_means(frame, shares)
-    field = Field(np.stack([means**EMPHASIS, means, means**2]), seen)
+    rain = RainMap(np.stack([means**EMPHASIS, means, means**2]), seen)
     here = np.tile(_centre(shares), (len(leads), 1))
     upstream, blurs = here - leads[:, None] * motion, _blurs(leads, cell_km)
     standing = STANDING * np.minimum(leads / 60, 1)
-    moved, stayed = field.around(upstream, blurs), field.around(here, blurs)
+    moved, stayed = rain.around(upstream, blurs), rain.around(here, blurs)
     power, mean, square = (1 - standing) * moved + standing * stayed
     scatter = np.sqrt(np.maximum(square - mean**2, 0))
-    return Outlook(power ** (1 / EMPHASIS), scatter, 1 - field.seen_around(upstream, blurs))
+    return Extrapolation(power ** (1 / EMPHASIS), scatter, 1 - rain.seen_around(upstream, blurs))
 
 
 def growth(
-    earlier: Array, later: Array, minutes: float, shares: Array, motion: Array, leads: Array, cell_km: float
+    earlier: Array,
+    later: Array,
+    *,
+    minutes: float,
+    shares: Array,
+    motion: Array,
+    leads: Array,
+    cell_km: float,
 ) -> Array:
-    """The factor by which the rain that arrives at each lead will have grown, from its recent change."""
+    """The factor by which the rain that arrives at each lead will have grown, from its recent change.
+
+    The growth rate g fades with time, so the factor at lead t is exp(d g T (1 - exp(-t / T))), where d is
+    GROWTH_DAMPING and T is GROWTH_LIFE.
+    """
     blurs = np.hypot(GROWTH_SCALE / cell_km, _blurs(leads, cell_km))
     now, before = (
-        Field(frame, np.isfinite(frame)).around(_centre(shares) - (leads[:, None] + ago) * motion, blurs)
+        RainMap(frame, np.isfinite(frame)).around(_centre(shares) - (leads[:, None] + ago) * motion, blurs)
         for frame, ago in ((later, 0), (earlier, minutes))
     )
     change = np.log((now + _DRIZZLE) / (before + _DRIZZLE))
@@ -99,5 +110,5 @@ def _catchment_means(frame: Array, shares: Array) -> tuple[Array, Array]:
     spectra = np.fft.rfft2([np.fmax(frame, 0), np.isfinite(frame).astype(np.float32)], shape)
     maps = np.fft.irfft2(spectra * np.fft.rfft2(outline).conj(), shape)
     sums, seen = maps[:, : frame.shape[0], : frame.shape[1]]
-    seen[seen < 1e-3 * seen.max()] = 0  # the transform's rounding
+    seen[seen < 1e-3 * seen.max()] = 0  # Such small values are rounding errors of the Fourier transform.
     return np.maximum(sums, 0) / np.maximum(seen, 1e-9), seen

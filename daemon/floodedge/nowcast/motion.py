@@ -8,12 +8,15 @@ FASTEST = 130 / 60  # km a minute
 NEAR = 64  # km either side of the catchment's centre
 
 _LEAST_MATCH = 0.2
-_LEAST_WET = 0.02  # of the near window; with less, the rain that matters is further away
+_LEAST_WET = 0.02  # If a smaller share of the near window is wet, the motion comes from the whole frame.
 _WET = 0.1  # mm/h
 
 
 def estimate_motion(earlier: Array, later: Array, minutes: float, cell_km: float) -> Array:
-    """Cells a minute along each axis, from stacks of frames that are `minutes` apart. Zero if unknown."""
+    """The motion in cells per minute along each axis, or zero if it is unknown.
+
+    `earlier` and `later` are stacks of frames that are `minutes` apart.
+    """
     most = int(FASTEST * minutes / cell_km) + 1
     rows, columns = (_middle(size, max(int(NEAR / cell_km), most * 4 // 3)) for size in later.shape[1:])
     near = earlier[:, rows, columns], later[:, rows, columns]
@@ -25,7 +28,7 @@ def estimate_motion(earlier: Array, later: Array, minutes: float, cell_km: float
 
 
 def padded_shape(shape: tuple[int, ...], shift: int) -> list[int]:
-    """For a Fourier transform that is quick, and in which a shift does not wrap around."""
+    """A larger shape, for which the Fourier transform is quick and a shift does not wrap around."""
     return [-(-(size + shift) // 16) * 16 for size in shape]
 
 
@@ -47,13 +50,19 @@ def _best_shift(earlier: Array, later: Array, most: int) -> Array | None:
 
 
 def _anomalies(frames: Array, seen: np.ndarray) -> Array:
-    """Roots of the rates, so that one heavy cell does not decide. What is unseen is left at the mean."""
+    """The square roots of the rates, minus their mean. Unseen cells are 0.
+
+    The root keeps a single cell of heavy rain from deciding the motion.
+    """
     roots = np.sqrt(np.where(seen, frames, 0))
     return np.where(seen, roots - roots[:, seen].mean(1)[:, None, None], 0)
 
 
 def _correlation(earlier: Array, later: Array, seen: np.ndarray, shifts: np.ndarray) -> Array:
-    """For each shift, over the cells that overlap there. Otherwise short shifts would always win."""
+    """The normalised cross-correlation at each shift: sum(a b) / sqrt(sum(a^2) sum(b^2)).
+
+    Each sum covers only the cells that overlap at that shift. Otherwise short shifts would always win.
+    """
     shape = padded_shape(seen.shape, int(shifts[-1]))
 
     def spectrum(field: Array) -> np.ndarray:
@@ -64,14 +73,15 @@ def _correlation(earlier: Array, later: Array, seen: np.ndarray, shifts: np.ndar
 
     cover = spectrum(seen)
     cross = at_shifts((spectrum(later) * spectrum(earlier).conj()).sum(0))
-    energies = (later**2).sum(0), (earlier**2).sum(0)
-    energy = at_shifts(spectrum(energies[0]) * cover.conj()) * at_shifts(cover * spectrum(energies[1]).conj())
-    # A sliver of overlap can match by chance.
-    floor = 0.1 * energies[0].sum() * energies[1].sum() + 1e-6
+    later_energy, earlier_energy = (later**2).sum(0), (earlier**2).sum(0)
+    later_overlap = at_shifts(spectrum(later_energy) * cover.conj())
+    energy = later_overlap * at_shifts(cover * spectrum(earlier_energy).conj())
+    # A very small overlap can match by chance, so the divisor has a floor.
+    floor = 0.1 * later_energy.sum() * earlier_energy.sum() + 1e-6
     match: Array = cross / np.sqrt(np.maximum(energy, floor))
     return match
 
 
 def _vertex(before: float, peak: float, after: float) -> float:
-    """Where the parabola through three neighbours is highest."""
+    """The top of the parabola through three neighbours a, b, c: (a - c) / (2 (a - 2b + c)) cells from b."""
     return float(np.clip((before - after) / min(2 * (before - 2 * peak + after), -1e-9), -1, 1))

@@ -6,20 +6,24 @@ import numpy as np
 
 from floodedge.events import Array
 from floodedge.nowcast.clutter import find_clutter
-from floodedge.nowcast.extrapolation import Outlook, extrapolate, growth
+from floodedge.nowcast.extrapolation import Extrapolation, extrapolate, growth
 from floodedge.nowcast.motion import estimate_motion
 from floodedge.times import HOUR, MINUTE
 
 PERIOD, HORIZON = 5 * MINUTE, 2 * HOUR
-BEST_GAP = 20 * MINUTE  # between the frames that give the motion; a storm's cells move unlike the storm
+# The best time between the frames that give the motion. A shorter gap would follow single rain cells, which
+# move differently from the storm as a whole.
+BEST_GAP = 20 * MINUTE
 LONGEST_GAP = HOUR
 
 _KEPT = 16  # frames
 _HOURS = PERIOD / HOUR
 
-# Standard errors of the root of a total in mm, from showers yet to form (an hour of lead), from intensity (a
-# mm of depth), from position (a mm of scatter), and from rain beyond the radar's range (an hour of it).
-_NEW_RAIN, _INTENSITY, _POSITION, _UNSEEN = 0.03, 0.12, 0.35, 0.22
+# Standard errors of the square root of a total in mm, by their cause.
+_NEW_RAIN = 0.03  # showers that have not formed yet, for one hour of lead
+_INTENSITY = 0.12  # wrong intensity, for one mm of depth
+_POSITION = 0.35  # wrong position, for one mm of scatter
+_UNSEEN = 0.22  # rain beyond the radar's range, for one hour of it
 
 
 class Nowcast(NamedTuple):
@@ -31,7 +35,8 @@ class Nowcaster:
     def __init__(self, shares: Array, cell_km: float) -> None:
         """`shares` is the part of the catchment in each cell of a frame, around the frame's centre."""
         self._shares, self._cell_km = shares, cell_km
-        self._frames: dict[int, Array] = {}  # in order of arrival, so that a wild time soon drops out
+        # The frames are in order of arrival, so that one with a wrong time soon drops out.
+        self._frames: dict[int, Array] = {}
 
     def add(self, time: int, frame: Array) -> bool:
         """Keep a frame, unless it is a repeat or shows nothing."""
@@ -43,7 +48,7 @@ class Nowcaster:
         return True
 
     def forecast(self, time: int, period: int) -> Nowcast | None:
-        """From the frame that covers the `period` up to `time`, and earlier ones. None if it stands alone."""
+        """The nowcast from the frame that covers `period` up to `time`. None without an earlier frame."""
         times = sorted(other for other in self._frames if time - LONGEST_GAP <= other <= time)
         if len(times) < 2 or times[-1] != time:
             return None
@@ -58,15 +63,23 @@ class Nowcaster:
         motion = estimate_motion(earlier, later, gap / MINUTE, self._cell_km)
         # From the middle of the frame's period to the middle of each coming one.
         leads = (np.arange(0, HORIZON, PERIOD) + (PERIOD + period) / 2) / MINUTE
-        path = self._shares, motion, leads, self._cell_km
-        outlook = extrapolate(later[-1], *path)
-        depths = outlook.rates * growth(earlier[-1], later[-1], gap / MINUTE, *path) * _HOURS
-        return Nowcast(depths, _spreads(depths, outlook))
+        moved = extrapolate(later[-1], shares=self._shares, motion=motion, leads=leads, cell_km=self._cell_km)
+        factors = growth(
+            earlier[-1],
+            later[-1],
+            minutes=gap / MINUTE,
+            shares=self._shares,
+            motion=motion,
+            leads=leads,
+            cell_km=self._cell_km,
+        )
+        depths = moved.rates * factors * _HOURS
+        return Nowcast(depths, _spreads(depths, moved))
 
 
-def _spreads(depths: Array, outlook: Outlook) -> Array:
-    """The errors add as if independent. On the scale of roots they are about normal."""
+def _spreads(depths: Array, moved: Extrapolation) -> Array:
+    """The errors are taken as independent, so their variances add. As square roots they are about normal."""
     hours = _HOURS * np.arange(1, len(depths) + 1)
-    each = _INTENSITY**2 * depths + (_POSITION**2 * outlook.scatter + _UNSEEN**2 * outlook.unseen) * _HOURS
-    spreads: Array = np.sqrt((_NEW_RAIN * hours) ** 2 + np.cumsum(each))
+    variances = _INTENSITY**2 * depths + (_POSITION**2 * moved.scatter + _UNSEEN**2 * moved.unseen) * _HOURS
+    spreads: Array = np.sqrt((_NEW_RAIN * hours) ** 2 + np.cumsum(variances))
     return spreads

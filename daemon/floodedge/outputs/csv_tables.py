@@ -37,7 +37,12 @@ class Writer:
         leads, issued = len(forecast.leads), format_time(forecast.issued)
         chances: list[Sequence[object]] = [forecast.chances.get(name, [""] * leads) for name in thresholds]
         rows = _template(
-            (forecast.series, forecast.mode, forecast.rain_source), forecast.step, leads, len(chances)
+            series=forecast.series,
+            mode=forecast.mode,
+            source=forecast.rain_source,
+            step=forecast.step,
+            leads=leads,
+            thresholds=len(chances),
         )
         cells = zip([issued] * leads, *forecast.leads.T.tolist(), *chances, strict=True)
         self._stream.write(rows % tuple(chain.from_iterable(cells)))
@@ -48,9 +53,9 @@ def forecast_header(config: Config) -> tuple[str, ...]:
 
 
 @lru_cache
-def _template(texts: tuple[str, str, str], step: int, leads: int, thresholds: int) -> str:
+def _template(*, series: str, mode: str, source: str, step: int, leads: int, thresholds: int) -> str:
     """A forecast's rows, with %s for all that changes from one forecast to the next."""
-    series, mode, source = (text.replace("%", "%%") for text in texts)
+    series, mode, source = (text.replace("%", "%%") for text in (series, mode, source))
     lines = io.StringIO()
     Writer(lines).writerows(
         ("%s", series, minutes(lead * step), *["%s"] * len(COLUMNS), mode, source, *["%s"] * thresholds)

@@ -13,7 +13,7 @@ HEADER = ("issued", "series", "lead_min", "total", "q05", "q25", "q75", "q95")
 
 
 def rows(nowcast: RainForecast, station: Site) -> Iterator[tuple[object, ...]]:
-    """One for each of the station's steps, to its horizon or the nowcast's end."""
+    """A row for each of the station's steps, up to its horizon or the end of the nowcast."""
     ends = nowcast.period * np.arange(len(nowcast.depths) + 1)
     totals = [np.cumsum(nowcast.depths), *(band(nowcast, z) for z in (-Z95, -Z75, Z75, Z95))]
     reach = min(station.horizon, int(ends[-1]))

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple
 from xml.sax.saxutils import escape
 
 from floodedge.config import Config
@@ -12,7 +13,11 @@ _FLAGS = {Flag.SUSPECT: 3, Flag.FAIL: 6}  # FEWS's doubtful and unreliable; 0 is
 _UNRELIABLE, _MISSING = 6, 9
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
-Event = tuple[int, float | None, int]  # time, value, flag
+
+class Event(NamedTuple):
+    time: int
+    value: float | None
+    flag: int
 
 
 def document(series: Iterable[str]) -> Iterator[str]:
@@ -23,25 +28,34 @@ def document(series: Iterable[str]) -> Iterator[str]:
 
 
 def readings(config: Config, observations: Iterable[Observation]) -> Iterator[str]:
-    """A series for each input, but for a storm's name: PI-XML holds only numbers."""
-    events: dict[str, list[Event]] = {n: [] for n, one in config.series.items() if one.kind != "storm_name"}
-    for one in observations:
-        if one.series in events:
-            flag = _UNRELIABLE if one.usable is None else _FLAGS.get(one.flag, 0)
-            events[one.series].append((one.time, one.value, _MISSING if one.value is None else flag))
+    """A series for each input. A storm's name is left out, because PI-XML holds only numbers."""
+    events: dict[str, list[Event]] = {
+        name: [] for name, series in config.series.items() if series.kind != "storm_name"
+    }
+    for observation in observations:
+        if observation.series in events:
+            events[observation.series].append(Event(observation.time, observation.value, _flag(observation)))
     for name, found in events.items():
         if found:
-            found.sort(key=lambda event: event[0])
+            found.sort(key=lambda event: event.time)
             yield from _series(config, name, config.series[name].unit, found)
+
+
+def _flag(observation: Observation) -> int:
+    if observation.value is None:
+        return _MISSING
+    return _UNRELIABLE if observation.usable is None else _FLAGS.get(observation.flag, 0)
 
 
 def forecasts(config: Config, issued: Iterable[Forecast]) -> Iterator[str]:
     """A series for each forecast, then one for each of its quantiles, told apart by a qualifier."""
     for forecast in issued:
         for column, values in zip(COLUMNS, forecast.leads.T.tolist(), strict=True):
-            events = [(time, value, 0) for time, value in zip(forecast.times, values, strict=True)]
+            events = [Event(time, value, flag=0) for time, value in zip(forecast.times, values, strict=True)]
             qualifier = None if column == "value" else column
-            yield from _series(config, forecast.series, forecast.unit, events, forecast, qualifier)
+            yield from _series(
+                config, forecast.series, forecast.unit, events, forecast=forecast, qualifier=qualifier
+            )
 
 
 def _series(
@@ -61,8 +75,8 @@ def _series(
         _element("parameterId", name),
         _element("qualifierId", qualifier),
         f"<timeStep {step}/>",
-        f"<startDate {_when(events[0][0])}/>",
-        f"<endDate {_when(events[-1][0])}/>",
+        f"<startDate {_when(events[0].time)}/>",
+        f"<endDate {_when(events[-1].time)}/>",
         forecast and f"<forecastDate {_when(forecast.issued)}/>",
         _element("missVal", "NaN"),
         _element("stationName", station.title),

@@ -11,7 +11,7 @@ _MAX_REMARKS = 20
 
 
 class NoReading(Exception):
-    """There is nothing to take, and nobody is at fault. The text says why."""
+    """The message holds no reading, but that is not a fault. The text says why."""
 
 
 @dataclass(slots=True)

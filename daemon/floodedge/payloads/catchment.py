@@ -16,7 +16,9 @@ from floodedge.events import Array
 
 MAX_OUTLINE_BYTES = 5_000_000
 
-_SLIVER = 1e-9  # of the largest share: rounding, where an outline runs along a cell's edge
+# Where an outline runs along a cell's edge, rounding leaves a tiny share in the next cell. A share below this
+# fraction of the largest one is ignored.
+_SLIVER = 1e-9
 
 
 @dataclass(frozen=True, slots=True)
@@ -38,13 +40,13 @@ class Geometry:
 @dataclass(frozen=True, slots=True)
 class Weights:
     cells: NDArray[np.intp]  # in rising order
-    shares: Array  # of the catchment's area; their sum is below 1 if it reaches beyond the grid
+    shares: Array  # fractions of the catchment's area; their sum is below 1 if it reaches beyond the grid
 
 
 class Catchment:
     def __init__(self, radar: Radar) -> None:
         rings = _read_outline(radar.catchment) if radar.catchment else [_box_ring(*radar.box)]
-        # Moving the outline one way is moving the grid the other.
+        # Shifting the grid is the same as shifting the outline the opposite way.
         self._edges = np.concatenate([np.stack([ring, np.roll(ring, -1, 0)], 1) for ring in rings])
         self._edges -= radar.shift
         (west, south), (east, north) = self._edges.min((0, 1)).tolist(), self._edges.max((0, 1)).tolist()
@@ -106,7 +108,10 @@ def _cut(edges: Array, axis: int, size: int) -> Array:
 
 
 def _area(starts: Array, ends: Array) -> float:
-    """Positive where the edges run anticlockwise."""
+    """The shoelace formula: sum((x1 + x2) / 2 (y2 - y1)) over the edges. Positive if they run anticlockwise.
+
+    x is measured from the first corner, to keep rounding errors small.
+    """
     return float(((starts[:, 0] + ends[:, 0]) / 2 - starts[0, 0]) @ (ends[:, 1] - starts[:, 1]))
 
 

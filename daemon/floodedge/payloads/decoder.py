@@ -14,19 +14,21 @@ from floodedge.payloads.qpesums import is_qpesums, read_qpesums
 from floodedge.payloads.radar_series import RadarSeries
 from floodedge.payloads.routes import Route, route_for
 from floodedge.payloads.selection import Selector, UnknownFields
-from floodedge.payloads.stamps import Arrival
+from floodedge.payloads.stamps import MessageArrival
 from floodedge.payloads.unpack import Payload, limited_batch, unpack
 
 
 class Decoder:
     def __init__(self, config: Config) -> None:
         """Raises ConfigError if a catchment's outline cannot be read."""
-        series = config.series.values()
-        self.topics = sorted({topic for one in series for topic in (one.topic, one.forecast_topic) if topic})
+        all_series = config.series.values()
+        self.topics = sorted(
+            {topic for series in all_series for topic in (series.topic, series.forecast_topic) if topic}
+        )
         self._config = config
         self._zone = config.station.zone
         self._routes = {topic: route_for(config, topic) for topic in self.topics}
-        self._radars = {one.name: RadarSeries(one) for one in series if one.radar}
+        self._radars = {series.name: RadarSeries(series) for series in all_series if series.radar}
 
     def decode(self, topic: str, payload: Payload, received: int, retained: bool = False) -> list[Input]:
         """The inputs in one message. Raises BadMessage, and nothing else, if faults left it with none."""
@@ -37,7 +39,7 @@ class Decoder:
 
     def explain(self, topic: str, payload: Payload, received: int, retained: bool = False) -> Account:
         """The inputs in one message, and why any part of the message gave none. Never raises."""
-        account, arrival = Account(), Arrival(received, retained, self._zone)
+        account, arrival = Account(), MessageArrival(received, retained, self._zone)
         route = self._routes.get(topic) or route_for(self._config, topic)
         with account.about():
             if not route.readings and not route.forecasts:
@@ -46,7 +48,7 @@ class Decoder:
         account.untimed = arrival.was_needed
         return account
 
-    def _read(self, body: Any, route: Route, arrival: Arrival, account: Account) -> None:
+    def _read(self, body: Any, route: Route, arrival: MessageArrival, account: Account) -> None:
         if body in ("", "null", []):
             raise NoReading("the message is empty")
         if isinstance(body, str):
@@ -81,29 +83,29 @@ class Decoder:
                 account.inputs += self._radars[series.name].read(grid)
 
 
-def _read_plain_batch(batch: list[Any], route: Route, arrival: Arrival, account: Account) -> None:
+def _read_plain_batch(batch: list[Any], route: Route, arrival: MessageArrival, account: Account) -> None:
     untimed = [str(body.get("series")) for body in batch if body.get("time") is None]
     if len(untimed) > len(set(untimed)):
         raise BadMessage('it has several values for one time; send a "time" with each')
     for body in batch:
         with account.about():
             read_plain(body, route, arrival, account)
-    account.inputs.sort(key=lambda item: item.time)
+    account.inputs.sort(key=lambda decoded: decoded.time)
 
 
-def _read_tree(body: Any, route: Route, arrival: Arrival, account: Account) -> None:
+def _read_tree(body: Any, route: Route, arrival: MessageArrival, account: Account) -> None:
     for series in route.forecasts:
         with account.about(series.name):
-            # Where readings come on the same topic, a list with no name is a batch of them.
+            # If readings share the topic, an unnamed list is a batch of readings and not a forecast.
             if not route.readings or (isinstance(body, dict) and find_leads(body, series)):
                 account.form = "forecast series"
                 account.inputs.append(read_leads(body, series, arrival))
     if route.readings:
         _read_frames(open_envelope(body), route, arrival, account)
-    account.inputs.sort(key=lambda item: item.time)  # a station takes its inputs in the order of time
+    account.inputs.sort(key=lambda decoded: decoded.time)  # a station takes its inputs in the order of time
 
 
-def _read_frames(frames: list[Frame], route: Route, arrival: Arrival, account: Account) -> None:
+def _read_frames(frames: list[Frame], route: Route, arrival: MessageArrival, account: Account) -> None:
     account.form = account.form or (frames[0].form if frames else JSON)
     unrecognised = {}
     for series in route.readings:

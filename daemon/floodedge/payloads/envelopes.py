@@ -27,7 +27,7 @@ class Frame:
     form: str
     fields: Any  # the measurements, usually by name
     stamp: Any = None
-    envelope: Any = None  # all the rest, which `where` and paths may also reach
+    envelope: Any = None  # the rest of the message, which `where` and paths can also search
     units: dict[str, Any] = field(default_factory=dict)
     delay: int = 0  # seconds from the arrival, for a frame without a stamp
     fault: str = ""  # why no series can read it
@@ -41,13 +41,13 @@ def open_envelope(body: Any) -> list[Frame]:
 def _frames(body: Any) -> Iterator[Frame]:
     if isinstance(body, dict):
         yield from _object_frames(body)
-    elif not all(isinstance(item, dict) for item in body):
+    elif not all(isinstance(element, dict) for element in body):
         yield Frame(JSON, body)
     elif _is_senml(body):
         yield from _senml(body)
     else:
-        for item in body:
-            yield from _object_frames(item)
+        for element in body:
+            yield from _object_frames(element)
 
 
 def _object_frames(body: dict[str, Any]) -> Iterator[Frame]:
@@ -82,11 +82,18 @@ def _things_stack(body: dict[str, Any]) -> Frame:
 
 
 def _with_stored(frame: Frame) -> Iterator[Frame]:
-    """An uplink, after the stored readings that it sends again: any list of objects that each have a time."""
+    """The stored readings that an uplink sends again, and then the uplink itself.
+
+    Any list of objects that each have a time counts as stored readings.
+    """
     envelope = {key: part for key, part in frame.envelope.items() if key not in ("uplink_message", "object")}
     for stored in frame.fields.values() if isinstance(frame.fields, dict) else ():
-        if isinstance(stored, list) and all(isinstance(one, dict) and stamp_in(one) for one in stored):
-            yield from (Frame(frame.form, one, stamp_in(one), envelope, is_stored=True) for one in stored)
+        if isinstance(stored, list) and all(
+            isinstance(reading, dict) and stamp_in(reading) for reading in stored
+        ):
+            yield from (
+                Frame(frame.form, reading, stamp_in(reading), envelope, is_stored=True) for reading in stored
+            )
     yield frame
 
 
@@ -107,10 +114,12 @@ def _campbell(body: dict[str, Any]) -> Iterator[Frame]:
     for row in rows:
         values = follow(row, "vals")
         if not isinstance(values, list) or len(values) != len(names):
-            yield Frame(_CAMPBELL, {}, None, about, fault="a row does not match its fields; check the logger")
+            fault = "a row does not match its fields; check the logger"
+            yield Frame(_CAMPBELL, fields={}, envelope=about, fault=fault)
             continue
         measured = (None if value in _CAMPBELL_MISSING else value for value in values)
-        yield Frame(_CAMPBELL, dict(zip(names, measured, strict=True)), row.get("time"), about, units)
+        fields = dict(zip(names, measured, strict=True))
+        yield Frame(_CAMPBELL, fields, stamp=row.get("time"), envelope=about, units=units)
 
 
 def _is_sensorthings(body: object) -> bool:
@@ -156,9 +165,10 @@ def _senml_frame(record: dict[str, Any], key: str, base: dict[str, Any]) -> Fram
     name, value = prefix + own, record[key]
     if origin := base.get(f"b{key}"):
         value = read_number(origin) + read_number(value)
-    # Records with no name of their own differ only in their unit, so that serves as one.
+    # Records with no name of their own differ only in their unit, so the unit serves as the name.
     labels = filter(None, (re.split("[:/]", name)[-1], own or unit, name))
     fields = dict.fromkeys(labels, value)
     time = read_number(read_number(base["bt"]) + read_number(record.get("t", 0)))
     stamp, delay = (time, 0) if time >= _SENML_RELATIVE else (None, round(time))
-    return Frame("SenML", fields, stamp, {"n": name, "u": unit}, dict.fromkeys(fields, unit), delay)
+    units = dict.fromkeys(fields, unit)
+    return Frame("SenML", fields, stamp=stamp, envelope={"n": name, "u": unit}, units=units, delay=delay)

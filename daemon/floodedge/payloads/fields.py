@@ -63,8 +63,8 @@ def _walk(field: Field, steps: Steps) -> Iterator[Field]:
             yield from _walk(Field(node[steps[0]], indices, parents), steps[1:])
     elif isinstance(node, list):
         rest = steps[1:] if steps and steps[0] is None else steps
-        for index, item in enumerate(node):
-            yield from _walk(Field(item, (*indices, index), parents), rest)
+        for index, element in enumerate(node):
+            yield from _walk(Field(element, (*indices, index), parents), rest)
     elif not steps:
         yield field
 

@@ -9,7 +9,7 @@ from floodedge.errors import BadMessage
 from floodedge.events import RainForecast
 from floodedge.payloads.account import NoReading
 from floodedge.payloads.fields import Field, find, follow, list_paths
-from floodedge.payloads.stamps import Arrival, read_period
+from floodedge.payloads.stamps import MessageArrival, read_period
 from floodedge.payloads.unpack import limited_batch
 from floodedge.payloads.values import depth_factor, read_number
 
@@ -38,7 +38,7 @@ def find_leads(body: Any, series: Series) -> list[Field]:
     return next((leads for path in paths if (leads := find(body, parse_path(path)))), [])
 
 
-def read_leads(body: Any, series: Series, arrival: Arrival) -> RainForecast:
+def read_leads(body: Any, series: Series, arrival: MessageArrival) -> RainForecast:
     """A forecast whose depths each carry the time at which their period ends."""
     leads = find_leads(body, series)
     if not leads:
@@ -54,4 +54,4 @@ def read_leads(body: Any, series: Series, arrival: Arrival) -> RainForecast:
         raise BadMessage(f"the forecast's times are not evenly spaced; {_FIX}")
     period = read_period(periods.pop())
     depths = read_depths(list(raws), follow(body, "unit"), period, series)
-    return RainForecast(series.name, issued, ends[0] - period, period, depths)
+    return RainForecast(series.name, time=issued, start=ends[0] - period, period=period, depths=depths)

@@ -17,7 +17,7 @@ from floodedge.errors import BadMessage
 from floodedge.events import Array, Input, RainForecast, Reading
 from floodedge.payloads.account import NoReading
 from floodedge.payloads.catchment import Catchment, Geometry
-from floodedge.payloads.stamps import Arrival, read_period
+from floodedge.payloads.stamps import MessageArrival, read_period
 from floodedge.payloads.unpack import MAX_VALUES
 from floodedge.payloads.values import depth_factor, read_number
 from floodedge.times import format_time
@@ -60,7 +60,7 @@ def reduce_grid(grid: Grid, series: Series, catchment: Catchment) -> Input:
     if not depths:
         raise NoReading(f"the radar sees {covers[0]:.0%} of the catchment, which is under min_cover")
     if grid.start is not None:
-        return RainForecast(series.name, grid.time, grid.start, grid.period, depths)
+        return RainForecast(series.name, time=grid.time, start=grid.start, period=grid.period, depths=depths)
     partial = bool(covers[0] < 1 - _ROUNDING)
     return Reading(series.name, grid.time, depths[0], grid.period, converted=True, partial=partial)
 
@@ -77,7 +77,7 @@ def is_json_grid(body: dict[str, Any]) -> bool:
     return isinstance(body.get("grids", body.get("grid")), list)
 
 
-def read_json_grid(body: dict[str, Any], arrival: Arrival) -> Grid:
+def read_json_grid(body: dict[str, Any], arrival: MessageArrival) -> Grid:
     is_forecast = "grids" in body
     layers = body["grids"] if is_forecast else [body["grid"]]
     geometry = make_geometry(_numbers(body.get("box")), *_shape(layers))
@@ -88,12 +88,12 @@ def read_json_grid(body: dict[str, Any], arrival: Arrival) -> Grid:
     except OverflowError:
         raise BadMessage("the grid holds a number with hundreds of digits; check the sender") from None
     return Grid(
-        geometry,
-        time,
-        start if is_forecast else None,
-        read_period(body.get("period")),
-        body.get("unit", "mm"),
-        cells_of(values[:, ::-1]),
+        geometry=geometry,
+        time=time,
+        start=start if is_forecast else None,
+        period=read_period(body.get("period")),
+        unit=body.get("unit", "mm"),
+        values_at=cells_of(values[:, ::-1]),
         dry=_numbers(body.get("dry")),
         missing=_numbers(body.get("missing")),
     )
@@ -108,10 +108,11 @@ def cells_of(layers: Array) -> Callable[[NDArray[np.intp]], Array]:
 def make_geometry(box: tuple[float, ...], columns: int, rows: int) -> Geometry:
     if not 1 <= min(columns, rows) <= max(columns, rows) <= MAX_SIDE or columns * rows > MAX_VALUES:
         raise BadMessage(f"the grid is not 1 to {MAX_SIDE:,} cells a side and {MAX_VALUES:,} in all; crop it")
-    if not is_box(box) or min((box[2] - box[0]) / columns, (box[3] - box[1]) / rows) < _LEAST_CELL_SIZE:
-        raise BadMessage('the grid is not on the globe; its "box" is [west, south, east, north] in degrees')
-    west, south, east, north = box
-    return Geometry(west, south, east, north, columns, rows)
+    if is_box(box):
+        west, south, east, north = box
+        if min((east - west) / columns, (north - south) / rows) >= _LEAST_CELL_SIZE:
+            return Geometry(west=west, south=south, east=east, north=north, columns=columns, rows=rows)
+    raise BadMessage('the grid is not on the globe; its "box" is [west, south, east, north] in degrees')
 
 
 def _numbers(raw: object) -> tuple[float, ...]:
@@ -128,7 +129,7 @@ def _shape(layers: list[Any]) -> tuple[int, int]:
 
 
 def _common_length(lists: list[Any]) -> int:
-    lengths = {len(item) if isinstance(item, list) else 0 for item in lists}
+    lengths = {len(element) if isinstance(element, list) else 0 for element in lists}
     if len(lengths) != 1 or 0 in lengths:
         raise BadMessage("the grid is empty or its rows differ in length; send rows of equal length")
     return lengths.pop()

@@ -9,7 +9,7 @@ from floodedge.events import Input, RainForecast, Reading
 from floodedge.payloads.account import Account, shown
 from floodedge.payloads.forecasts import read_depths
 from floodedge.payloads.routes import Route, fill_wildcards, route_for
-from floodedge.payloads.stamps import Arrival, read_period
+from floodedge.payloads.stamps import MessageArrival, read_period
 from floodedge.payloads.values import read_number, read_value
 from floodedge.times import format_time
 
@@ -24,7 +24,7 @@ def is_plain(body: object) -> bool:
     return "value" in body and not isinstance(body["value"], list | dict) and body.keys() <= _READING_KEYS
 
 
-def read_plain(body: dict[str, Any], route: Route, arrival: Arrival, account: Account) -> None:
+def read_plain(body: dict[str, Any], route: Route, arrival: MessageArrival, account: Account) -> None:
     is_forecast = "depths" in body
     for series in _named_series(body.get("series"), _listeners(route, is_forecast)):
         with account.about(series.name):
@@ -56,7 +56,7 @@ def _named_series(name: object, listeners: tuple[Series, ...]) -> tuple[Series, 
     return chosen
 
 
-def _reading(body: dict[str, Any], series: Series, arrival: Arrival, account: Account) -> Reading:
+def _reading(body: dict[str, Any], series: Series, arrival: MessageArrival, account: Account) -> Reading:
     time = arrival.time_of(body.get("time"), series.time_format)
     raw, converted = body["value"], body.get("converted") is True
     if converted and raw is not None and series.kind != "storm_name":
@@ -66,21 +66,24 @@ def _reading(body: dict[str, Any], series: Series, arrival: Arrival, account: Ac
     period = read_period(body["period"]) if body.get("period") else 0
     if not period and body.get("time") is not None:
         time += series.stamp_delay
-    return Reading(series.name, time, value, period, converted, body.get("partial") is True)
+    partial = body.get("partial") is True
+    return Reading(series.name, time, value, period=period, converted=converted, partial=partial)
 
 
-def _forecast(body: dict[str, Any], series: Series, arrival: Arrival) -> RainForecast:
+def _forecast(body: dict[str, Any], series: Series, arrival: MessageArrival) -> RainForecast:
     issued = arrival.time_of(body.get("time", body.get("issued")))
     start = arrival.time_of(body["start"]) if "start" in body else issued
     period = read_period(body["period"])
     depths = read_depths(body["depths"], body.get("unit"), period, series)
     if body.get("source") != "nowcast":
-        return RainForecast(series.name, issued, start, period, depths)
+        return RainForecast(series.name, time=issued, start=start, period=period, depths=depths)
     spreads = body.get("spreads")
     if not isinstance(spreads, list) or len(spreads) != len(depths):
         raise BadMessage('a nowcast needs one of its "spreads" for each depth; or leave out "source"')
     sizes = tuple(abs(read_number(spread)) for spread in spreads)
-    return RainForecast(series.name, issued, start, period, depths, "nowcast", sizes)
+    return RainForecast(
+        series.name, time=issued, start=start, period=period, depths=depths, source="nowcast", spreads=sizes
+    )
 
 
 def encode(config: Config, item: Input) -> tuple[str, bytes]:

@@ -16,12 +16,12 @@ from floodedge.payloads.account import NoReading, shown
 from floodedge.payloads.catchment import Geometry
 from floodedge.payloads.fields import follow
 from floodedge.payloads.grids import Grid, make_geometry
-from floodedge.payloads.stamps import Arrival
+from floodedge.payloads.stamps import MessageArrival
 from floodedge.payloads.values import read_number
 from floodedge.times import HOUR
 
 _TAIWAN = timezone(timedelta(hours=8))
-_NO_ECHO = -99.0  # called invalid in the forecast's description, yet it stands wherever no rain is expected
+_NO_ECHO = -99.0  # The forecast's description calls this invalid, but it is used where no rain is expected.
 _RUN = 32_000  # characters
 _NUMERALS = b"0123456789+-.Ee \t\r\n"
 
@@ -39,7 +39,7 @@ def is_qpesums(body: dict[str, Any]) -> bool:
     return "cwaopendata" in body or "cwbopendata" in body
 
 
-def read_qpesums(body: dict[str, Any], arrival: Arrival) -> Grid:
+def read_qpesums(body: dict[str, Any], arrival: MessageArrival) -> Grid:
     product = body.get("cwaopendata") or body.get("cwbopendata")
     info = follow(product, "dataset", "datasetInfo")
     parameters = _parameters(follow(info, "parameterSet"))
@@ -51,13 +51,21 @@ def read_qpesums(body: dict[str, Any], arrival: Arrival) -> Grid:
     period = HOUR * (int(hours[1]) if hours else 1)
     unit = parameters["Precipitation"]
     if not re.match(r"F-|B0046", str(follow(product, "dataid"))):
-        return Grid(geometry, time, None, period, unit, cells.values_at)
+        return Grid(geometry, time=time, start=None, period=period, unit=unit, values_at=cells.values_at)
     if cells.are_all_codes():
         raise NoReading("no cell of the forecast has a value, so a dry day cannot be told from an outage")
     # The forecast was unknown until it was sent, some minutes into the hour that it covers.
     sent = follow(product, "sent")
     issued = max(time, arrival.time_of(sent)) if sent else time
-    return Grid(geometry, issued, time, period, unit, cells.values_at, dry=(_NO_ECHO,))
+    return Grid(
+        geometry,
+        time=issued,
+        start=time,
+        period=period,
+        unit=unit,
+        values_at=cells.values_at,
+        dry=(_NO_ECHO,),
+    )
 
 
 def _parameters(given: object) -> dict[str, Any]:
@@ -121,7 +129,7 @@ def _runs(text: str) -> Iterator[slice]:
 
 
 def _count_values(run: str) -> int:
-    commas = run.encode().translate(None, _NUMERALS)
+    commas = run.encode().translate(None, delete=_NUMERALS)
     if stray := commas.strip(b","):
         raise BadMessage(f"the grid has {shown(chr(stray[0]))} among its numbers; check the sender")
     return len(commas) + 1

@@ -9,7 +9,7 @@ from floodedge.events import Input, RainForecast
 from floodedge.nowcast import LONGEST_GAP, PERIOD, Nowcaster
 from floodedge.payloads.catchment import Catchment
 from floodedge.payloads.grids import Grid, reduce_grid
-from floodedge.payloads.surroundings import Surroundings
+from floodedge.payloads.surroundings import NowcastMap
 from floodedge.payloads.values import depth_factor
 from floodedge.times import HOUR
 from floodedge.units import metres_in
@@ -27,8 +27,8 @@ class RadarSeries:
         self._millimetre = depth_factor("mm", HOUR, series)
 
     @cached_property
-    def _surroundings(self) -> Surroundings:
-        return Surroundings(self.catchment)
+    def _surroundings(self) -> NowcastMap:
+        return NowcastMap(self.catchment)
 
     @cached_property
     def _nowcaster(self) -> Nowcaster:
@@ -36,9 +36,9 @@ class RadarSeries:
 
     def read(self, grid: Grid, *, with_nowcast: bool = True) -> list[Input]:
         """The nowcast comes first, so that a forecast which waits for the depth has both."""
-        item = reduce_grid(grid, self.series, self.catchment)
+        areal_rain = reduce_grid(grid, self.series, self.catchment)
         nowcast = self._nowcast(grid) if self._keep(grid) and with_nowcast else None
-        return [nowcast, item] if nowcast else [item]
+        return [nowcast, areal_rain] if nowcast else [areal_rain]
 
     def _keep(self, grid: Grid) -> bool:
         is_frame = grid.start is None and grid.period <= LONGEST_GAP
@@ -53,4 +53,12 @@ class RadarSeries:
             return None
         scaled = nowcast.depths * self._millimetre, nowcast.spreads * math.sqrt(self._millimetre)
         depths, spreads = (tuple(values.round(5).tolist()) for values in scaled)
-        return RainForecast(self.series.name, grid.time, grid.time, PERIOD, depths, "nowcast", spreads)
+        return RainForecast(
+            self.series.name,
+            time=grid.time,
+            start=grid.time,
+            period=PERIOD,
+            depths=depths,
+            source="nowcast",
+            spreads=spreads,
+        )

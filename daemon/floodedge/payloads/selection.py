@@ -12,7 +12,7 @@ from floodedge.events import Reading
 from floodedge.payloads.account import Account, NoReading, shown
 from floodedge.payloads.envelopes import JSON, TASMOTA, Frame
 from floodedge.payloads.fields import Field, find, follow, list_paths
-from floodedge.payloads.stamps import MAX_PERIOD, Arrival
+from floodedge.payloads.stamps import MAX_PERIOD, MessageArrival
 from floodedge.payloads.unpack import limited_batch
 from floodedge.payloads.values import read_value
 from floodedge.times import DAY
@@ -38,7 +38,7 @@ class UnknownFields(Exception):
 
 class Selector:
     def __init__(self, series: Series, neighbours: tuple[Series, ...]) -> None:
-        """`neighbours` are all the series on the topic. A name that could mean two of them means neither."""
+        """`neighbours` are all the series on the topic. A name that could mean two of them is not used."""
         self._series = series
         self._conditions = [
             (parse_path(path.strip()), wanted.strip())
@@ -53,7 +53,7 @@ class Selector:
         self._names = [_bare(name) for name in names if name]
         self._unit_is_name = bool(series.unit) and series.unit not in (other.unit for other in others)
 
-    def read(self, frames: list[Frame], arrival: Arrival, account: Account) -> None:
+    def read(self, frames: list[Frame], arrival: MessageArrival, account: Account) -> None:
         frames = [frame for frame in frames if not (frame.is_stored and self._series.ignore_time)]
         found = limited_batch((frame, *pick) for frame in frames for pick in self._pick(frame))
         matching = [frame for frame in frames if self._matches_where(frame, ())]
@@ -111,7 +111,7 @@ class Selector:
         if frame.is_stored:
             return frame.stamp
         if not stamps:
-            # A network's or logger's time outranks the device's own, except within a batch.
+            # Prefer the network's or logger's time to the device's own, except within a batch.
             own = field.stamp if field.indices or frame.form == JSON else None
             return frame.stamp if own is None else own
         places = [field.indices[:depth] for depth in range(len(field.indices), -1, -1)]
@@ -120,7 +120,7 @@ class Selector:
             raise BadMessage(f"it has no time at {', '.join(self._series.time_path)}; correct time_path")
         return parts[0] if len(parts) == 1 else " ".join(shown(part).strip("'") for part in parts)
 
-    def _time_and_period(self, stamp: object, delay: int, arrival: Arrival) -> tuple[int, int]:
+    def _time_and_period(self, stamp: object, delay: int, arrival: MessageArrival) -> tuple[int, int]:
         time, period = arrival.span_of(stamp, self._series.time_format)
         if abs(delay) > MAX_PERIOD or (stamp is not None and -DAY < time < 365 * DAY):
             raise BadMessage("its clock was never set; set the sender's clock, or set ignore_time = true")
@@ -140,7 +140,7 @@ class Selector:
             raise NoReading(f"it has no {series.value_path!r}, only {paths}")
         if _quantity(series) == "level" and any("distance" in _name_fields(frame) for frame in frames):
             raise BadMessage("it gives a distance down to the water; set sensor_height, and scale if need be")
-        # Devices send status frames between readings; unreadable bare JSON is a mistake.
+        # Devices send status frames between readings, which is no fault. Unreadable bare JSON is a mistake.
         reason = UnknownFields if frames[0].form == JSON else NoReading
         raise reason(f"no field is known to be its value; set value_path (it has {paths})")
 
@@ -156,7 +156,10 @@ def _bare(name: str) -> str:
 
 
 def _name_fields(frame: Frame) -> dict[str, list[Steps]]:
-    """A frame's own fields by their bare names. Deeper ones are left alone: battery.level is no stage."""
+    """A frame's top-level fields by their bare names.
+
+    Deeper fields are ignored, so that battery.level is not taken for a water level.
+    """
     named: dict[str, list[Steps]] = {}
     for key, value in frame.fields.items() if isinstance(frame.fields, dict) else ():
         if frame.form == TASMOTA and isinstance(value, dict):

@@ -11,15 +11,15 @@ from floodedge.times import DAY, EARLIEST, LATEST, parse_duration
 
 MAX_PERIOD = 366 * DAY
 
-_LEAST_EPOCH = 10**8  # 1973; anything less counts from a sender's start
+_LEAST_EPOCH = 10**8  # This is in 1973. A smaller number is the time since the sender started.
 _DIGITS = re.compile(r"\d+(\.\d+)?", re.ASCII)
 _COMPACT = re.compile(r"((?:19|20)\d{6})(\d{4}|\d{6})", re.ASCII)
 _YEAR_FIRST = re.compile(r"^(\d{4})/(\d\d)/(\d\d)")
 
 
 @dataclass(slots=True)
-class Arrival:
-    """When and how a message arrived, which completes the times that the message leaves open."""
+class MessageArrival:
+    """When and how a message arrived. This supplies a time or a time zone that the message lacks."""
 
     received: int
     retained: bool
@@ -27,7 +27,10 @@ class Arrival:
     was_needed: bool = False  # because something in the message had no time
 
     def time_of(self, stamp: object, pattern: str = "") -> int:
-        """ISO 8601, epoch seconds or their thousandths, or the strftime `pattern`. None means now."""
+        """Read ISO 8601, the strftime `pattern`, or (milli-, micro- or nano-) seconds since 1970.
+
+        A `stamp` of None gives the time of arrival.
+        """
         if stamp is None:
             if self.retained:
                 raise NoReading("it is retained and has no time of its own, so its age is unknown")
@@ -45,7 +48,7 @@ class Arrival:
         return time
 
     def span_of(self, stamp: object, pattern: str = "") -> tuple[int, int]:
-        """The end and the length of an ISO 8601 interval. An instant has no length."""
+        """The end and the length of an ISO 8601 interval. For a single time, the length is 0."""
         if not isinstance(stamp, str) or "/" in pattern or stamp[:120].count("/") != 1:
             return self.time_of(stamp, pattern), 0
         start, end = (self.time_of(part, pattern) for part in stamp[:120].split("/"))

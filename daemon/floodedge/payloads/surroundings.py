@@ -15,16 +15,20 @@ REACH = 120  # km beyond the catchment: two hours of an ordinary storm's travel
 CELL = 2.0  # km
 
 _MOST_CELLS = 160  # on a side; a large catchment gets larger cells
-_MOST_SAMPLES = 3  # of a grid's cells along one of ours
+_MOST_SAMPLES = 3  # At most this many of a grid's cells are read along one side of a map cell.
 
 
 def degrees_per_km(box: tuple[float, ...]) -> Array:
-    """East and north, in the middle of a box."""
-    narrowing = max(math.cos(math.radians((box[1] + box[3]) / 2)), 0.05)
+    """The degrees of longitude and of latitude in one km, in the middle of a box.
+
+    A degree of longitude is cos(latitude) times as long as a degree of latitude.
+    """
+    _, south, _, north = box
+    narrowing = max(math.cos(math.radians((south + north) / 2)), 0.05)
     return np.array([1 / (KM_A_DEGREE * narrowing), 1 / KM_A_DEGREE])
 
 
-class Surroundings:
+class NowcastMap:
     """Square cells, with the catchment in the middle. Rows run from the south."""
 
     def __init__(self, catchment: Catchment) -> None:
@@ -32,13 +36,15 @@ class Surroundings:
         degrees = degrees_per_km(catchment.box)
         sides = (high - low) / degrees + 2 * REACH
         self.cell_km = max(CELL, float(sides.max()) / _MOST_CELLS)
-        counts = np.ceil(sides / self.cell_km).astype(int) | 1
+        counts = np.ceil(sides / self.cell_km).astype(int) | 1  # odd, so that there is a middle cell
         self._edges = [
             middle + (np.arange(count + 1) - count / 2) * cell
             for middle, count, cell in zip((low + high) / 2, counts, self.cell_km * degrees, strict=True)
         ]
         (west, east), (south, north) = (edges[[0, -1]].tolist() for edges in self._edges)
-        weights = catchment.weights(Geometry(west, south, east, north, *counts.tolist()))
+        columns, rows = counts.tolist()
+        geometry = Geometry(west=west, south=south, east=east, north=north, columns=columns, rows=rows)
+        weights = catchment.weights(geometry)
         self.shares = np.zeros(counts[::-1])
         self.shares.flat[weights.cells] = weights.shares
 

@@ -5,7 +5,7 @@ import zlib
 from codecs import BOM_UTF8
 from collections.abc import Iterable
 from itertools import islice
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 from xml.parsers import expat
 
 from floodedge.errors import BadMessage
@@ -61,7 +61,7 @@ def _gunzip(payload: Payload, most: int) -> bytes:
 
 
 def _json(payload: Payload) -> Any:
-    marks = payload.translate(None, _ALL_BUT_PUNCTUATION)
+    marks = payload.translate(None, delete=_ALL_BUT_PUNCTUATION)
     commas, quotes = marks.count(b","), marks.count(b'"')
     brackets = len(marks) - commas - quotes
     if commas > MAX_VALUES:
@@ -91,20 +91,25 @@ def _is_too_deep(body: Any) -> bool:
     return bool(level)
 
 
+class _Element(NamedTuple):
+    children: dict[str, list[Any]]  # by their tag
+    text: list[str]
+
+
 def _xml(payload: Payload) -> Any:
-    """Elements become keys, as in an agency's JSON edition of the same product; repeated ones, a list."""
+    """Elements become keys, as in an agency's JSON edition of the product. Repeated ones become a list."""
     if payload.count(b"<") + payload.count(b"=") > MAX_XML_PARTS:
         raise BadMessage(f"it holds over {MAX_XML_PARTS:,} XML tags and attributes; send a grid or JSON")
-    opened: list[tuple[dict[str, list[Any]], list[str]]] = [({}, [])]
+    opened = [_Element(children={}, text=[])]
 
     def start(tag: str, attributes: object) -> None:
         if len(opened) > MAX_DEPTH:
             raise BadMessage(_TOO_DEEP)
-        opened.append(({}, []))
+        opened.append(_Element(children={}, text=[]))
 
     def end(tag: str) -> None:
         children, text = opened.pop()
-        siblings = opened[-1][0].setdefault(tag.rpartition(":")[2], [])
+        siblings = opened[-1].children.setdefault(tag.split(":")[-1], [])
         siblings.append(_collapse(children) or "".join(text).strip())
 
     def refuse_doctype(*declaration: object) -> None:
@@ -113,13 +118,13 @@ def _xml(payload: Payload) -> Any:
     parser = expat.ParserCreate()
     parser.buffer_text = True
     parser.StartElementHandler, parser.EndElementHandler = start, end
-    parser.CharacterDataHandler = lambda text: opened[-1][1].append(text)
+    parser.CharacterDataHandler = lambda text: opened[-1].text.append(text)
     parser.StartDoctypeDeclHandler = refuse_doctype
     try:
-        parser.Parse(payload, True)
+        parser.Parse(payload, True)  # True says that this is the whole document.
     except (expat.ExpatError, ValueError, LookupError) as error:
         raise BadMessage(f"it is not valid XML in UTF-8 ({error!s:.60}); check the sender") from None
-    return _collapse(opened[0][0])
+    return _collapse(opened[0].children)
 
 
 def _collapse(children: dict[str, list[Any]]) -> dict[str, Any]:

@@ -11,7 +11,7 @@ from floodedge.units import metres_in
 
 MAX_NAME = 200
 
-# Only known units may follow a number: "0x1F" and "3 errors" are no readings.
+# Only known units may follow a number, so that "0x1F" and "3 errors" are not taken for readings.
 _QUANTITY = re.compile(
     r"([+-]?(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?)\s*°?\s*"
     r"((?:[mck]?m|in|inch|inches|ft|feet|m[3³]|ft[3³]|l)(?:/(?:s|h|hr))?|(?:milli|centi)?met(?:er|re)s?"
@@ -63,8 +63,9 @@ def _split_quantity(text: str, series: Series, unit: object) -> tuple[float, obj
     match = _QUANTITY.fullmatch(text.strip()) if len(text) < 60 else None
     if not match:
         raise BadMessage(f"{shown(text)} is not a number; send one like 2.38, or null")
-    sign = _HEMISPHERES.get(series.kind, {}).get(match[2].upper(), 1)
-    return sign * float(match[1]), match[2] or unit
+    number, suffix = match.groups()
+    sign = _HEMISPHERES.get(series.kind, {}).get(suffix.upper(), 1)
+    return sign * float(number), suffix or unit
 
 
 def _compare_units(unit: str, series: Series, account: Account) -> None:
@@ -75,7 +76,7 @@ def _compare_units(unit: str, series: Series, account: Account) -> None:
 
 
 def depth_factor(unit: object, period: int, series: Series) -> float:
-    """What turns rain in `unit`, a depth or a rate per hour, into the series' depth over `period`."""
+    """The factor that turns rain in `unit`, a depth or an hourly rate, into the depth over `period`."""
     length, _, per = unit.partition("/") if isinstance(unit, str) else ("", "", "")
     sent, declared = metres_in(length), metres_in(series.unit or "mm")
     if not sent or per.lower() not in ("", "h", "hr"):

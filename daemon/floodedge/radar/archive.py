@@ -58,13 +58,13 @@ class _Reader:
             with self._skipping(), self._open(path) as grids:
                 for cutter in self._cutters:
                     waiting = grids(cutter)[::-1]
-                    while waiting:  # each grid is let go, since it keeps its cells once they are read
+                    while waiting:  # Pop each grid to free it: it keeps its cells once they are read.
                         grid = waiting.pop()
                         wanted = nowcasts == "all" or (nowcasts == "latest" and grid.time == latest)
                         self._take(cutter.radar, grid, wanted)
         if not self._archive.inputs:
             raise DataError(f"{paths[0]}: {next(iter(self._skipped), 'it holds no rain; check the product')}")
-        self._archive.inputs.sort(key=lambda item: item.time)
+        self._archive.inputs.sort(key=lambda rain: rain.time)
         self._summarise(len(frames))
         return self._archive
 
@@ -73,8 +73,10 @@ class _Reader:
             if not path.is_dir():
                 yield path
                 continue
-            inside = sorted(one for one in path.rglob("*") if one.is_file() and not one.name.startswith("."))
-            radar = [one for one in inside if is_radar_file(one)]
+            inside = sorted(
+                file for file in path.rglob("*") if file.is_file() and not file.name.startswith(".")
+            )
+            radar = [file for file in inside if is_radar_file(file)]
             if not radar:
                 raise DataError(f"{path}: the folder holds no radar file; name other data files one by one")
             if others := sorted(set(inside) - set(radar)):
@@ -112,7 +114,7 @@ class _Reader:
             self._skipped[f"{name}: {reason}"] += 1
 
     def _summarise(self, files: int) -> None:
-        readings = [item for item in self._archive.inputs if isinstance(item, Reading)]
+        readings = [rain for rain in self._archive.inputs if isinstance(rain, Reading)]
         first, last = (format_time(self._archive.inputs[at].time) for at in (0, -1))
         lines = [f"radar files: {files}, from {first} to {last}; catchment depths: {len(readings)}"]
         lines += [f"left out {count}: {reason}" for reason, count in self._skipped.most_common(10)]
@@ -122,7 +124,7 @@ class _Reader:
 
 
 def _gaps(readings: list[Reading]) -> list[str]:
-    """An archive that was thinned out would lose most of its rain in silence."""
+    """Warn if most files are further apart than their period, since the rain between them is lost."""
     pairs = list(pairwise(readings))
     gaps = sum(later.time - earlier.time > later.period for earlier, later in pairs)
     if gaps <= len(pairs) / 2:

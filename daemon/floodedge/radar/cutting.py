@@ -20,11 +20,11 @@ from floodedge.radar.projection import projector
 from floodedge.radar.raster import DRY, LONGITUDE_LATITUDE, Placement, Raster, utc
 from floodedge.times import EARLIEST, LATEST
 
-LEAST_DBZ, MOST_DBZ = 5.0, 55.0  # under the first is no rain, and over the second is hail
+LEAST_DBZ, MOST_DBZ = 5.0, 55.0  # A weaker echo is not rain, and a stronger one is hail.
 
 _CELL = 1.0  # km
 _MOST_CELLS = 400  # on a side; a large catchment gets larger cells
-_SAMPLES_ACROSS = 300  # the catchment
+_SAMPLES_ACROSS = 300  # about how many points are sampled across the catchment
 _STAMP = re.compile(r"(?<!\d)((?:19|20)\d\d)-?(\d\d)-?(\d\d)[-_T ]?(\d\d)[-:]?(\d\d)(?:[-:]?(\d\d))?(?!\d)")
 
 
@@ -32,7 +32,7 @@ class _Axis(NamedTuple):
     """Cells whose edges meet the catchment's, so that little rain is blurred across its border."""
 
     edges: Array
-    counts: np.ndarray  # of the points at which each cell samples the raster
+    counts: np.ndarray  # how many points of the raster each cell samples
 
     @property
     def points(self) -> Array:
@@ -41,9 +41,11 @@ class _Axis(NamedTuple):
 
 
 class _Samples(NamedTuple):
-    rows: slice  # of the raster
+    """A window of the raster, and where each sample point lies in it."""
+
+    rows: slice
     columns: slice
-    cells: np.ndarray  # in that window, for each point; -1 beyond the raster
+    cells: np.ndarray  # each point's index in the window; -1 beyond the raster
 
 
 class Cutter:
@@ -51,14 +53,24 @@ class Cutter:
         self.radar = radar
         box = radar.catchment.box
         reach = REACH if radar.keys.nowcast else _CELL
-        east, north = degrees_per_km(box).tolist()
-        self._x, self._y = _axis(box[0], box[2], east, reach), _axis(box[1], box[3], north, reach)
-        (west, east), (south, north) = self._x.edges[[0, -1]].tolist(), self._y.edges[[0, -1]].tolist()
-        self._geometry = Geometry(west, south, east, north, len(self._x.counts), len(self._y.counts))
+        degrees_east, degrees_north = degrees_per_km(box).tolist()
+        west, south, east, north = box
+        self._x, self._y = _axis(west, east, degrees_east, reach), _axis(south, north, degrees_north, reach)
+        self._geometry = Geometry(
+            west=float(self._x.edges[0]),
+            south=float(self._y.edges[0]),
+            east=float(self._x.edges[-1]),
+            north=float(self._y.edges[-1]),
+            columns=len(self._x.counts),
+            rows=len(self._y.counts),
+        )
         self._samples = lru_cache(maxsize=2)(self._locate)
 
     def cut(self, raster: Raster, file_name: str, spacing: int = 0) -> Grid:
-        """The cells are read on first use. A rate stands for at least the `spacing` of the files."""
+        """The cells are read on first use. A rate is taken to last at least until the next file is due.
+
+        `spacing` is the time between files, where it is known.
+        """
         keys, period = self.radar.keys, self.radar.series.period
         if not (keys.unit or raster.unit):
             raise DataError('it states no unit of rain; set radar.unit, like "0.1 mm", "mm/h" or "dBZ"')
@@ -72,14 +84,23 @@ class Cutter:
             raise DataError("its time is outside the years 1800 to 2199; set radar.file_time")
         layers = cache(lambda: self._resample(raster, size, unit)[None])
         rain_unit = "mm/h" if unit == "dBZ" else unit
-        return Grid(self._geometry, time, None, period, rain_unit, lambda cells: cells_of(layers())(cells))
+        return Grid(
+            self._geometry,
+            time=time,
+            start=None,
+            period=period,
+            unit=rain_unit,
+            values_at=lambda cells: cells_of(layers())(cells),
+        )
 
     def encode(self, grid: Grid) -> bytes:
         """The part of any grid that the series needs, as a message."""
         given, ours = grid.geometry, self._geometry
         wrap = given.longitude_offset(ours.east)
-        columns, west, east = _crop(given.west, given.east, given.columns, ours.west + wrap, ours.east + wrap)
-        rows, south, north = _crop(given.south, given.north, given.rows, ours.south, ours.north)
+        columns, west, east = _crop(
+            given.west, given.east, given.columns, low=ours.west + wrap, high=ours.east + wrap
+        )
+        rows, south, north = _crop(given.south, given.north, given.rows, low=ours.south, high=ours.north)
         values = grid.values_at((rows[:, None] * given.columns + columns).ravel())
         layers = without_codes(values, grid, self.radar.series).reshape(-1, len(rows), len(columns))[:, ::-1]
         depths = layers[0] if grid.start is None else layers
@@ -103,12 +124,17 @@ class Cutter:
         return points
 
     def _rain(self, values: Array, size: float, unit: str) -> Array:
-        """Depths or rates: 0 where dry and NaN where missing."""
+        """Depths or rates: 0 where dry and NaN where missing.
+
+        Reflectivity becomes a rate R in mm/h by the Z-R relation Z = a R^b, where Z = 10^(dBZ / 10). The
+        default, a = 200 and b = 1.6, is known as the Marshall-Palmer relation.
+        """
         keys = self.radar.keys
         values = np.where(np.isin(values, self.radar.series.missing), np.nan, values)
         values = np.where(np.isin(values, keys.dry), DRY, values) * size
         if unit == "dBZ":
-            rates = (10 ** (np.clip(values, LEAST_DBZ, MOST_DBZ) / 10) / keys.z_r[0]) ** (1 / keys.z_r[1])
+            a, b = keys.z_r
+            rates = (10 ** (np.clip(values, LEAST_DBZ, MOST_DBZ) / 10) / a) ** (1 / b)
             return np.where(values < LEAST_DBZ, 0, np.where(values < 100, rates, np.nan))
         is_rain = (values > -1e-3) & (values <= MAX_CELL)  # packing can leave zero a little negative
         return np.where(values == DRY, 0, np.where(is_rain, np.maximum(values, 0), np.nan))
@@ -132,7 +158,7 @@ class Cutter:
 
 
 def _axis(low: float, high: float, degrees: float, reach: float) -> _Axis:
-    """`degrees` are those of one km."""
+    """The cells from `low` to `high`, and `reach` km beyond each. `degrees` is the length of one km."""
     km = max((high - low) / degrees, _CELL)
     inner = max(round(km / max(_CELL, (km + 2 * reach) / _MOST_CELLS)), 1)
     outer = math.ceil(reach / km * inner)
@@ -151,7 +177,7 @@ def _crop(start: float, end: float, count: int, low: float, high: float) -> tupl
 
 
 def _time_in(name: str, pattern: str) -> int:
-    """By the pattern, or else the last date and time in the name, in UTC."""
+    """The time in a file's name, in UTC. Without a pattern, the last date and time in the name is used."""
     with suppress(ValueError, IndexError):
         if pattern:
             return utc(name, pattern)

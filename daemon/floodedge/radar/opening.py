@@ -17,12 +17,12 @@ from floodedge.errors import DataError, FloodedgeError
 from floodedge.payloads.account import NoReading
 from floodedge.payloads.grids import Grid, is_json_grid, read_json_grid
 from floodedge.payloads.qpesums import is_qpesums, read_qpesums
-from floodedge.payloads.stamps import Arrival
+from floodedge.payloads.stamps import MessageArrival
 from floodedge.payloads.unpack import MAX_GRID_BYTES, unpack
 from floodedge.radar.cutting import Cutter
 from floodedge.radar.raster import Raster
 
-MAX_BYTES = 100_000_000  # unpacked. HDF5 is read in parts, and has no limit unless it is zipped
+MAX_BYTES = 100_000_000  # after unzipping. An HDF5 file that is not zipped is read in parts, without a limit.
 
 _SIGNATURES = {
     "hdf5": rb"\x89HDF",
@@ -54,7 +54,7 @@ def is_radar_file(path: Path) -> bool:
 
 
 def format_of(stream: BinaryIO) -> str:
-    """Empty if it is not a radar file."""
+    """The name of the file's format, or "" if it is not a radar file."""
     try:
         head = _unzipped(stream).read(_HEAD)
     except (OSError, EOFError, zlib.error):
@@ -78,7 +78,7 @@ def open_radar(stream: BinaryIO, name: str, zone: tzinfo) -> Iterator[RadarFile]
         raise
     except (FloodedgeError, NoReading) as error:
         raise DataError(f"{name}: {error}") from None
-    except Exception as error:  # four libraries, whose errors share no narrower base
+    except Exception as error:  # The four file libraries have no narrower base class for their errors.
         cause = f"it lacks {error}" if isinstance(error, KeyError) else str(error)
         raise DataError(f"{name}: it is damaged or incomplete ({cause:.150}); fetch it again") from error
 
@@ -106,8 +106,9 @@ def _product(kind: str, content: BinaryIO, name: str) -> RadarFile:
 
 
 def _message(content: BinaryIO, zone: tzinfo) -> RadarFile:
-    """A grid as the daemon takes it."""
-    body, arrival = unpack(content.read(), MAX_GRID_BYTES), Arrival(0, False, zone)
+    """Read a file that holds a grid in one of the forms of an MQTT message."""
+    body = unpack(content.read(), MAX_GRID_BYTES)
+    arrival = MessageArrival(received=0, retained=False, zone=zone)
     if not (is_qpesums(body) or is_json_grid(body)):
         raise DataError(_UNKNOWN)
     try:

@@ -18,7 +18,8 @@ def projector(crs: str) -> Callable[[Any, Any], tuple[Any, Any]]:
         system = pyproj.CRS(crs)
     except pyproj.exceptions.CRSError:
         raise DataError(f'{crs!r:.80} is not a projection; set radar.crs, like "EPSG:2154"') from None
-    # KNMI gives the earth's size in km, and PROJ will not shift a datum to what it takes for another planet.
+    # KNMI gives the earth's radius in km. PROJ takes that for another planet and refuses to transform to it,
+    # so the projection is applied directly.
     if system.ellipsoid and system.ellipsoid.semi_major_metre < 1e6:
         return pyproj.Proj(system)
     return pyproj.Transformer.from_crs(LONGITUDE_LATITUDE, system, always_xy=True).transform

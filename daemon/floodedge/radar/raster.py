@@ -22,7 +22,7 @@ class Placement:
     crs: str  # empty if the file does not say
     x: float
     y: float
-    width: float  # of a cell; negative where the cells run against the axis
+    width: float  # the size of one cell; negative where the cells run against the axis
     height: float
     rows: int
     columns: int
@@ -49,7 +49,10 @@ def check_size(cells: int) -> None:
 
 
 def calibrate(codes: Any, gain: float, offset: float, missing: Any = (), dry: Any = ()) -> Array:
-    """Codes are compared in the file's own type, in which alone a code such as -9999.9 is exact."""
+    """The values, code * gain + offset, with NaN for a missing code and DRY for a dry one.
+
+    Codes are compared in the file's own float type, because -9999.9 differs between float32 and float64.
+    """
     codes = np.asarray(codes)
     missing, dry = (np.asarray(c, codes.dtype if codes.dtype.kind == "f" else float) for c in (missing, dry))
     values = np.where(np.isin(codes, dry), DRY, codes.astype(float) * gain + offset)

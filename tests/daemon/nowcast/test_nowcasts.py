@@ -76,7 +76,7 @@ def test_a_late_frame_is_forecast_from_earlier_ones_alone():
 
 @pytest.mark.parametrize("minutes", [(20,), (0, 20, 20), (-45, 20)])
 def test_a_first_or_repeated_frame_gives_only_its_depth(minutes):
-    assert [type(item) for item in inputs_of_last(map(STORM.message, minutes))] == [Reading]
+    assert [type(decoded) for decoded in inputs_of_last(map(STORM.message, minutes))] == [Reading]
 
 
 def test_clutter_neither_stops_the_motion_nor_rains():

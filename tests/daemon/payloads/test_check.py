@@ -8,7 +8,7 @@ import time
 
 import pytest
 
-from floodedge.diagnosis import MAX_TOPICS, Listener
+from floodedge.diagnosis import MAX_TOPICS, TopicExaminer
 from floodedge.payloads import encode_grid
 from rig import FLOODEDGE, floodedge
 
@@ -99,7 +99,7 @@ def test_check_names_a_misfit_model_and_an_absent_broker_at_once(config, creek, 
 
 
 @pytest.mark.parametrize(
-    ("keys", "body", "verdict", "text"),
+    ("keys", "body", "outcome", "text"),
     [
         ("", {"time": T + 8 * 3600, "value": 1}, "FAIL", "8h ahead"),
         ("", {"time": T - 8 * 3600, "value": 1}, "warn", "8h old"),
@@ -111,17 +111,17 @@ def test_check_names_a_misfit_model_and_an_absent_broker_at_once(config, creek, 
         ('kind = "storm_name"', {"name": "Gaemi"}, "ok", "'Gaemi'; timed by its arrival"),
     ],
 )
-def test_findings(configure, keys, body, verdict, text):
-    listener = Listener(configure(x=keys))
-    listener.hear("t", json.dumps(body).encode(), T, retained=False)
-    assert [found.verdict for found in listener.findings() if text in found.text] == [verdict]
+def test_findings(configure, keys, body, outcome, text):
+    examiner = TopicExaminer(configure(x=keys))
+    examiner.hear("t", json.dumps(body).encode(), T, retained=False)
+    assert [found.outcome for found in examiner.results() if text in found.text] == [outcome]
 
 
 def test_a_wide_wildcard_gives_a_bounded_report(configure):
-    listener = Listener(configure(x='topic = "#"'))
+    examiner = TopicExaminer(configure(x='topic = "#"'))
     for number in range(1000):
-        listener.hear(f"t/{number}", f"fault {number}".encode(), T, retained=False)
-    assert len(list(listener.findings())) < 3 * MAX_TOPICS
+        examiner.hear(f"t/{number}", f"fault {number}".encode(), T, retained=False)
+    assert len(list(examiner.results())) < 3 * MAX_TOPICS
 
 
 def test_daemon_counts_bad_grids_and_goes_on(config, mosquitto, connect, launch):

@@ -45,7 +45,9 @@ def mean_by_shapely(shape, values, west, south, cell):
 @pytest.mark.parametrize("compress", [False, True])
 def test_cells_weigh_by_their_area_in_the_catchment(decoder, compress):
     reader = decoder(x=f"{RADAR}; radar.box = [10.5, 0, 12, 1]")  # half of the north-west, all the north-east
-    assert observe(reader, [[3, 6], [50, 50]], compress=compress) == [Reading("x", T, 5.0, 600, True)]
+    assert observe(reader, [[3, 6], [50, 50]], compress=compress) == [
+        Reading(series="x", time=T, value=5.0, period=600, converted=True)
+    ]
 
 
 def test_cells_shrink_towards_the_pole(decoder):
@@ -93,7 +95,9 @@ def test_depths_come_in_the_series_unit(decoder, sent, declared, depth):
 
 def test_forecast_stops_at_its_first_unseen_period(decoder):
     payload = encode_grid([[[1]], [[2]], [[NAN]], [[4]]], BOX, T, 600, start=T - 60)
-    assert decoder(x=WHOLE).decode("f", payload, T) == [RainForecast("x", T, T - 60, 600, (1, 2))]
+    assert decoder(x=WHOLE).decode("f", payload, T) == [
+        RainForecast(series="x", time=T, start=T - 60, period=600, depths=(1, 2))
+    ]
     with pytest.raises(BadMessage, match="forecast_topic"):
         decoder(x=WHOLE).decode("t", payload, T)
 
@@ -144,7 +148,9 @@ def test_weights_agree_with_shapely(tmp_path_factory, shore, lake, clockwise):
         return
     path = tmp_path_factory.getbasetemp() / "shape.geojson"
     path.write_text(shapely.to_geojson(shape))
-    weights = Catchment(Radar(catchment=path)).weights(Geometry(0, 0, 0.1, 0.08, 10, 8))
+    weights = Catchment(Radar(catchment=path)).weights(
+        Geometry(west=0, south=0, east=0.1, north=0.08, columns=10, rows=8)
+    )
     shares = np.zeros(80)
     shares[weights.cells] = weights.shares
     y, x = np.divmod(np.arange(80), 10)
@@ -212,18 +218,22 @@ def qpesums(content, product="O-B0045-001", **changes):
 
 def test_qpesums_rows_run_from_the_south(decoder):
     reader = decoder(x=f"{RADAR}; radar.box = [11, -1, 12, 0]")
-    assert reader.decode("t", qpesums("1, 2.0E+00,\n3,4,"), T) == [Reading("x", T, 2, 3600, True)]
+    assert reader.decode("t", qpesums("1, 2.0E+00,\n3,4,"), T) == [
+        Reading(series="x", time=T, value=2, period=3600, converted=True)
+    ]
 
 
 def test_no_echo_is_dry_in_a_forecast_only(decoder):
     def forecast(content, keys=""):
         inputs = decoder(x=f"{WHOLE}; {keys}").decode("f", qpesums(content, "F-B0046-001"), T)
-        return [item.depths for item in inputs]
+        return [forecast.depths for forecast in inputs]
 
     assert forecast("-99,-99,4,4") == [(2,)]
     assert forecast("-99,-99,4,4", "missing = [-99]") == [(4,)]
     assert forecast("-99,-99,-99,-99") == []
-    assert decoder(x=WHOLE).decode("t", qpesums("-99,-99,4,4"), T) == [Reading("x", T, 4, 3600, True, True)]
+    assert decoder(x=WHOLE).decode("t", qpesums("-99,-99,4,4"), T) == [
+        Reading(series="x", time=T, value=4, period=3600, converted=True, partial=True)
+    ]
 
 
 @pytest.mark.parametrize(
@@ -262,12 +272,16 @@ def test_real_forecast(decoder, shared, tmp_path):
     reader = decoder(
         a=outline(tmp_path, shape), b=f"{RADAR}; radar.box = {[x - half, y - half, x + half, y + half]}"
     )
-    mean = mean_by_shapely(shape, values, 118 - half, 20 - half, 0.0125)
+    mean = mean_by_shapely(shape, values, west=118 - half, south=20 - half, cell=0.0125)
     start, sent = 1_725_709_800, 1_725_710_712  # 11:50 and 12:05:12 UTC on 2024-09-07
     for payload in (packed, gzip.decompress(packed)):
         assert reader.decode("f", payload, T) == [
-            RainForecast("a", sent, start, 3600, pytest.approx((mean,), rel=1e-5)),
-            RainForecast("b", sent, start, 3600, pytest.approx((88.2,), abs=0.05)),
+            RainForecast(
+                series="a", time=sent, start=start, period=3600, depths=pytest.approx((mean,), rel=1e-5)
+            ),
+            RainForecast(
+                series="b", time=sent, start=start, period=3600, depths=pytest.approx((88.2,), abs=0.05)
+            ),
         ]
 
 
@@ -283,7 +297,7 @@ def test_real_observation(decoder, shared, tmp_path):
         all=f"{RADAR}; radar.box = [117.94, 19.94, 123.56, 27.06]",
         unseen=f"{RADAR}; radar.box = [117.95, 19.95, 118.1, 20.0]",
     )
-    mean = mean_by_shapely(shape, values, 117.975 - half, 19.975 - half, 0.075)
+    mean = mean_by_shapely(shape, values, west=117.975 - half, south=19.975 - half, cell=0.075)
     around, peak, everywhere = reader.decode("t", payload, T)
     assert around.value == pytest.approx(mean, rel=1e-4)
     assert peak == Reading("b", 1_522_180_800, 7.25, 3600, converted=True)  # 2018-03-28T04:00+08:00

@@ -119,9 +119,9 @@ def assert_orderly(readers, payload):
         except BadMessage as error:
             assert str(error).isprintable() and len(str(error)) < 2000
             continue
-        for item in inputs:
-            assert type(item.time) is int and EARLIEST <= item.time < LATEST
-            for value in item.depths if isinstance(item, RainForecast) else [item.value]:
+        for decoded in inputs:
+            assert type(decoded.time) is int and EARLIEST <= decoded.time < LATEST
+            for value in decoded.depths if isinstance(decoded, RainForecast) else [decoded.value]:
                 assert value.encode() is not None if isinstance(value, str) else math.isfinite(value)
 
 
@@ -197,10 +197,10 @@ def test_decode_undoes_encode(configure, inputs, keys, topics):
         y=f'kind = "rain"; topic = "{topics[2]}"; value_path = "value"',
         storm=f'kind = "storm_name"; topic = "{topics[3]}"',
     )
-    for item in inputs:
-        topic, payload = encode(config, item)
+    for original in inputs:
+        topic, payload = encode(config, original)
         assert not set(topic) & set("+#")
-        assert Decoder(config).decode(topic, payload, T, retained=True) == [item]
+        assert Decoder(config).decode(topic, payload, T, retained=True) == [original]
 
 
 def test_plain_reading_has_nothing_extra(configure):

@@ -260,7 +260,7 @@ LEADS = [{"time": T + 600, "value": 1}, {"time": T + 1200, "value": 2}]
 )
 def test_forecast_as_a_series(decoder, keys, body):
     [forecast] = send(decoder(x=f"{FORECAST}; {keys}"), body, "f", now=T)
-    assert forecast == RainForecast("x", T, T, 600, pytest.approx((1, 2)))
+    assert forecast == RainForecast(series="x", time=T, start=T, period=600, depths=pytest.approx((1, 2)))
 
 
 @pytest.mark.parametrize(
@@ -281,11 +281,22 @@ def test_bad_forecast_is_refused(decoder, body, fix):
 
 
 def test_another_stations_forecast_beside_readings(configure, decoder):
-    forecast = Forecast("x", T, 600, np.array([[1.0] * 5, [2.0] * 5]), "mm", "auto-1", "normal")
+    forecast = Forecast(
+        series="x",
+        issued=T,
+        step=600,
+        leads=np.array([[1.0] * 5, [2.0] * 5]),
+        unit="mm",
+        model="auto-1",
+        mode="normal",
+    )
     message = json.dumps(forecast_message(configure(x='kind = "rain"'), forecast)).encode()
     reader = decoder(x='kind = "rain"; unit = "cm"; forecast_topic = "t"')
     account = reader.explain("t", message, NOW)
-    assert (account.inputs, account.faults) == ([RainForecast("x", T, T, 600, pytest.approx((0.1, 0.2)))], [])
+    assert (account.inputs, account.faults) == (
+        [RainForecast(series="x", time=T, start=T, period=600, depths=pytest.approx((0.1, 0.2)))],
+        [],
+    )
     assert send(reader, [{"ts": T, "value": 1}]) == [Reading("x", T, 1)]
 
 
@@ -323,7 +334,7 @@ def test_a_simulated_uplink_is_passed_over(decoder):
 def test_an_uplink_gives_its_stored_readings_too(decoder, keys):
     stored = [{"timestamp": 1723095600, "level": 1.1}, {"timestamp": 1723096200, "level": 1.2}]
     inputs = decoder(stage=keys).decode("t", uplink({"level": 1.3, "history": stored}), 1723096800)
-    assert [(one.time, one.value) for one in inputs] == [
+    assert [(reading.time, reading.value) for reading in inputs] == [
         (1723095600, 1.1),
         (1723096200, 1.2),
         (1723096800, 1.3),

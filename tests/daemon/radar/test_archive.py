@@ -27,7 +27,9 @@ def folder(tmp_path):
 def test_a_folder_gives_what_the_daemon_would_have_had(station, folder):
     config = station(CATCHMENT, 'topic = "t"')
     decoder, archive = Decoder(config), read_archive(config, [folder, folder / "day/5.json"])
-    assert archive.inputs == [item for m in MINUTES for item in decoder.decode("t", STORM.message(m), START)]
+    assert archive.inputs == [
+        decoded for minute in MINUTES for decoded in decoder.decode("t", STORM.message(minute), START)
+    ]
     assert "such as README" in archive.account[0]
 
 

@@ -34,13 +34,13 @@ def read(stream: BinaryIO, variable: str) -> list[Raster]:
         return pixels.take(band, page.axes.index("S")) if bands > 1 else pixels
 
     missing = float(page.tags.valueof("GDAL_NODATA", "nan"))
-    scale = float(note("scale", "1")), float(note("offset", "0"))
+    gain, offset = float(note("scale", "1")), float(note("offset", "0"))
     unit = note("unittype", "")
     return [
         Raster(
-            _placement(keys, page.imagelength, page.imagewidth),
-            lambda rows, columns: calibrate(codes()[rows, columns], *scale, missing),
-            unit if unit in ("mm", "mm/h", "dBZ") else "",
+            placement=_placement(keys, page.imagelength, page.imagewidth),
+            read=lambda rows, columns: calibrate(codes()[rows, columns], gain, offset, missing),
+            unit=unit if unit in ("mm", "mm/h", "dBZ") else "",
         )
     ]
 
@@ -48,7 +48,7 @@ def read(stream: BinaryIO, variable: str) -> list[Raster]:
 def _pixels(page: Any, stream: BinaryIO) -> np.ndarray:
     if page.compression in tifffile.TIFF.DECOMPRESSORS and page.predictor < tifffile.PREDICTOR.FLOATINGPOINT:
         return np.asarray(page.asarray())
-    from PIL.TiffImagePlugin import TiffImageFile  # for LZW and the like, which tifffile leaves to others
+    from PIL.TiffImagePlugin import TiffImageFile  # Pillow reads compressions that tifffile lacks, like LZW.
 
     stream.seek(0)
     return np.asarray(TiffImageFile(stream))
@@ -67,4 +67,5 @@ def _placement(keys: dict[str, Any], rows: int, columns: int) -> Placement:
         x, y = x - width / 2, y - height / 2
     is_projected = keys.get("GTModelTypeGeoKey") == _PROJECTED or "ProjectedCSTypeGeoKey" in keys
     code = int(keys.get("ProjectedCSTypeGeoKey" if is_projected else "GeographicTypeGeoKey", _USER_DEFINED))
-    return Placement("" if code == _USER_DEFINED else f"EPSG:{code}", x, y, width, height, rows, columns)
+    crs = "" if code == _USER_DEFINED else f"EPSG:{code}"
+    return Placement(crs, x=x, y=y, width=width, height=height, rows=rows, columns=columns)

@@ -30,19 +30,21 @@ _NO_COVERAGE = -999
 _ACCUMULATION, _SIMPLE_PACKING, _PNG_PACKING = 8, 0, 41  # template numbers
 _WESTWARD, _NORTHWARD = 0x80, 0x40
 _CONVERT = "convert it to NetCDF, for instance with `wgrib2 -netcdf`"
+_IDENTIFICATION, _GRID, _PRODUCT, _PACKING, _BITMAP, _DATA = 1, 3, 4, 5, 6, 7  # section numbers
 
-Codes = Callable[[int, int], np.ndarray]  # the packed integers between two places
+Codes = Callable[[int, int], np.ndarray]  # gives the packed integers from one index up to another
 
 
 def read(stream: BinaryIO, variable: str) -> list[Raster]:
     content, rasters = memoryview(stream.read()), []
     while bytes(content[:4]) == b"GRIB":
-        if content[7] != 2:
-            raise DataError(f"it is GRIB edition {content[7]}; {_CONVERT}")
+        edition = content[7]
+        if edition != 2:
+            raise DataError(f"it is GRIB edition {edition}; {_CONVERT}")
         length = int.from_bytes(content[8:16])
         if length < 20 or bytes(content[length - 4 : length]) != b"7777":
             raise ValueError("it is cut short")
-        rasters.append(_raster(content[6], _sections(content[16 : length - 4])))
+        rasters.append(_raster(discipline=content[6], sections=_sections(content[16 : length - 4])))
         content = content[length:]
     return [raster for raster in rasters if raster.unit] or rasters
 
@@ -58,41 +60,52 @@ def _sections(body: memoryview) -> dict[int, memoryview]:
 
 
 def _raster(discipline: int, sections: dict[int, memoryview]) -> Raster:
-    product, packing, bitmap = sections[4], sections[5], sections[6]
-    placement, time = _placement(sections[3]), _time(sections[1][12:])
-    unit, period = _PARAMETERS.get((discipline, product[9], product[10]), ("", None))
-    if int.from_bytes(product[18:22]):
+    """GRIB2 packs a value Y as an integer X, with Y = (R + X 2^E) / 10^D (WMO, Manual on Codes).
+
+    R is `reference`, 2^E is `gain`, and 10^D is `divisor`.
+    """
+    product, packing, bitmap = sections[_PRODUCT], sections[_PACKING], sections[_BITMAP]
+    placement, time = _placement(sections[_GRID]), _time(sections[_IDENTIFICATION][12:])
+    category, number = product[9], product[10]
+    template, forecast_time = int.from_bytes(product[7:9]), int.from_bytes(product[18:22])
+    unit, period = _PARAMETERS.get((discipline, category, number), ("", None))
+    if forecast_time:
         raise DataError("it is a forecast; use an observed product")
-    if int.from_bytes(product[7:9]) == _ACCUMULATION:
+    if template == _ACCUMULATION:
         start, time = time, _time(product[34:])
         period = time - start
-    codes = _unpacker(packing, sections[7][5:])
+    codes = _unpacker(packing, sections[_DATA][5:])
     (reference,) = struct.unpack_from(">f", packing, 11)
     gain, divisor = 2.0 ** _signed(packing[15:17]), 10.0 ** _signed(packing[17:19])
 
     def cells(rows: slice, columns: slice) -> Array:
         first, last = rows.start * placement.columns, rows.stop * placement.columns
         present = np.ones(last - first, bool)
-        if bitmap[5] == 0:
+        has_bitmap = bitmap[5] == 0
+        if has_bitmap:
             bits = np.unpackbits(np.frombuffer(bitmap[6:], np.uint8), count=last).view(bool)
             first, present = int(np.count_nonzero(bits[:first])), bits[first:]
         packed = np.full(len(present), -1)
         packed[present] = codes(first, first + int(present.sum()))
-        values = calibrate(packed.reshape(-1, placement.columns)[:, columns], gain, reference, -1) / divisor
+        values = (
+            calibrate(packed.reshape(-1, placement.columns)[:, columns], gain, reference, missing=-1)
+            / divisor
+        )
         return np.where(values <= _NO_COVERAGE, np.nan, values)
 
-    return Raster(placement, cells, unit, time, period)
+    return Raster(placement, read=cells, unit=unit, time=time, period=period)
 
 
 def _placement(grid: memoryview) -> Placement:
-    if int.from_bytes(grid[12:14]) or grid[71] & ~(_WESTWARD | _NORTHWARD):
+    template = int.from_bytes(grid[12:14])
+    if template or (scanning_mode := grid[71]) & ~(_WESTWARD | _NORTHWARD):
         raise DataError(f"its grid is not plain rows of longitude and latitude; {_CONVERT}")
     columns, rows = struct.unpack_from(">II", grid, 30)
     latitude, longitude, width, height = (_signed(grid[at : at + 4]) / 1e6 for at in (46, 50, 63, 67))
-    width = -width if grid[71] & _WESTWARD else width
-    height = height if grid[71] & _NORTHWARD else -height
+    width = -width if scanning_mode & _WESTWARD else width
+    height = height if scanning_mode & _NORTHWARD else -height
     x, y = longitude - width / 2, latitude - height / 2
-    return Placement(LONGITUDE_LATITUDE, x, y, width, height, rows, columns)
+    return Placement(LONGITUDE_LATITUDE, x=x, y=y, width=width, height=height, rows=rows, columns=columns)
 
 
 def _unpacker(packing: memoryview, data: memoryview) -> Codes:
@@ -142,7 +155,7 @@ def _join(digits: np.ndarray, bits: int) -> np.ndarray:
 
 
 def _signed(field: memoryview) -> int:
-    """GRIB has a sign bit, and no two's complement."""
+    """GRIB writes a negative number with a sign bit, and not in two's complement."""
     number, sign = int.from_bytes(field), 1 << 8 * len(field) - 1
     return sign - number if number & sign else number
 

@@ -5,7 +5,7 @@ import re
 from collections import ChainMap
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, NamedTuple
 
 import h5py
 import numpy as np
@@ -22,16 +22,23 @@ _KNMI_UNITS = {"[MM]": "mm", "[MM/H]": "mm/h", "[DBZ]": "dBZ"}
 _MONTHS = "JAN FEB MAR APR MAY JUN JUL AUG SEP OCT NOV DEC"
 
 
+class _Calibration(NamedTuple):
+    gain: float
+    offset: float
+    missing: Any  # a code, or several
+    dry: Any = ()
+
+
 def read(stream: BinaryIO, variable: str) -> list[Raster]:
     file = h5py.File(stream, "r")
     if "what" in file and "where" in file:
         return [_odim(file, variable)]
     if "geographic" in file and "overview" in file:
         return [_knmi(file)]
-    datasets = {name: item for name, item in file.items() if isinstance(item, h5py.Dataset)}
+    datasets = {name: node for name, node in file.items() if isinstance(node, h5py.Dataset)}
     variables = {
-        name: netcdf.Variable(_checked(item), _axes(name, item), _attributes(item))
-        for name, item in datasets.items()
+        name: netcdf.Variable(_checked(dataset), _axes(name, dataset), _attributes(dataset))
+        for name, dataset in datasets.items()
     }
     return netcdf.rasters(variables, variable)
 
@@ -59,13 +66,22 @@ def _odim(file: Any, wanted: str) -> Raster:
         time = end
     elif period:  # the scans end a little before the next ones begin
         period = ceil_to(period - MINUTE // 2, 5 * MINUTE if period > 3 * MINUTE else MINUTE)
-    codes = what.get("gain", 1), what.get("offset", 0), what.get("nodata", ()), what.get("undetect", ())
-    cells = partial(_cells, _checked(data), codes)
-    return Raster(_odim_placement(where, *data.shape), cells, _ODIM_UNITS.get(quantity, ""), time, period)
+    calibration = _Calibration(
+        gain=what.get("gain", 1),
+        offset=what.get("offset", 0),
+        missing=what.get("nodata", ()),
+        dry=what.get("undetect", ()),
+    )
+    cells = partial(_cells, _checked(data), calibration)
+    placement = _odim_placement(where, *data.shape)
+    return Raster(placement, read=cells, unit=_ODIM_UNITS.get(quantity, ""), time=time, period=period)
 
 
 def _odim_placement(where: Mapping[str, Any], rows: int, columns: int) -> Placement:
-    """The corners are outer edges, and often rounded. The scales are exact, but in metres."""
+    """ODIM's corners are outer edges, and are often rounded.
+
+    Its scales are exact but always in metres, so they are used only where they agree with the corners.
+    """
     project = projector(where["projdef"])
     (west, south), (east, north) = (project(where[f"{at}_lon"], where[f"{at}_lat"]) for at in ("LL", "UR"))
     width, height = (
@@ -76,7 +92,7 @@ def _odim_placement(where: Mapping[str, Any], rows: int, columns: int) -> Placem
         )
     )
     x, y = (west + east - width * columns) / 2, (south + north + height * rows) / 2
-    return Placement(where["projdef"], x, y, width, -height, rows, columns)
+    return Placement(where["projdef"], x=x, y=y, width=width, height=-height, rows=rows, columns=columns)
 
 
 def _knmi(file: Any) -> Raster:
@@ -91,27 +107,29 @@ def _knmi(file: Any) -> Raster:
         raise ValueError("its calibration is not a straight line")
     missing = [calibration[key] for key in ("calibration_missing_data", "calibration_out_of_image")]
     width, height = place["geo_pixel_size_x"], place["geo_pixel_size_y"]
-    corner = place["geo_column_offset"] * width, place["geo_row_offset"] * height
+    x, y = place["geo_column_offset"] * width, place["geo_row_offset"] * height
     crs = _attributes(file["geographic/map_projection"])["projection_proj4_params"]
     quantity = _attributes(file["image1"])["image_geo_parameter"].upper()
     start, end = (_knmi_time(overview[f"product_datetime_{edge}"]) for edge in ("start", "end"))
+    gain, offset = formula.groups()
+    rows, columns = data.shape
     return Raster(
-        Placement(crs, *corner, width, height, *data.shape),
-        partial(_cells, data, (float(formula[1]), float(formula[2] or 0), missing)),
-        next((unit for ending, unit in _KNMI_UNITS.items() if quantity.endswith(ending)), ""),
-        end,
-        end - start or None,
+        Placement(crs, x=x, y=y, width=width, height=height, rows=rows, columns=columns),
+        read=partial(_cells, data, _Calibration(float(gain), float(offset or 0), missing)),
+        unit=next((unit for ending, unit in _KNMI_UNITS.items() if quantity.endswith(ending)), ""),
+        time=end,
+        period=end - start or None,
     )
 
 
 def _knmi_time(text: str) -> int:
-    """Such as 26-AUG-2010;05:00:00.000. strptime would read the month in the user's language."""
+    """Read a time such as 26-AUG-2010;05:00:00.000. strptime would expect the user's language for AUG."""
     month = _MONTHS.index(text[3:6].upper()) // 4 + 1
     return utc(f"{text[:3]}{month}{text[6:20]}", "%d-%m-%Y;%H:%M:%S")
 
 
-def _cells(data: Any, codes: tuple[Any, ...], rows: slice, columns: slice) -> Array:
-    return calibrate(data[rows, columns], *codes)
+def _cells(data: Any, calibration: _Calibration, rows: slice, columns: slice) -> Array:
+    return calibrate(data[rows, columns], *calibration)
 
 
 def _checked(dataset: Any) -> Any:
@@ -127,7 +145,7 @@ def _numbered(group: Any, prefix: str) -> list[Any]:
 
 
 def _axes(name: str, dataset: Any) -> tuple[str, ...]:
-    return tuple(axis[0].name.rpartition("/")[2] if len(axis) else name for axis in dataset.dims)
+    return tuple(axis[0].name.split("/")[-1] if len(axis) else name for axis in dataset.dims)
 
 
 def _attributes(node: Any) -> dict[str, Any]:

@@ -21,7 +21,7 @@ _UNITS |= dict.fromkeys(("mm/h", "mm/hr", "mm/hour", "mmh-1", "mmhr-1", "kgm-2h-
 _UNITS |= dict.fromkeys(("mm/s", "mms-1", "kgm-2s-1", "kg/m2/s"), "3600 mm/h")
 _UNITS |= dict.fromkeys(("m/s", "ms-1"), "360000 cm/h")
 _RAIN = re.compile(r"precip|rain|prcp|reflectivity|dbz", re.IGNORECASE)
-# By the start of a unit's name. The first that fits counts.
+# The seconds in each unit of time, by the start of its name. The first that fits counts.
 _SECONDS = {"ms": 1e-3, "milli": 1e-3, "micro": 1e-6, "nano": 1e-9, "s": 1, "m": MINUTE, "h": HOUR, "d": DAY}
 
 
@@ -42,7 +42,7 @@ class Variable(NamedTuple):
 
 
 def plain(attribute: np.ndarray) -> Any:
-    """An attribute as Python has it: text, a number or a list."""
+    """An attribute as a plain Python value: text, a number or a list."""
     value = attribute.item() if attribute.size == 1 else attribute.tolist()
     return value.decode(errors="replace").strip("\0 ") if isinstance(value, bytes) else value
 
@@ -54,9 +54,11 @@ def read(stream: BinaryIO, variable: str) -> list[Raster]:
         raise DataError("it is classic NetCDF; install scipy, or convert it with `nccopy -k nc4`") from None
     variables = {
         name: Variable(
-            one.data, one.dimensions, {k: plain(np.asarray(v)) for k, v in one._attributes.items()}
+            data=stored.data,
+            axes=stored.dimensions,
+            attributes={key: plain(np.asarray(value)) for key, value in stored._attributes.items()},
         )
-        for name, one in netcdf_file(stream, mmap=False).variables.items()
+        for name, stored in netcdf_file(stream, mmap=False).variables.items()
     }
     return rasters(variables, variable)
 
@@ -72,7 +74,7 @@ def rasters(variables: Mapping[str, Variable], wanted: str) -> list[Raster]:
     x, y = (down, across) if is_transposed else (across, down)
     crs, metres = _projection(variables.get(rain.text("grid_mapping").partition(":")[0]), x)
     (left, width, columns), (top, height, rows) = _axis(x, metres), _axis(y, metres)
-    placement = Placement(crs, left, top, width, height, rows, columns)
+    placement = Placement(crs, x=left, y=top, width=width, height=height, rows=rows, columns=columns)
     unit = _UNITS.get(re.sub(r"[\s.^*]", "", rain.text("units").lower()), "")
     layers = rain.data.shape[0] if len(rain.axes) > 2 else 1
 
@@ -81,11 +83,18 @@ def rasters(variables: Mapping[str, Variable], wanted: str) -> list[Raster]:
         return rain.values(*before, columns, rows).T if is_transposed else rain.values(*before, rows, columns)
 
     spans = _spans(variables, rain.axes[0], layers)
-    return [Raster(placement, partial(cells, layer), unit, *span) for layer, span in enumerate(spans)]
+    return [
+        Raster(placement, read=partial(cells, layer), unit=unit, time=end, period=period)
+        for layer, (end, period) in enumerate(spans)
+    ]
 
 
 def _choose(variables: Mapping[str, Variable], wanted: str) -> str:
-    maps = [name for name, one in variables.items() if len(one.axes) >= 2 and min(one.data.shape[-2:]) > 2]
+    maps = [
+        name
+        for name, variable in variables.items()
+        if len(variable.axes) >= 2 and min(variable.data.shape[-2:]) > 2
+    ]
     named = [name for name in maps if _RAIN.search(f"{name} {variables[name].text('standard_name')}")]
     fitting = [name for name in maps if name == wanted] if wanted else named or maps
     if len(fitting) != 1:
@@ -132,8 +141,8 @@ def _axis(axis: Variable, metres: float) -> tuple[float, float, int]:
 
 def _spans(variables: Mapping[str, Variable], axis: str, layers: int) -> list[tuple[int | None, int | None]]:
     """Each layer's end and period."""
-    clocks = {name: one for name, one in variables.items() if " since " in one.text("units")}
-    standard = (name for name, one in clocks.items() if one.text("standard_name") == "time")
+    clocks = {name: variable for name, variable in variables.items() if " since " in variable.text("units")}
+    standard = (name for name, variable in clocks.items() if variable.text("standard_name") == "time")
     clock = next((clocks[name] for name in (axis, *standard, "valid_time", "time") if name in clocks), None)
     if clock is None and layers == 1:
         return [(None, None)]

@@ -49,10 +49,10 @@ def read(stream: BinaryIO, variable: str) -> list[Raster]:
     x, y = np.subtract(projector(crs)(*_ANCHOR), np.multiply(_GRIDS[rows, columns], 1000)).tolist()
     return [
         Raster(
-            Placement(crs, x, y, 1000, 1000, rows, columns),
-            cells,
-            "dBZ" if product in _REFLECTIVITIES else "mm",
-            utc(header[2:8] + header[13:17], "%d%H%M%m%y"),
-            int(field("INT", "0")) * (DAY if field(r"\dU") == "1" else MINUTE) or None,
+            Placement(crs, x=x, y=y, width=1000, height=1000, rows=rows, columns=columns),
+            read=cells,
+            unit="dBZ" if product in _REFLECTIVITIES else "mm",
+            time=utc(header[2:8] + header[13:17], "%d%H%M%m%y"),
+            period=int(field("INT", "0")) * (DAY if field(r"\dU") == "1" else MINUTE) or None,
         )
     ]
