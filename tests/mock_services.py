@@ -33,7 +33,7 @@ class Webhook(_Running, ThreadingHTTPServer):
 
     @property
     def bodies(self):
-        return [one["message"] for one in self.taken]
+        return [notification["message"] for notification in self.taken]
 
 
 class _Request(BaseHTTPRequestHandler):

@@ -83,13 +83,20 @@ class Client:
 
     def heard(self, part):
         """The JSON payloads so far on topics that contain `part`."""
-        return [json.loads(one.payload) for one in list(self.messages) if part in one.topic and one.payload]
+        return [
+            json.loads(message.payload)
+            for message in list(self.messages)
+            if part in message.topic and message.payload
+        ]
 
     def wait(self, part, condition=lambda payload: True, seconds=30):
         """Wait until the latest payload on such a topic meets the condition."""
 
         def latest():
-            found = next((one for one in reversed(self.messages) if part in one.topic and one.payload), None)
+            found = next(
+                (message for message in reversed(self.messages) if part in message.topic and message.payload),
+                None,
+            )
             return found and condition(payload := json.loads(found.payload)) and payload
 
         return wait_for(latest, seconds, f"a message on {part}")

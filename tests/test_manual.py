@@ -79,7 +79,7 @@ def paths_in(table, prefix=""):
 
 
 def options_of(name):
-    return [one for one in COMMANDS[name].params if isinstance(one, click.Option)]
+    return [parameter for parameter in COMMANDS[name].params if isinstance(parameter, click.Option)]
 
 
 def flags_of(name):
@@ -155,7 +155,9 @@ def test_a_pages_links_lead_somewhere(page):
         assert target.exists(), file
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text(encoding="utf-8"), re.MULTILINE)
-            assert anchor in [re.sub(r"[^\w -]", "", one.lower()).replace(" ", "-") for one in headings], file
+            assert anchor in [
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings
+            ], file
 
 
 def test_the_readme_links_to_every_page():

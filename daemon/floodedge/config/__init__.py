@@ -61,7 +61,7 @@ class Config:
                 raise BadKey(f"series.{series.total}", f"that is the name of {name}'s total; rename it")
             if series.radar and (gauge := series.radar.gauge):
                 alike = (self.series[other] for other in others)
-                gauges = [one.name for one in alike if not one.radar and one.unit == series.unit]
+                gauges = [other.name for other in alike if not other.radar and other.unit == series.unit]
                 if gauge not in gauges:
                     problem = f"it must name a rain gauge with the same unit; {suggest(gauge, gauges)}"
                     raise BadKey(f"series.{name}.radar.gauge", problem)
@@ -87,7 +87,7 @@ class Config:
             raise BadKey(f"{key}.over", 'use a multiple of station.step, up to "7d"')
 
     def source_of(self, name: str) -> Series:
-        """The series called `name`, or the rain series whose total is."""
+        """The series called `name`. If `name` is a running total, the rain series that it sums."""
         if name in self.series:
             return self.series[name]
         return {series.total: series for series in self.series.values() if series.kind == "rain"}[name]
@@ -120,7 +120,7 @@ class Config:
 
 @dataclass(frozen=True, kw_only=True)
 class Watcher:
-    """The tables that a listener to a broker needs. At a centre there is no station."""
+    """The tables that a subscriber to the broker needs. A control centre has no [station] table."""
 
     station: Site | None = None
     mqtt: Mqtt = field(default_factory=Mqtt)
@@ -151,7 +151,7 @@ def parse_config(text: str, path: Path = Path("config.toml")) -> Config:
 
 def load_watcher(path: Path) -> Watcher:
     """A station's other tables are not checked, so that a mistake in them does not stop the warnings."""
-    others = {one.name for one in fields(Config)} - {one.name for one in fields(Watcher)}
+    others = {table.name for table in fields(Config)} - {table.name for table in fields(Watcher)}
     tables = _tables(read_config(path), path)
     return _build(Watcher, {name: table for name, table in tables.items() if name not in others}, path)
 

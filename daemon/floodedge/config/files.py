@@ -75,13 +75,13 @@ class Files:
 
     @property
     def lines_skipped(self) -> int:
-        """The lines before the data, according to the keys."""
+        """The number of lines before the data, according to the keys."""
         return self.data_line - 1 if self.data_line else self.header_line or 0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Move:
-    """From `time` on, `offset` is added to the series' values, in place of any earlier move's."""
+    """From `time` on, `offset` is added to the series' values. It replaces the offset of any earlier move."""
 
     time: Annotated[str, _moment]
     offset: float
@@ -103,7 +103,7 @@ class FileKeys:
         return sorted((parse_time(move.time, zone), move.offset) for move in self.moved)
 
     def counter_day(self, moment: int, zone: tzinfo) -> int:
-        """A number for the day that a counter is counting, which goes up at each of its daily resets."""
+        """The number of the day that a rain counter is counting. It goes up by one at each daily reset."""
         if self.resets_at is None:
             return 0
         reset = time.fromisoformat(self.resets_at)

@@ -22,7 +22,11 @@ def parse_path(path: str) -> Steps:
     matches = list(_STEP.finditer(rest))
     if not rest or sum(len(match[0]) for match in matches) != len(rest):
         raise ValueError('write a path like "SR04.Distance", "data[0].level" or "rows[*][1]"')
-    return tuple(int(match[2]) if match[2] else match[1] or match[3] or match[4] for match in matches)
+    steps = (match.groups() for match in matches)
+    return tuple(
+        int(index) if index else key or double_quoted or single_quoted
+        for key, index, double_quoted, single_quoted in steps
+    )
 
 
 def _path(path: str) -> str:
@@ -54,7 +58,8 @@ def parse_file_unit(text: str) -> tuple[float, str]:
     match = re.fullmatch(r"(\d{1,6}(?:\.\d{1,9})?)?\s*((?:mm|cm|in)(?:/h)?|dBZ)", text.strip())
     if not match or not float(match[1] or 1):
         raise ValueError('write a unit like "mm", "0.1 mm", "mm/h" or "dBZ"')
-    return float(match[1] or 1), match[2]
+    size, name = match.groups()
+    return float(size or 1), name
 
 
 def _file_unit(text: str) -> str:
@@ -77,7 +82,7 @@ class Radar:
     nowcast: bool = True
     gauge: str = ""
 
-    # What an agency's file does not state.
+    # These keys supply what an agency's file does not state.
     variable: str = ""
     unit: Annotated[str, _file_unit] = ""
     crs: str = ""
@@ -99,7 +104,8 @@ def is_box(edges: tuple[float, ...]) -> bool:
     if len(edges) != 4:
         return False
     west, south, east, north = edges
-    return -181 <= west < east <= 361 and -91 <= south < north <= 91  # a global grid's cells overhang
+    # The edge cells of a global grid reach a little beyond the usual range.
+    return -181 <= west < east <= 361 and -91 <= south < north <= 91
 
 
 @dataclass(frozen=True, kw_only=True)

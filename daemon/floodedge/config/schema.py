@@ -4,7 +4,8 @@
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import MISSING, fields, is_dataclass
 from pathlib import Path
 from types import NoneType, UnionType
@@ -17,7 +18,7 @@ Table = TypeVar("Table")
 
 
 class BadKey(Exception):
-    """Raised with the key alone; each enclosing table puts its name in front."""
+    """It is raised with the innermost key. Each enclosing table then puts its own name in front."""
 
     def __init__(self, key: str, problem: str) -> None:
         super().__init__(f"{key}: {problem}")
@@ -81,16 +82,19 @@ def build(kind: type[Table], table: object, folder: Path, **given: object) -> Ta
     for key, value in table.items():
         if key not in keys:
             raise BadKey(key, f"unknown key; {suggest(key, keys)}")
-        values[key] = _under(key, value, _convert, hints[key], value, folder)
+        with _under(key, value):
+            values[key] = _convert(hints[key], value, folder)
     for key, field in keys.items():
         if key not in values and field.default is MISSING and field.default_factory is MISSING:
             raise BadKey(key, "this is required; add it")
     return kind(**values)
 
 
-def _under(key: str, value: object, make: Callable[..., object], *args: object, **given: object) -> object:
+@contextmanager
+def _under(key: str, value: object) -> Iterator[None]:
+    """Report any error of the block as a mistake in `key`, which has this `value`."""
     try:
-        return make(*args, **given)
+        yield
     except BadKey as inner:
         raise BadKey(f"{key}.{inner.key}", inner.problem) from None
     except ValueError as error:
@@ -114,7 +118,9 @@ def _convert(hint: Any, value: Any, folder: Path) -> Any:
             raise ValueError(suggest(str(value), map(str, args)))
         return value
     if origin is tuple:
-        return tuple(_convert(args[0], item, folder) for item in (value if type(value) is list else [value]))
+        return tuple(
+            _convert(args[0], element, folder) for element in (value if type(value) is list else [value])
+        )
     if origin is dict:
         return _named_tables(args[1], value, folder)
     if isinstance(hint, type) and is_dataclass(hint):
@@ -125,12 +131,13 @@ def _convert(hint: Any, value: Any, folder: Path) -> Any:
 
 
 def _named_tables(kind: type, tables: object, folder: Path) -> dict[str, object]:
-    def named(name: str, table: object) -> object:
-        return build(kind, table, folder, name=topic_level(name))
-
     if not isinstance(tables, dict):
         raise ValueError("write one table for each, like [series.NAME]")
-    return {name: _under(name, table, named, name, table) for name, table in tables.items()}
+    built: dict[str, object] = {}
+    for name, table in tables.items():
+        with _under(name, table):
+            built[name] = build(kind, table, folder, name=topic_level(name))
+    return built
 
 
 def _scalar(kind: type, value: Any) -> object:

@@ -25,7 +25,7 @@ class Series(PayloadKeys, FileKeys):
     column: str = ""
     label: str = ""
 
-    # From the sensor's number to the series' unit.
+    # How the sensor's number is converted to the series' unit.
     scale: float = 1.0
     offset: float = 0.0
     sensor_height: float | None = None
@@ -33,7 +33,7 @@ class Series(PayloadKeys, FileKeys):
     period: Period | None = None
     files_converted: bool = False
 
-    # Onto the grid.
+    # How readings are placed on the station's regular time steps.
     max_age: Period | None = None
     wait: bool | None = None
     stand_in: str | None = None
@@ -78,7 +78,7 @@ class Series(PayloadKeys, FileKeys):
 
     @property
     def stamp_delay(self) -> int:
-        """From a reading's stamp to the end of its period, which is its time inside floodedge."""
+        """The seconds from a reading's timestamp to the end of its period. floodedge always uses the end."""
         return (self.period or 0) if self.stamped_at == "start" else 0
 
     @property

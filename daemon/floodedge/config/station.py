@@ -17,7 +17,9 @@ def parse_zone(name: str) -> tzinfo:
     if name == "UTC":
         return UTC
     if offset := re.fullmatch(r"([+-])([01]\d):([0-5]\d)", name):
-        return timezone(int(f"{offset[1]}1") * timedelta(hours=int(offset[2]), minutes=int(offset[3])))
+        sign, hours, minutes = offset.groups()
+        ahead = timedelta(hours=int(hours), minutes=int(minutes))
+        return timezone(-ahead if sign == "-" else ahead)
     try:
         return ZoneInfo(name)
     except (ZoneInfoNotFoundError, ValueError, OSError):

@@ -22,7 +22,8 @@ class Updates:
     self_test_limit: Period = 2 * MINUTE
 
     def __post_init__(self) -> None:
-        if not all(map(_is_public_key, self.public_key)):  # not quoted, since it may be the private key
+        # The error does not quote the value, which may be the private key.
+        if not all(map(_is_public_key, self.public_key)):
             fix = "paste the line that `floodedge keygen` prints"
             raise BadKey("public_key", f"that is not a public key; {fix}")
 

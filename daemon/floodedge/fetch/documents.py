@@ -1,4 +1,4 @@
-"""From a fetched document to the messages for one series, by the readers of the daemon and of data files."""
+"""Turn a fetched document into one series' messages, with the daemon's decoder or the file readers."""
 
 import io
 import re
@@ -33,7 +33,7 @@ class Message(NamedTuple):
     time: int
     topic: str
     payload: bytes
-    fingerprint: int | None = None  # of a forecast that does not say when it was issued
+    fingerprint: int | None = None  # identifies a forecast that does not say when it was issued
 
 
 class Reader:
@@ -51,7 +51,7 @@ class Reader:
         self._decoder = Decoder(self._own_config)
 
     def messages(self, name: str, content: bytes, now: int, unpublished: Unpublished) -> list[Message]:
-        """What is new, oldest first. Raises DataError."""
+        """The messages that are not yet published, oldest first. Raises DataError."""
         self.remark = ""
         start = content[:1000].lstrip(b"\xef\xbb\xbf \t\r\n").lower()
         if format_of(io.BytesIO(content)):
@@ -64,12 +64,14 @@ class Reader:
         has_path = self.series.forecast_path if self._is_forecast else self.series.value_path
         is_bare = len(content) < 100 and b"\n" not in start.strip()
         if is_bare or start.startswith((b"{", b"[")) or (has_path and start.startswith(b"<")):
-            items, is_untimed = self._decode(name, content, now)
+            inputs, is_untimed = self._decode(name, content, now)
         else:
-            items, is_untimed = self._table(name, content), False
-        items = [item for item in items if isinstance(item, RainForecast) == self._is_forecast][-MAX_BATCH:]
-        new = unpublished([item.time for item in items])
-        return [self._message(item, is_untimed) for item in items if item.time in new]
+            inputs, is_untimed = self._table(name, content), False
+        inputs = [decoded for decoded in inputs if isinstance(decoded, RainForecast) == self._is_forecast][
+            -MAX_BATCH:
+        ]
+        new = unpublished([decoded.time for decoded in inputs])
+        return [self._message(decoded, is_untimed) for decoded in inputs if decoded.time in new]
 
     def _decode(self, name: str, content: bytes, now: int) -> tuple[list[Input], bool]:
         account = self._decoder.explain(_TOPIC, content, now)
@@ -89,15 +91,15 @@ class Reader:
             except DataError as error:
                 raise DataError(str(error).replace(str(path), name)) from None
 
-    def _message(self, item: Input, is_untimed: bool) -> Message:
+    def _message(self, decoded: Input, is_untimed: bool) -> Message:
         service, fingerprint = self._service, None
-        if isinstance(item, Reading):
-            item = replace(item, period=item.period or (service.period if service else 0))
+        if isinstance(decoded, Reading):
+            decoded = replace(decoded, period=decoded.period or (service.period if service else 0))
         else:
-            factor = depth_factor(service.unit, item.period, self.series) if service else 1
-            item = replace(item, depths=tuple(depth * factor for depth in item.depths))
-            fingerprint = zlib.crc32(repr((item.start, item.depths)).encode()) if is_untimed else None
-        return Message(item.time, *encode(self._config, item), fingerprint)
+            factor = depth_factor(service.unit, decoded.period, self.series) if service else 1
+            decoded = replace(decoded, depths=tuple(depth * factor for depth in decoded.depths))
+            fingerprint = zlib.crc32(repr((decoded.start, decoded.depths)).encode()) if is_untimed else None
+        return Message(decoded.time, *encode(self._config, decoded), fingerprint)
 
     def _grids(self, name: str, content: bytes, unpublished: Unpublished) -> list[Message]:
         if not self._cutter:

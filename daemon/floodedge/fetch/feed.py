@@ -16,7 +16,8 @@ from floodedge.fetch.sources import Source
 from floodedge.text import printable
 from floodedge.times import DAY, MINUTE, format_time
 
-SOONEST_RETRY, LATEST_RETRY = MINUTE, 15 * MINUTE  # unless the feed is asked more often, or less
+# The first and the longest wait after a failure. A feed's `every` replaces one if it lies outside this range.
+SOONEST_RETRY, LATEST_RETRY = MINUTE, 15 * MINUTE
 
 Publish = Callable[[list[Message]], None]  # returns once the broker has them; raises BrokerError
 
@@ -28,7 +29,7 @@ def identity(config: Config, origin: Origin, subscriptions: list[Subscription]) 
 
 
 def _backoff(every: int, failures: int) -> float:
-    """The wait has some random jitter, so that a fleet does not return all at once."""
+    """The wait doubles with each failure. Random jitter keeps many stations from retrying at once."""
     doubled = min(every, SOONEST_RETRY) << min(failures - 1, 20)
     return min(doubled, max(every, LATEST_RETRY)) * random.uniform(1, 1.2)
 
@@ -47,8 +48,10 @@ class Feed:
         self._progress = file.load(self._identity)
         self._source = Source(origin, self._progress, self._take)
         spacing = origin.every if self._source.has_slots else 0
-        self._readers = [Reader(config, one, origin.is_forecast, spacing) for one in subscriptions]
-        names = ", ".join(one.series.name for one in subscriptions)
+        self._readers = [
+            Reader(config, subscription, origin.is_forecast, spacing) for subscription in subscriptions
+        ]
+        names = ", ".join(subscription.series.name for subscription in subscriptions)
         self.name = f"{'the forecast of ' if origin.is_forecast else ''}{names} from {origin.place}"
         self._now = self._failures = self._published = 0
         self._failure = ""
@@ -95,7 +98,9 @@ class Feed:
             extra = "train" if error.name == "openpyxl" else "radar"
             raise DataError(f"{name}: reading it needs {error.name}; install the extra `{extra}`") from None
         last = progress.fingerprints.get(series)
-        messages = [one for one in messages if one.fingerprint is None or one.fingerprint != last]
+        messages = [
+            message for message in messages if message.fingerprint is None or message.fingerprint != last
+        ]
         self._publish(messages)
         self._published += len(messages)
         progress.note(series, [message.time for message in messages])
@@ -108,7 +113,7 @@ class Feed:
         return min(self._progress.newest(reader.series.name, now) or 0 for reader in self._readers) or None
 
     def fault(self, now: int) -> str:
-        """A sentence for `status`, or nothing. A feed that answers, but with nothing new, fails too."""
+        """A sentence for `status`, or "" if all is well. A feed that has long had nothing new is faulty."""
         problem = (
             self._failure or self._source.read_error or (self._staleness(now) if self._first_poll else "")
         )
@@ -122,7 +127,7 @@ class Feed:
             longest_silence = max(
                 usual, 3 * self._origin.every, 2 * (series.period or 0), series.max_age or 0
             )
-            # A service has its past to show at once, but a folder may begin empty.
+            # A service should give past data at the first poll, but a folder may begin empty.
             heard = self._progress.heard.get(series.name, self._first_poll if self._origin.folder else None)
             if heard is None or now - heard > longest_silence:
                 what = "no data" if heard is None else f"nothing new since {format_time(heard)}"

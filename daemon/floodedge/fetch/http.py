@@ -1,4 +1,4 @@
-"""One GET, within a time and a size. No error quotes the URL, which may hold a key."""
+"""One HTTP GET, with limits on time and size. No error quotes the URL, which may hold a key."""
 
 import http.client
 import time
@@ -66,7 +66,7 @@ def get(url: str, origin: Origin, conditions: dict[str, str]) -> Answer:
     except urllib.error.HTTPError as error:
         with error:
             if error.code == HTTPStatus.NOT_MODIFIED:
-                return Answer(None, conditions)
+                return Answer(content=None, conditions=conditions)
             fix = _FIXES.get(error.code, "it is asked again later")
             pause = _retry_after(error.headers)
             raise FeedError(f"it answers HTTP {error.code}; {fix}", error.code, pause) from None
@@ -107,7 +107,7 @@ def _body(response: http.client.HTTPResponse, most: int, deadline: float) -> byt
 
 
 def _retry_after(headers: Any) -> float:
-    """Seconds, or a date on the server's own clock."""
+    """The seconds to wait. Retry-After gives either seconds, or a date on the server's own clock."""
     text = headers.get("Retry-After", "").strip()
     try:
         if text.isdecimal():

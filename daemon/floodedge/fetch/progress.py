@@ -23,11 +23,11 @@ MOST_TIMES = 2000  # remembered for each series; anything older counts as publis
 class Progress:
     times: dict[str, list[int]] = field(default_factory=dict)  # published, for each series
     heard: dict[str, int] = field(default_factory=dict)  # when each series last had something new
-    fingerprints: dict[str, int | None] = field(default_factory=dict)  # of each series' last message
-    conditions: dict[str, dict[str, str]] = field(default_factory=dict)  # by a digest of the URL
+    fingerprints: dict[str, int | None] = field(default_factory=dict)  # each series' last message
+    conditions: dict[str, dict[str, str]] = field(default_factory=dict)  # HTTP headers, by the URL's digest
     slots: list[int] = field(default_factory=list)  # the times whose file has been read, or given up
-    files: dict[str, list[int]] = field(default_factory=dict)  # the time of change and the size, when read
-    not_before: float = 0.0  # by the server's Retry-After
+    files: dict[str, list[int]] = field(default_factory=dict)  # each file's change time and size, when read
+    not_before: float = 0.0  # the time until which the server's Retry-After asked for a pause
 
     def unpublished(self, series: str, times: list[int]) -> set[int]:
         known = self.times.get(series, [])
@@ -37,7 +37,7 @@ class Progress:
         self.times[series] = sorted({*self.times.get(series, ()), *times})[-MOST_TIMES:]
 
     def newest(self, series: str, now: float) -> int | None:
-        """A stamp in the future is a mistake, and must not stop the readings before it from being fetched."""
+        """The latest time published. Future times are ignored, so that a wrong one cannot stop the feed."""
         past = (time for time in self.times.get(series, ()) if time <= now + CLOCK_TOLERANCE)
         return max(past, default=None)
 

@@ -13,13 +13,13 @@ class Service:
     path: str
     every: int
     backfill: int = 2 * DAY
-    unit: str = ""  # of the numbers, where they are bare and it is always the same
-    period: int = 0  # of a rain reading
+    unit: str = ""  # set where the service always uses one unit, and does not send it
+    period: int = 0  # the seconds that a rain reading covers
     is_radar: bool = False
     is_late: bool = False  # its readings come later than a series expects by default
     key_header: str = ""  # where an optional key goes
     key_parameter: str = ""
-    keys: Mapping[str, Any] = field(default_factory=dict)  # of the series, to read the answer
+    keys: Mapping[str, Any] = field(default_factory=dict)  # the series keys that are needed to read an answer
 
 
 def _usgs(parameter: str, unit: str) -> Service:
@@ -56,7 +56,7 @@ def _cwa(product: str) -> Service:
     )
 
 
-# By the service's name, and the series' kind or else "forecast".
+# The key is the service's name, and either the series' kind or "forecast".
 SERVICES = {
     ("open-meteo", "forecast"): Service(
         server="https://api.open-meteo.com",

@@ -54,7 +54,7 @@ def plan(config: Config) -> dict[Origin, list[Subscription]]:
             try:
                 service = _service(series, table, keys)
                 _check_topic(series, table)
-                origin = _origin(config, series, table, keys, service)
+                origin = _origin(config, series, table=table, keys=keys, service=service)
             except BadKey as error:
                 raise ConfigError(f"series.{series.name}.{error}") from None
             feeds.setdefault(origin, []).append(Subscription(series, service))
@@ -93,7 +93,7 @@ def _service(series: Series, table: str, keys: Feed) -> Service | None:
     return service
 
 
-def _origin(config: Config, series: Series, table: str, keys: Feed, service: Service | None) -> Origin:
+def _origin(config: Config, series: Series, *, table: str, keys: Feed, service: Service | None) -> Origin:
     url, key = keys.url, _read_key(table, keys.key_file)
     if service:
         url = (keys.server.rstrip("/") or service.server) + service.path

@@ -12,7 +12,7 @@ from datetime import UTC, datetime
 from functools import cache
 from http import HTTPStatus
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import quote, unquote, urljoin, urlsplit
 
 from floodedge.config.feed import placeholders
@@ -24,7 +24,7 @@ from floodedge.payloads.unpack import MAX_BYTES
 from floodedge.times import HOUR, MINUTE, ceil_to, format_time
 
 MOST_PAGES, MOST_SLOTS = 20, 1000
-OVERLAP = HOUR  # asked for again, since services add readings out of order
+OVERLAP = HOUR  # This much is asked for again, because services add readings out of order.
 LONGEST_WAIT = 30 * MINUTE  # for a file that is not there yet
 SETTLING = 1.0  # seconds without a change, before a file in a folder counts as whole
 
@@ -32,6 +32,11 @@ _UNFINISHED = (".part", ".tmp", ".filepart", ".crdownload")
 _ONE_FILE_STATUSES = (HTTPStatus.OK, HTTPStatus.FORBIDDEN, HTTPStatus.GONE, HTTPStatus.INTERNAL_SERVER_ERROR)
 
 Take = Callable[[str, bytes], None]  # publishes a named document; raises DataError if it cannot be read
+
+
+class _FileState(NamedTuple):
+    changed_ns: int
+    size: int
 
 
 class Source:
@@ -68,16 +73,17 @@ class Source:
         return True
 
     def _fetch(self, url: str) -> bool:
-        """Whether the document, with all its pages, is published."""
+        """Fetch a document with all its pages. Returns whether all of it is published."""
         digest = hashlib.sha256(url.encode()).hexdigest()[:16]
         content, conditions = get(url, self._origin, self._progress.conditions.get(digest, {}))
         for page in range(MOST_PAGES):
             if content is None:
                 return True
-            if not self._read(unquote(urlsplit(url).path).rpartition("/")[2] or "the answer", content):
+            name = unquote(urlsplit(url).path).split("/")[-1]
+            if not self._read(name or "the answer", content):
                 return False
             if not (link := _next_page(content)):
-                # A first page that has not changed says nothing of the later ones.
+                # Later pages can change while the first does not, so only one-page answers are remembered.
                 self._progress.conditions = {digest: conditions} if conditions and not page else {}
                 return True
             url = _follow(url, link)
@@ -85,7 +91,7 @@ class Source:
         raise FeedError(f"its answer has over {MOST_PAGES} pages; ask for less, with a shorter backfill")
 
     def _poll_slots(self, now: int, since: int) -> None:
-        """The oldest first, as the daemon would have had them."""
+        """Fetch the file of each time slot, oldest first, so that the daemon gets them in order."""
         every = self._origin.every
         slots = range(ceil_to(now - max(self._origin.backfill, every), every), now + 1, every)[-MOST_SLOTS:]
         done = self._progress.slots = [slot for slot in self._progress.slots if slot in slots]
@@ -122,15 +128,20 @@ class Source:
             for path in folder.glob(self._origin.pattern)
             if not (path.name.startswith(".") or path.suffix in _UNFINISHED)
             and (state := _state(path))
-            and state[0] / 1e9 >= now - self._origin.backfill
+            and state.changed_ns / 1e9 >= now - self._origin.backfill
         }
-        read = {name: state for name, state in self._progress.files.items() if recent.get(name) == state}
+        # The progress file is JSON, so it holds each state as a list.
+        read = {
+            name: state
+            for name, state in self._progress.files.items()
+            if name in recent and list(recent[name]) == state
+        }
         self._progress.files = read
-        for name in sorted(recent.keys() - read.keys(), key=lambda name: (recent[name][0], name)):
+        for name in sorted(recent.keys() - read.keys(), key=lambda name: (recent[name].changed_ns, name)):
             if self._read_file(folder / name, recent[name]):
-                read[name] = recent[name]
+                read[name] = list(recent[name])
 
-    def _read_file(self, path: Path, state: list[int]) -> bool:
+    def _read_file(self, path: Path, state: _FileState) -> bool:
         """False if the file must be tried again. A file with bad content is skipped until it changes."""
         changed, size = state
         if size > self._origin.max_bytes:
@@ -149,7 +160,7 @@ class Source:
 
 
 class _Time(int):
-    """In a URL: ISO 8601 in UTC, or by strftime codes, of which %s is seconds since 1970."""
+    """A time for a URL. It prints as ISO 8601 in UTC, or by strftime codes, with %s as seconds since 1970."""
 
     def __format__(self, codes: str) -> str:
         if not codes:
@@ -157,13 +168,13 @@ class _Time(int):
         return datetime.fromtimestamp(self, UTC).strftime(codes.replace("%s", str(int(self))))
 
 
-def _state(path: Path) -> list[int] | None:
-    """A file's time of change and its size. A copy keeps the time of writing, but not that of its inode."""
+def _state(path: Path) -> _FileState | None:
+    """None if it is not a regular file. This uses ctime, because a copied file can keep its old mtime."""
     try:
         state = path.stat()
     except OSError:
         return None
-    return [state.st_ctime_ns, state.st_size] if stat.S_ISREG(state.st_mode) else None
+    return _FileState(state.st_ctime_ns, state.st_size) if stat.S_ISREG(state.st_mode) else None
 
 
 def _follow(url: str, link: str) -> str:
@@ -178,7 +189,7 @@ def _follow(url: str, link: str) -> str:
 
 
 def _next_page(content: bytes) -> str:
-    """The link of an OGC API or of SensorThings."""
+    """The link to the next page in an answer of an OGC API or of SensorThings, or "" if there is none."""
     if len(content) > MAX_BYTES or not re.search(rb'"next"|"@iot.nextLink"', content):
         return ""
     try:

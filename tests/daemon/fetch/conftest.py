@@ -82,7 +82,9 @@ class Poller:
         ((origin, subscriptions),) = plan(self.config).items()
         feeds = [identity(self.config, origin, subscriptions)]
         file = ProgressFile(self.config.database_path.with_suffix(".json"), feeds)
-        self.feed = Feed(self.config, origin, subscriptions, file, lambda new: self.publish(new))
+        self.feed = Feed(
+            self.config, origin, subscriptions=subscriptions, file=file, publish=lambda new: self.publish(new)
+        )
 
     def publish(self, messages):
         self.messages += messages
@@ -91,7 +93,11 @@ class Poller:
         """The inputs that the daemon gets. Sets `pause` and `fault`."""
         self.messages.clear()
         self.pause, self.fault = self.feed.poll(now), self.feed.fault(now)
-        return [item for one in self.messages for item in self.decoder.decode(one.topic, one.payload, now)]
+        return [
+            decoded
+            for message in self.messages
+            for decoded in self.decoder.decode(message.topic, message.payload, now)
+        ]
 
 
 @pytest.fixture

@@ -22,7 +22,7 @@ def readings(*minutes):
 
 
 def values(inputs):
-    return [item.value for item in inputs]
+    return [reading.value for reading in inputs]
 
 
 @pytest.fixture
@@ -145,20 +145,22 @@ def test_the_key_goes_to_no_other_server(server, serve, poller):
     server.answer = lambda request: (307, {"Location": "/moved" if request.path == "/" else other.url}, "")
     other.answer = lambda request: "2.5"
     assert values(feed.poll(NOW + 60)) == [2.5]
-    keys = [one.headers["X-Api-Key"] for one in server.requests[1:] + other.requests]
+    keys = [request.headers["X-Api-Key"] for request in server.requests[1:] + other.requests]
     assert keys == ["s3cr3t/+", "s3cr3t/+", None]
 
 
 def test_a_file_for_each_time_is_backfilled_awaited_and_given_up(server, poller):
     there = {"0130", "0150"}
-    server.answer = lambda one: readings(int(one.path[3:]) - 60) if one.path[1:] in there else None
+    server.answer = lambda request: (
+        readings(int(request.path[3:]) - 60) if request.path[1:] in there else None
+    )
     feed = poller(
         f'fetch.url = "{server.url}/{{time:%H%M}}"; fetch.every = "10min"; fetch.backfill = "45min"'
     )
 
     def asked(now):
         server.requests.clear()
-        return values(feed.poll(now)), [one.path[1:] for one in server.requests]
+        return values(feed.poll(now)), [request.path[1:] for request in server.requests]
 
     assert asked(NOW + 30) == ([-30, -10], ["0120", "0130", "0140", "0150", "0200"])
     assert (feed.pause, feed.fault) == (60, "")
@@ -180,7 +182,7 @@ def test_a_file_for_each_day_is_read_once_more_after_midnight(server, poller):
     feed = poller(f'fetch.url = "{server.url}/{{time:%d}}"')
     for now in (START - 300, START, START + 300):
         feed.poll(now)
-    assert [one.path for one in server.requests] == ["/07", "/07", "/08", "/08"]
+    assert [request.path for request in server.requests] == ["/07", "/07", "/08", "/08"]
 
 
 def test_a_folder_gives_new_and_changed_files(tmp_path, poller, monkeypatch):

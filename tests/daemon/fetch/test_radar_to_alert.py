@@ -52,8 +52,10 @@ def test_the_nowcast_warns_earlier_and_its_log_replays_alike(
     daemon.stop()
     station = load_config(config)
     replayed = [
-        one for one in replay(station, None, read_record(station, [daemon.db])) if isinstance(one, Alert)
+        output
+        for output in replay(station, None, read_record(station, [daemon.db]))
+        if isinstance(output, Alert)
     ]
-    assert [(format_time(one.time), one.threshold, one.state) for one in replayed] == [
+    assert [(format_time(alert.time), alert.threshold, alert.state) for alert in replayed] == [
         (row["time"], row["threshold"], row["state"]) for row in daemon.export("alerts")
     ]

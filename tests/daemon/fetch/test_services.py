@@ -54,7 +54,9 @@ def test_usgs_is_paged_and_backfilled(server, service):
             if t >= since
         ]
         link = f"{server.url}{request.path}?time={request.query['time']}&offset={offset + 3}"
-        links = [{"rel": "self", "href": "/"}] + [{"rel": "next", "href": link}] * (offset + 3 < len(rows))
+        links = [{"rel": "self", "href": "/"}]
+        if offset + 3 < len(rows):
+            links.append({"rel": "next", "href": link})
         features = [
             {"type": "Feature", "properties": row, "geometry": None} for row in rows[offset : offset + 3]
         ]
@@ -64,13 +66,17 @@ def test_usgs_is_paged_and_backfilled(server, service):
     feed = service(
         "usgs", 'unit = "ft"; max_age = "2h"; fetch.site = "USGS-08156800"; fetch.key_file = "key"'
     )
-    assert [(one.time - START, one.value) for one in feed.poll(NOW)] == [(0, 3.1), (2700, 3.25), (3600, 3.4)]
+    assert [(reading.time - START, reading.value) for reading in feed.poll(NOW)] == [
+        (0, 3.1),
+        (2700, 3.25),
+        (3600, 3.4),
+    ]
     first = server.requests[0]
     assert (first.query["monitoring_location_id"], first.query["parameter_code"]) == (
         "USGS-08156800",
         "00065",
     )
-    assert [one.headers["X-Api-Key"] for one in server.requests] == ["s3cr3t/+"] * 2
+    assert [request.headers["X-Api-Key"] for request in server.requests] == ["s3cr3t/+"] * 2
     stages |= {START + 900 * step: "4" for step in range(5, 45)}
     assert len(feed.poll(NOW + 36_000)) == 40
 
@@ -83,7 +89,7 @@ def test_the_environment_agency_gives_the_newest_first_and_rain_by_the_quarter_h
     ]
     server.answer = lambda request: json.dumps({"meta": {"limit": 3000}, "items": items})
     feed = service("environment-agency", 'unit = "mm"; fetch.site = "E1-rainfall-t-15_min-mm"', "rain")
-    assert [(one.time - START, one.value, one.period) for one in feed.poll(NOW)] == [
+    assert [(reading.time - START, reading.value, reading.period) for reading in feed.poll(NOW)] == [
         (0, 0.2, 900),
         (1800, 0.4, 900),
     ]
