@@ -77,13 +77,13 @@ def score_floods(test: Problem, predict: Predictor, window: int, bed: float) -> 
     now = test.table[test.targets[0]][rows]
     inside = [np.isin(rows, flood) & np.isfinite(now) for flood in test.floods]
     floods = [(observed[flood, -1], forecast[flood, -1]) for flood in inside if flood.sum() > 2 * test.leads]
-    each = {
+    by_index = {
         "skill": [scores.skill(*lead, reference=now) for lead in zip(observed.T, forecast.T, strict=True)],
         "ce": [scores.efficiency(*flood) for flood in floods],
         "rts": [scores.time_shift(*flood, test.leads) for flood in floods],
         "ts15": [scores.within_15_percent(*flood, bed) for flood in floods],
     }
-    return {name: float(np.nanmean(values)) for name, values in each.items()}
+    return {name: float(np.nanmean(values)) for name, values in by_index.items()}
 
 
 def ouyang(cases: Sequence[Case]) -> None:
@@ -127,7 +127,7 @@ def shen_and_chang(cases: Sequence[Case]) -> None:
     by_lead, by_age, rmse = [], [], evaluation.root_mean_square
     for case in cases:
         test, name, rows = case.test, case.folder.name, case.test.flood_rows
-        inputs = r_narx.model.Inputs(case.training, case.training.target_columns[0])
+        inputs = r_narx.model.NarxInputs(case.training, case.training.target_columns[0])
         stages = r_narx.model.train(inputs, study_rows(case.training), recurrent=True)
         reference = rmse(evaluation.reference_errors(test, stages[0], rows))
         observed, recurrent = (rmse(evaluation.errors_without_readings(test, narx, rows)) for narx in stages)
@@ -201,8 +201,9 @@ def replays(cases: Sequence[Case], generations: int | None) -> Iterator[Row]:
                 method,
                 *budget,
             )
-            for blind in [False, True][: 1 + (method in BLIND)]:
-                record, label = excerpt(case, model.with_suffix(".in.csv"), blind), ", no levels" * blind
+            for blind in (False, True) if method in BLIND else (False,):
+                record = excerpt(case, model.with_suffix(".in.csv"), blind)
+                label = ", no levels" if blind else ""
                 run("-m", "floodedge", "replay", *config, "--model", model, record, "--forecasts", forecasts)
                 result = json.loads(run(folder.parents[1] / "judge" / "score.py", folder, forecasts))
                 yield [

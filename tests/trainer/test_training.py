@@ -1,4 +1,5 @@
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -27,21 +28,29 @@ def problem_with(simulation, config=None):
     return make_problem(config, tabulate(config, simulation.record()), list(config.series), ["bridge_m"])
 
 
+class Scores(NamedTuple):
+    skill: float  # the mean over the leads
+    cover: float  # the share inside the 90 % band
+
+
 def skill_on(simulation, test_days, tmp_path, config=None, dry=False):
-    """The mean over the leads, on days that training never saw; and the share inside the 90 % band."""
+    """The scores on days that training never saw."""
     config, (history, later) = config or simulation.config, simulation.split(test_days)
     model = train(config, history.record(), tmp_path / "m").model
     warmed_up = simulation[len(history.times) - 200 :].record()
     events = replay(config, model, warmed_up, start=int(later.times[0]))
     stage, ahead = later.values["bridge_m"], config.station.leads
-    leads = np.array([e.leads for e in events if isinstance(e, Forecast) and e.series == "bridge_m"])[:-ahead]
+    leads = np.array(
+        [event.leads for event in events if isinstance(event, Forecast) and event.series == "bridge_m"]
+    )[:-ahead]
     truth = np.lib.stride_tricks.sliding_window_view(stage[1:], ahead)
     scored = (np.convolve(later.values["rain_mm"], np.ones(4 * ahead), "same") == 0)[:-ahead] | (not dry)
     ours, no_change = (
         ((prediction - truth)[scored] ** 2).sum(0) for prediction in (leads[..., 0], stage[:-ahead, None])
     )
     skill = 1 - ours / no_change
-    return skill.mean(), np.mean((leads[..., 1] <= truth) & (truth <= leads[..., 4]))
+    _, low, _, _, high = np.moveaxis(leads, -1, 0)
+    return Scores(skill.mean(), cover=np.mean((low <= truth) & (truth <= high)))
 
 
 def test_the_same_seed_gives_the_same_file_from_the_command_and_the_library(creek, tmp_path, pytestconfig):
@@ -68,7 +77,7 @@ def test_a_flood_above_anything_in_training(tmp_path):
     for name, values in typhoon.values.items():  # views, so this enlarges the typhoon in `simulation`
         values[:] = values[0] + 2 * (values - values[0]) if name != "rain_mm" else 2.5 * values
     assert typhoon.values["bridge_m"].max() > 1.2 * history.values["bridge_m"].max()
-    assert skill_on(simulation, 3, tmp_path)[0] > 0.5
+    assert skill_on(simulation, 3, tmp_path).skill > 0.5
 
 
 def test_on_a_fine_day_it_forecasts_no_rise(creek):
@@ -81,7 +90,7 @@ def test_on_a_fine_day_it_forecasts_no_rise(creek):
 
 def test_a_station_with_nothing_but_its_own_gauge(small, tmp_path):
     config = replace(small.config, series={"bridge_m": small.config.series["bridge_m"]})
-    assert skill_on(small, 17, tmp_path, config)[0] > 0
+    assert skill_on(small, 17, tmp_path, config).skill > 0
 
 
 def test_two_targets_one_of_them_a_flow_and_a_high_datum(small, tmp_path):
@@ -91,7 +100,7 @@ def test_two_targets_one_of_them_a_flow_and_a_high_datum(small, tmp_path):
     def skill(datum):
         stage, upstream = small.values["bridge_m"], small.values["upstream_m"]
         values = small.values | {"upstream_m": 40 * upstream**2, "bridge_m": stage + datum}
-        return skill_on(replace(small, values=values), 17, tmp_path, config)[0]
+        return skill_on(replace(small, values=values), 17, tmp_path, config).skill
 
     assert 0 < skill(datum=2300) == pytest.approx(skill(datum=0), abs=0.03)
 
@@ -131,10 +140,14 @@ def test_what_cannot_be_trained_is_explained(small, tmp_path):
 
 def test_an_export_that_differs_is_not_kept(small):
     def predict(batch):
-        return batch.window[:, None, -2:, -1:] + np.zeros(5) + 0.2 * isinstance(batch.window, Tensor)
+        only_when_traced = 0.2 if isinstance(batch.window, Tensor) else 0.0
+        return batch.window[:, None, -2:, -1:] + np.zeros(5) + only_when_traced
 
     with pytest.raises(ModelError, match="not kept"):
-        export_part(problem_with(small), Fit(predict, 6, ["bridge_m"], np.arange(1), np.zeros(1)))
+        export_part(
+            problem_with(small),
+            Fit(predict, window=6, outputs=["bridge_m"], rows=np.arange(1), held_out=np.zeros(1)),
+        )
 
 
 def test_floods_surround_the_peaks_and_stay_whole_in_their_folds():
@@ -150,7 +163,7 @@ def test_the_gradient_through_the_horizon_is_right(small, monkeypatch):
     series = {n: replace(s, kind="flow") if s.is_river else s for n, s in small.config.series.items()}
     prepared = examples.prepare(problem_with(small, replace(small.config, series=series)))
     features, rng = prepared.features, np.random.default_rng(0)
-    start = network.Networks.random(rng, 1, len(features.carry), 4, 3)
+    start = network.Networks.random(rng, count=1, inputs=len(features.carry), units=4, outputs=3)
     networks = network.Networks(*(rng.normal(0, 0.1, array.shape) for array in start))
     rows = np.flatnonzero(np.isfinite(prepared.change).all((1, 2)))[None, ::20]
     recursion = recursive.Recursion(features, networks)

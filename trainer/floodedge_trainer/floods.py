@@ -18,13 +18,13 @@ from floodedge.times import parse_time
 Rows = NDArray[np.intp]
 
 BEFORE, AFTER = 3, 4  # horizons around a peak
-SMALLEST = 0.12  # of the largest floods' rise
+SMALLEST = 0.12  # A flood must rise by this share of the mean rise of the three largest.
 FEWEST, MOST = 6, 60
 MOST_OF_RECORD = 0.6
 
 
 def find_floods(values: Array, leads: int) -> list[range]:
-    """The rows around the peaks that stand out most, in time order. Overlapping floods are one."""
+    """The rows around the peaks that stand out most, in time order. Overlapping floods are joined."""
     seen = np.isfinite(values)
     if not seen.any():
         return []
@@ -86,5 +86,8 @@ def flood_of(floods: list[range], rows: Rows) -> Rows:
 
 
 def effective_count(sizes: Array) -> float:
-    """How many floods of one size would be as good evidence as floods of these sizes (Kish's formula)."""
+    """Kish's (1965) effective sample size: sum(s)^2 / sum(s^2).
+
+    It is the number of equal floods that would be as good evidence as floods of these sizes.
+    """
     return float(sizes.sum() ** 2 / (sizes @ sizes)) if sizes.any() else 0.0

@@ -115,7 +115,13 @@ def make_problem(
     start = table.start + (skip + stride - 1) * table.step
     coarse = Table(start, table.step * stride, list(inputs), coarsen(whole, signals, stride))
     leads = -(-config.station.horizon // coarse.step)
-    return Problem(config, coarse, signals, list(targets), find_floods(coarse[targets[0]], leads))
+    return Problem(
+        config,
+        table=coarse,
+        signals=signals,
+        targets=list(targets),
+        floods=find_floods(coarse[targets[0]], leads),
+    )
 
 
 def describe(config: Config, table: Table, name: str) -> Signal:
@@ -124,7 +130,14 @@ def describe(config: Config, table: Table, name: str) -> Signal:
     if not len(values):
         raise DataError(f"the record has no usable {name}; check series.{name}.column with `floodedge read`")
     typical = 0.0 if series.kind in ("rain", "storm_name") else float(np.median(values))
-    return Signal(name, series.kind, series.unit, typical, float(values.min()), float(values.max()))
+    return Signal(
+        name,
+        series.kind,
+        unit=series.unit,
+        typical=typical,
+        low=float(values.min()),
+        high=float(values.max()),
+    )
 
 
 def spread_leads(leads: int, most: int = 6) -> list[int]:

@@ -14,7 +14,7 @@ log = logging.getLogger(__name__)
 
 FEWEST_WET_STEPS = 20
 LEAST_CORRELATION = 0.15
-MARGIN = 1.1  # over the best correlation with rain that is not late
+MARGIN = 1.1  # Late rain must correlate this many times as well as any rain that is not late.
 
 
 def warn_of_late_rain(config: Config, table: Table) -> None:
@@ -42,8 +42,11 @@ def late_rain(config: Config, table: Table) -> Iterator[tuple[str, str, int]]:
 
 
 def _correlations(rises: Array, rain: Array, reach: int) -> Array:
-    """Of the rises with the rain from `reach` steps before them to as many after. Roots temper the peaks."""
-    roots = (np.sqrt(np.nan_to_num(each).clip(min=0)) for each in (rises, rain))
-    first, second = (each - each.mean() for each in roots)
+    """The correlation of the rises with the rain, from `reach` steps before them to as many after.
+
+    Both are taken as square roots, so that a few peaks do not decide it.
+    """
+    roots = (np.sqrt(np.nan_to_num(series).clip(min=0)) for series in (rises, rain))
+    first, second = (series - series.mean() for series in roots)
     size = float(np.linalg.norm(first) * np.linalg.norm(second)) or np.inf
     return np.asarray(np.correlate(np.pad(second, reach), first, "valid") / size)

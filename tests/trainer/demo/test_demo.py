@@ -33,7 +33,9 @@ def test_the_simulated_typhoon_arrives_as_radar_through_the_embedded_broker(cree
     monkeypatch.setattr(scenario, "simulate", lambda days, seed: simulate(45, seed=1, step=1800))
     story, said = scenario.simulated(tmp_path), []
     (tmp_path / folder.MODEL).write_bytes(creek.model_path.read_bytes())
-    drill.play_flood(story, creek.model, tmp_path, 0, True, said.append)
+    drill.play_flood(
+        scenario=story, model=creek.model, scratch=tmp_path, seconds=0, embedded=True, say=said.append
+    )
     assert said[0].startswith("amqtt is on mqtt://127.0.0.1:") and any("ALERT" in line for line in said)
     forecasts = rows(floodedge("export", "-c", story.config_path, "forecasts").stdout)
     assert len({row["issued"] for row in forecasts}) == len(

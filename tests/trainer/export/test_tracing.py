@@ -11,7 +11,9 @@ TABLE = np.arange(10, dtype=np.float32) ** 2
 def batch(size):
     rng = np.random.default_rng(size)
     window, future = rng.normal(size=(size, 6, 3)), rng.normal(size=(size, 4, 3))
-    return Batch(*(x.astype(np.float32) for x in (window, window > 0, np.where(future > 1, np.nan, future))))
+    return Batch(
+        *(array.astype(np.float32) for array in (window, window > 0, np.where(future > 1, np.nan, future)))
+    )
 
 
 def recursion(b):

@@ -14,7 +14,12 @@ def test_the_gradient_across_gaps(kind, numerical_gradient):
     rng = np.random.default_rng(0)
     x, truth = rng.normal(size=(12, 4)), rng.normal(size=(2, 12, 3))
     truth[0, 3, 1] = np.nan
-    network = kind(*(weight + rng.normal(0, 0.3, weight.shape) for weight in kind.random(x, 2, 5, 3, rng)))
+    network = kind(
+        *(
+            weight + rng.normal(0, 0.3, weight.shape)
+            for weight in kind.random(x, leads=2, nodes=5, gauges=3, rng=rng)
+        )
+    )
     for weight, slope in zip(network, loss_and_gradient(network, x, truth)[1], strict=True):
         expected = numerical_gradient(lambda: loss_and_gradient(network, x, truth)[0].sum(), weight)
         np.testing.assert_allclose(slope, expected, atol=1e-7)

@@ -3,14 +3,14 @@ import pytest
 
 from floodedge.errors import ConfigError
 from floodedge_trainer.methods.r_narx import evaluation
-from floodedge_trainer.methods.r_narx.model import Inputs, train
-from floodedge_trainer.methods.r_narx.network import Networks, loss_and_gradient
+from floodedge_trainer.methods.r_narx.model import NarxInputs, train
+from floodedge_trainer.methods.r_narx.network import LeadNetworks, loss_and_gradient
 
 
 @pytest.mark.parametrize("recurrent", [False, True])
 def test_the_gradient_across_gaps(recurrent, numerical_gradient):
     rng = np.random.default_rng(0)
-    networks, rain, levels = Networks.random(4, 3, 2, rng), rng.random((9, 5, 4)), rng.random((10, 5, 2))
+    networks, rain, levels = LeadNetworks.random(4, 3, 2, rng), rng.random((9, 5, 4)), rng.random((10, 5, 2))
     levels[3, 1] = levels[0, 2] = np.nan
     _, gradient = loss_and_gradient(networks, rain, levels, recurrent)
     for weight, slope in zip(networks, gradient, strict=True):
@@ -20,7 +20,7 @@ def test_the_gradient_across_gaps(recurrent, numerical_gradient):
 
 def test_the_recurrent_loss_is_that_of_running_on_own_output():
     rng = np.random.default_rng(0)
-    networks, rain, levels = Networks.random(4, 3, 2, rng), rng.random((9, 5, 4)), rng.random((10, 5, 2))
+    networks, rain, levels = LeadNetworks.random(4, 3, 2, rng), rng.random((9, 5, 4)), rng.random((10, 5, 2))
     expected = np.mean((networks.run(rain, levels[0]) - levels[1:]) ** 2) / 2
     assert loss_and_gradient(networks, rain, levels, recurrent=True)[0] == pytest.approx(expected)
     assert loss_and_gradient(networks, rain, levels, recurrent=False)[0] != pytest.approx(expected)
@@ -28,14 +28,14 @@ def test_the_recurrent_loss_is_that_of_running_on_own_output():
 
 def test_a_network_is_fed_this_hours_rain_and_the_two_before(problem_with, river):
     problem = problem_with()
-    inputs = Inputs(problem, 2)
+    inputs = NarxInputs(problem, 2)
     rain = inputs.rain(problem.batch(np.array([65]), inputs.window))[-1, 0]
     np.testing.assert_allclose(rain / rain[0], river["rain"][[65, 64, 63]] / river["rain"][65], rtol=1e-5)
 
 
 def test_without_rain_it_is_refused(problem_with):
     with pytest.raises(ConfigError, match='add a series with kind = "rain"'):
-        Inputs(problem_with(series=["stage"]), 0)
+        NarxInputs(problem_with(series=["stage"]), 0)
 
 
 @pytest.fixture(scope="module")
@@ -45,7 +45,7 @@ def trained(problem_with):
     return (
         problem,
         problem.flood_rows[problem.flood_rows > 1020],
-        *train(Inputs(problem, 2), earlier, True),
+        *train(NarxInputs(problem, 2), earlier, True),
     )
 
 

@@ -56,7 +56,9 @@ def test_a_replay_and_a_daemons_log_give_the_same_report_as_their_files(
     client, flags = connect(mosquitto.port), ("--broker", mosquitto.url)
     daemon = launch(creek.config_path, "--model", creek.model_path, "--clock", "data", *flags).start()
     floodedge("feed", "-c", creek.config_path, creek.test_csv, *flags)
-    client.wait("/forecast/", lambda one: one["issued"] == format_time(int(creek.typhoon.times[-1])))
+    client.wait(
+        "/forecast/", lambda forecast: forecast["issued"] == format_time(int(creek.typhoon.times[-1]))
+    )
     page = write("--model", creek.model_path, creek.test_csv)
     assert tables(write(creek.test_csv, *replay(creek, tmp_path))) == tables(page)
     logged = write("--db", daemon.db)
@@ -156,12 +158,14 @@ def test_against_the_independent_scorer_on_a_real_creek(shared, tmp_path):
     theirs = json.loads(
         subprocess.check_output([sys.executable, "-B", shared / "judge/score.py", case, path])
     )
-    (target,) = judge(from_files(config, record, path, None, None), case / "events.csv").targets
+    (target,) = judge(
+        from_files(config, record, forecasts=path, alerts=None, start=None), case / "events.csv"
+    ).targets
     whole, floods = overall(target, target.flood_rows), [figures for _, figures in target.by_flood(18)]
     ours = [
         whole.skill,
         whole.cover90,
-        np.mean([one.ce for one in floods]),
-        np.mean([one.rts for one in floods]),
+        np.mean([flood.ce for flood in floods]),
+        np.mean([flood.rts for flood in floods]),
     ]
     assert ours == pytest.approx([theirs[key] for key in ("skill", "cover90", "ce", "rts")], abs=0.005)

@@ -30,10 +30,13 @@ def test_a_lower_setting_warns_of_more_and_raises_more_false_alerts():
     stage[[100, 200]] = 3
     chances[[98, 99, 199, 300]] = 0.35, 0.7, 0.45, 0.25
     settings = trade_off(CONFIG, HIGH, Table(0, 3600, ["stage"], stage[:, None]), chances)
-    found = {one.probability: (one.warned, one.false_a_year, one.warning / 3600) for one in settings}
+    found = {
+        setting.probability: (setting.warned, setting.false_a_year, setting.warning / 3600)
+        for setting in settings
+    }
     assert [found[p] for p in (0.2, 0.3, 0.4, 0.6)] == [(2, 1, 1.5), (2, 0, 1.5), (2, 0, 1), (1, 0, 1)]
-    assert found[0.8][0] == 0 and {one.crossings for one in settings} == {2}
-    assert [one.probability for one in settings if one.in_use] == [RAISING_CHANCE]
+    assert found[0.8][0] == 0 and {setting.crossings for setting in settings} == {2}
+    assert [setting.probability for setting in settings if setting.in_use] == [RAISING_CHANCE]
 
 
 @pytest.mark.parametrize(("delay", "is_quick"), [(0, True), (2, True), (5, False)])
@@ -56,7 +59,13 @@ def test_a_river_that_rises_with_the_rain_is_pointed_out(delay, is_quick):
 )
 def test_the_verdict(hits, misses, false, told):
     crossings, span = [Crossing(0, 7200)] * hits + [Crossing(0, 0)] * misses, [Span(0, 1)]
-    tally = Tally(HIGH, crossings, span * (hits + misses + false), span * false, [])
+    tally = Tally(
+        threshold=HIGH,
+        crossings=crossings,
+        spans=span * (hits + misses + false),
+        false=span * false,
+        undecided=[],
+    )
     assert told in verdict([tally], [], []).headline
     assert "no test" in verdict([tally], ["NOT AN INDEPENDENT TEST"], []).headline
 

@@ -1,5 +1,7 @@
 """The report's arithmetic, on records small enough to follow."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -9,7 +11,7 @@ from floodedge.config import parse_config
 from floodedge.events import Forecast
 from floodedge.records.playback import Table
 from floodedge_trainer.report.crossings import tally
-from floodedge_trainer.report.evidence import Change, Evidence
+from floodedge_trainer.report.evidence import AlertChange, ReportEvidence
 from floodedge_trainer.report.page import judge
 from floodedge_trainer.report.reference import ar2
 from floodedge_trainer.report.verification import verify
@@ -34,18 +36,42 @@ value = 5
 def evidence(values, forecasts=(), alerts=(), kind="level", more="", step=HOUR):
     """`forecasts` has the leads issued at each hour, with a standard deviation of 1."""
     issued = [
-        Forecast("x", HOUR * hour, step, np.array(leads)[:, None] + SPREAD, "", "", "normal")
+        Forecast(
+            series="x",
+            issued=HOUR * hour,
+            step=step,
+            leads=np.array(leads)[:, None] + SPREAD,
+            unit="",
+            model="",
+            mode="normal",
+        )
         for hour, leads in enumerate(forecasts if len(forecasts) else [[0]])
     ]
-    changes = [Change(round(hour * HOUR), "bank", state) for hour, state in alerts]
+    changes = [AlertChange(round(hour * HOUR), "bank", state) for hour, state in alerts]
     table = Table(0, HOUR, ["x"], np.array(values, float)[:, None])
-    return Evidence(parse_config(TOML.format(kind=kind, more=more)), table, "", issued, changes)
+    return ReportEvidence(
+        config=parse_config(TOML.format(kind=kind, more=more)),
+        table=table,
+        source="",
+        forecasts=issued,
+        alerts=changes,
+    )
+
+
+class Counted(NamedTuple):
+    crossings: list[tuple[float, float]]  # the hour of each, and its hours of warning
+    false: int
+    undecided: int
 
 
 def counted(values, *alerts, **options):
     found = evidence(values, alerts=alerts, **options)
-    one = tally(found, found.config.thresholds["bank"])
-    return [(c.time / HOUR, c.lead / HOUR) for c in one.crossings], len(one.false), len(one.undecided)
+    counts = tally(found, found.config.thresholds["bank"])
+    return Counted(
+        [(crossing.time / HOUR, crossing.lead / HOUR) for crossing in counts.crossings],
+        len(counts.false),
+        len(counts.undecided),
+    )
 
 
 def verified(*arguments, **options):
@@ -65,8 +91,8 @@ def test_an_alert_that_the_crossing_raised_is_a_miss_even_between_steps():
 
 
 def test_a_dip_of_up_to_a_horizon_is_no_new_crossing():
-    assert counted([1, 6, 1, 6, 1, 1, 6])[0] == [(1, 0), (6, 0)]
-    assert counted([6, 6, 1, 1])[0] == []
+    assert counted([1, 6, 1, 6, 1, 1, 6]).crossings == [(1, 0), (6, 0)]
+    assert counted([6, 6, 1, 1]).crossings == []
 
 
 def test_an_alert_is_false_only_where_readings_show_it():
@@ -78,7 +104,7 @@ def test_an_alert_is_false_only_where_readings_show_it():
 
 
 def test_a_rain_threshold_goes_by_its_sum():
-    assert counted([0, 2, 2, 2, 0, 0], kind="rain", more='over = "3h"')[0] == [(3, 0)]
+    assert counted([0, 2, 2, 2, 0, 0], kind="rain", more='over = "3h"').crossings == [(3, 0)]
 
 
 def test_each_lead_is_matched_with_its_own_outcome():
@@ -108,9 +134,9 @@ def test_honest_chances_lie_on_the_diagonal_and_biased_ones_do_not():
     assert high.quantile_reliability(high.flood_rows)[0.5] == pytest.approx(0.84, abs=0.02)
     bank = list(evidence([0]).config.thresholds.values())
     bins = honest.chance_reliability(bank)
-    assert [one.frequency for one in bins] == pytest.approx([one.chance for one in bins], abs=0.06)
-    assert len(bins) == 7 and sum(one.forecasts for one in bins) == (values[:-1] < 5).sum()
-    assert all(one.frequency < one.chance for one in high.chance_reliability(bank))
+    assert [group.frequency for group in bins] == pytest.approx([group.chance for group in bins], abs=0.06)
+    assert len(bins) == 7 and sum(group.forecasts for group in bins) == (values[:-1] < 5).sum()
+    assert all(group.frequency < group.chance for group in high.chance_reliability(bank))
 
 
 def test_ar2_is_least_squares_on_the_past():
@@ -121,8 +147,8 @@ def test_ar2_is_least_squares_on_the_past():
     (c, a, b), *_ = np.linalg.lstsq(
         np.column_stack([np.ones(row - 1), x[1:row], x[: row - 1]]), x[2 : row + 1]
     )
-    one = c + a * x[row] + b * x[row - 1]
-    assert ar2(x, 2)[row] == pytest.approx([one, c + a * one + b * x[row]], abs=1e-5)
+    first = c + a * x[row] + b * x[row - 1]
+    assert ar2(x, 2)[row] == pytest.approx([first, c + a * first + b * x[row]], abs=1e-5)
     assert ar2(x, 2)[5] == pytest.approx([x[5], x[5]])
 
 

@@ -118,7 +118,13 @@ def test_unusable_candidates_never_reach_the_front():
 @pytest.fixture
 def front():
     task = replace(TASK, name="../a $x_$", genes=["=cmd()", "b", "c"])
-    return Front(task, np.eye(3, dtype=bool), np.array([[10.0, 100], [8, 30], [0, 0]]), 1, 3)
+    return Front(
+        task,
+        bits=np.eye(3, dtype=bool),
+        scores=np.array([[10.0, 100], [8, 30], [0, 0]]),
+        generations=1,
+        evaluated=3,
+    )
 
 
 def test_picks(front):

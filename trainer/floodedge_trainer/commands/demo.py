@@ -31,4 +31,4 @@ def demo(case: Path | None, output: Path, seconds: float, embedded_broker: bool)
     from floodedge_trainer.demo import run_demo
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that the broker and the daemon end too
-    run_demo(case, output, seconds, embedded_broker, click.echo)
+    run_demo(case, output, seconds=seconds, embedded=embedded_broker, say=click.echo)

@@ -70,7 +70,10 @@ def report(
     from floodedge_trainer.report.page import judge
 
     first, perfect_rain = parse_start(config, start), rain_forecast == "observed"
-    data = (*data, *([db] if db else [])) or (config.database_path,)
+    if db:
+        data = (*data, db)
+    elif not data:
+        data = (config.database_path,)
     _check_output(output)
     if not data[-1].exists() and data[-1] in (db, config.database_path):
         raise click.ClickException(
@@ -85,11 +88,13 @@ def report(
         )
     if replays:
         loaded = load_model(model) if model else None
-        found = evidence.from_replay(config, loaded, read_and_report(config, data), first, perfect_rain)
+        record = read_and_report(config, data)
+        found = evidence.from_replay(config, loaded, record, start=first, perfect_rain=perfect_rain)
     elif forecasts:
-        found = files.from_files(config, read_and_report(config, data), forecasts, alerts, first)
+        record = read_and_report(config, data)
+        found = files.from_files(config, record, forecasts=forecasts, alerts=alerts, start=first)
     elif database:
-        found = evidence.from_database(config, database, read_and_report(config, data), first)
+        found = evidence.from_database(config, database, read_and_report(config, data), start=first)
     else:
         raise click.ClickException("the data hold no forecasts; add --model to replay them, or --forecasts")
     judged = judge(found, floods)
@@ -100,5 +105,5 @@ def report(
 def _check_output(output: Path) -> None:
     if not output.absolute().parent.is_dir():
         raise click.ClickException(f"{output.parent}: no such folder; make it, or choose another with -o")
-    if output.suffix.lower() not in (".html", ".htm"):  # so no input is overwritten
+    if output.suffix.lower() not in (".html", ".htm"):  # This also keeps an input from being overwritten.
         raise click.ClickException(f"-o {output}: the report is a web page; end its name with .html")

@@ -28,7 +28,9 @@ def run_demo(
         trained = train(scenario.config, scenario.history, scratch / folder.MODEL)
         say(trained.summary)
         say(f"\n2. Playing {scenario.flood_title} to the daemon, through MQTT")
-        drill.play_flood(scenario, trained.model, scratch, seconds, embedded, say)
+        drill.play_flood(
+            scenario, trained.model, scratch=scratch, seconds=seconds, embedded=embedded, say=say
+        )
         database = scratch / folder.DATABASE
         evidence = from_database(
             scenario.config, database, read_record(scenario.config, [database]), scenario.start
@@ -44,5 +46,5 @@ def run_demo(
         if case
         else ["-c", output / folder.CONFIG]
     )
-    for command in (["status"], ["serve"], ["report", "-o", output / "report.html"]):
-        say("  floodedge " + shlex.join(map(str, [command[0], *flags, *command[1:]])))
+    for command, *options in (["status"], ["serve"], ["report", "-o", output / "report.html"]):
+        say("  floodedge " + shlex.join(map(str, [command, *flags, *options])))

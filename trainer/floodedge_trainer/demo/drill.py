@@ -26,7 +26,7 @@ from floodedge_trainer.demo.local_broker import LocalBroker
 from floodedge_trainer.demo.phone import Phone
 from floodedge_trainer.demo.scenario import Scenario
 
-LINES = 27  # of forecasts
+LINES = 27  # About this many forecasts are printed.
 TIMEOUT = 45  # seconds without news from the daemon; an idle one repeats its status each minute
 RATE = 1000  # messages a second
 NOTIFIER_TOPIC = "floodedge/centre/notify"
@@ -69,25 +69,32 @@ class Subscriber:
         names = list(forecast.probabilities)
         if self._next == self._scenario.start:
             ahead = f"in {duration(forecast.times[-1] - forecast.issued)}"
-            header = _line("issued", "now", ahead, "90 % band", [f"P({name})" for name in names])
+            header = _line(
+                issued="issued",
+                now="now",
+                later=ahead,
+                band="90 % band",
+                chances=[f"P({name})" for name in names],
+            )
             self._say(f"\nThe flood: every alert, and a forecast every {duration(self._every)}.")
             self._say(click.style(header, bold=True))
         self._next = forecast.issued + self._every
         table, (value, low, _, _, high) = self._scenario.unseen, forecast.leads[-1].tolist()
         now = float(table[self._target.name][(forecast.issued - table.start) // table.step])
+        issued = datetime.fromtimestamp(forecast.issued, self._scenario.config.station.zone)
         self._say(
             _line(
-                f"{datetime.fromtimestamp(forecast.issued, self._scenario.config.station.zone):%d %b %H:%M}",
-                figure(now, forecast.unit),
-                figure(value, forecast.unit),
-                f"{figure(low)} to {figure(high)}",
-                [percent(forecast.probabilities[name]) for name in names],
+                issued=f"{issued:%d %b %H:%M}",
+                now=figure(now, forecast.unit),
+                later=figure(value, forecast.unit),
+                band=f"{figure(low)} to {figure(high)}",
+                chances=[percent(forecast.probabilities[name]) for name in names],
             )
         )
 
 
 def _line(issued: str, now: str, later: str, band: str, chances: list[str]) -> str:
-    return f"{issued:<12} {now:>12} {later:>12} {band:>18}" + "".join(f" {one:>11}" for one in chances)
+    return f"{issued:<12} {now:>12} {later:>12} {band:>18}" + "".join(f" {chance:>11}" for chance in chances)
 
 
 def play_flood(
@@ -125,19 +132,19 @@ def play_flood(
                 name = "daemon" if notifier.poll() is None else "notifier"
                 is_silent = time.monotonic() - subscriber.heard_at > TIMEOUT
                 if name == "notifier" or daemon.poll() is not None or is_silent:
-                    last_line = logs[name].read_text().strip().rpartition("\n")[2]
+                    last_line = logs[name].read_text().strip().split("\n")[-1]
                     raise FloodedgeError(
                         f"the demo's {name} has stopped answering; the last line of its log is: {last_line}"
                     )
                 time.sleep(0.02)
 
         say(f"{broker.name} is on {broker.url}, and the messages below arrive on {topics}.")
-        say(f"The first {duration(start - messages[0][0])} only warm the station up, and are not scored.")
+        say(f"The first {duration(start - messages[0].time)} only warm the station up, and are not scored.")
         wait_until(lambda: subscriber.is_online and subscriber.has_notifier)
-        sent = play(client, (one for one in messages if one[0] < start), math.inf, RATE)
+        sent = play(client, (message for message in messages if message.time < start), math.inf, RATE)
         wait_until(lambda: subscriber.received >= sent)
         speed = max(scenario.end - start, 1) / seconds if seconds else math.inf
-        play(client, (one for one in messages if one[0] >= start), speed, RATE)
+        play(client, (message for message in messages if message.time >= start), speed, RATE)
         wait_until(lambda: subscriber.received >= len(messages))
         phone.wait_for_quiet()
         say("\nWhat `floodedge notify` sent to the duty officer, one SMS on each line:")

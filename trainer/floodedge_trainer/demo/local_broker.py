@@ -54,7 +54,8 @@ class LocalBroker:
     def start(self) -> Self:
         if self._mosquitto:
             settings = self.log.with_suffix(".conf")
-            stay_root = "user root\n" * (os.geteuid() == 0)  # or the broker could not read its files
+            # Started as root, Mosquitto would change to another user, who cannot read these files.
+            stay_root = "user root\n" if os.geteuid() == 0 else ""
             settings.write_text(f"{stay_root}listener {self.port} 127.0.0.1\n{self.settings}")
             command = [self._mosquitto, "-c", str(settings)]
         else:
@@ -71,7 +72,7 @@ class LocalBroker:
             time.sleep(0.01)
         self.stop()
         # The log is quoted, because its folder may be a temporary one.
-        last_line = self.log.read_text(errors="replace").strip().rpartition("\n")[2]
+        last_line = self.log.read_text(errors="replace").strip().split("\n")[-1]
         raise BrokerError(f"{self.name} did not start; the last line of its log is: {last_line}")
 
     def stop(self) -> None:

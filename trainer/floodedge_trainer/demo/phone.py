@@ -26,7 +26,7 @@ class Phone(HTTPServer):
         self.server_close()
 
     def write_config(self, station: Config, path: Path) -> Path:
-        """A file of its own, so that a case's real recipients never hear of the demo."""
+        """The notifier gets its own configuration, so that a case's real recipients are not notified."""
         group = f'[notify.duty]\nurls = ["json://127.0.0.1:{self.server_port}"]\n'
         path.write_text(f'{group}[notifier]\nstate_file = "notify.json"\n{station.words.as_toml()}', "utf-8")
         return path

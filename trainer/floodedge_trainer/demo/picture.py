@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from floodedge.display.hydrograph import rain_above, thresholds_on, titled
 from floodedge.times import DAY
 from floodedge.wording.figures import duration
-from floodedge_trainer.report.evidence import Evidence
+from floodedge_trainer.report.evidence import ReportEvidence
 
 INK, WATER, RAIN, DANGER, AMBER = "#16202a", "#1467c0", "#4f93ad", "#c0201b", "#f0a800"
 
@@ -21,7 +21,7 @@ _MARKS = {
 }
 
 
-def draw(evidence: Evidence, path: Path) -> None:
+def draw(evidence: ReportEvidence, path: Path) -> None:
     config, table = evidence.config, evidence.table
     target, start = config.targets[0], evidence.start or table.start
     shown = table.times >= start
@@ -52,21 +52,21 @@ def draw(evidence: Evidence, path: Path) -> None:
     figure.savefig(path)
 
 
-def _forecasts(river: Axes, evidence: Evidence, start: int) -> None:
-    """One forecast in each horizon, by the clock: none is picked because it looks good."""
+def _forecasts(river: Axes, evidence: ReportEvidence, start: int) -> None:
+    """Draw one forecast per horizon. They are at fixed times, so none is picked because it looks good."""
     name, table, horizon = evidence.config.targets[0].name, evidence.table, evidence.config.station.horizon
-    for one in evidence.forecasts:
-        if one.series != name or one.issued < start or (one.issued - start) % horizon:
+    for forecast in evidence.forecasts:
+        if forecast.series != name or forecast.issued < start or (forecast.issued - start) % horizon:
             continue
-        days = np.array([one.issued, *one.times]) / DAY
-        now = table[name][table.times == one.issued]
-        value, q05, q25, q75, q95 = np.vstack([np.full(5, now[0] if len(now) else np.nan), one.leads]).T
+        days = np.array([forecast.issued, *forecast.times]) / DAY
+        now = table[name][table.times == forecast.issued]
+        value, q05, q25, q75, q95 = np.vstack([np.full(5, now[0] if len(now) else np.nan), forecast.leads]).T
         river.plot(days, value, "-o", color=WATER, markevery=[0], markersize=4, label="forecast", zorder=4)
         river.fill_between(days, q25, q75, color=WATER, alpha=0.3, linewidth=0, label="50 % band")
         river.fill_between(days, q05, q95, color=WATER, alpha=0.15, linewidth=0, label="90 % band")
 
 
-def _alerts(river: Axes, evidence: Evidence, start: int) -> None:
+def _alerts(river: Axes, evidence: ReportEvidence, start: int) -> None:
     thresholds = thresholds_on(evidence.config, evidence.config.targets[0].name)
     for name, value in thresholds.items():
         river.axhline(value, color=DANGER, linestyle="--", linewidth=1)

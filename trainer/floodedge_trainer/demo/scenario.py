@@ -15,12 +15,10 @@ from floodedge.records import Record, read_record
 from floodedge.records.playback import Table, tabulate
 from floodedge.times import DAY
 from floodedge_trainer.demo import folder
-from floodedge_trainer.simulator import simulate
+from floodedge_trainer.simulator import TimedMessage, simulate
 
 DAYS, UNSEEN_DAYS, SEED = 60, 5, 0
 BEFORE, AFTER = 5, 4  # horizons around the peak
-
-Message = tuple[int, str, bytes]
 
 _FOR_PEOPLE = {
     "series.bridge_m": 'label = "River at the bridge"',
@@ -37,7 +35,7 @@ class Scenario:
     history_title: str
     flood_title: str
     unseen: Table
-    all_messages: Callable[[], Iterator[Message]]
+    all_messages: Callable[[], Iterator[TimedMessage]]
 
     @cached_property
     def peak(self) -> int:
@@ -51,10 +49,11 @@ class Scenario:
     def end(self) -> int:
         return min(self.peak + AFTER * self.config.station.horizon, int(self.unseen.times[-1]))
 
-    def messages(self, warm_up: int) -> list[Message]:
+    def messages(self, warm_up: int) -> list[TimedMessage]:
         """The largest flood, and up to `warm_up` seconds before it."""
         first, last = self.start - warm_up, self.end
-        return [one for one in takewhile(lambda one: one[0] <= last, self.all_messages()) if one[0] > first]
+        until_last = takewhile(lambda message: message.time <= last, self.all_messages())
+        return [message for message in until_last if message.time > first]
 
 
 def simulated(scratch: Path) -> Scenario:
@@ -69,12 +68,12 @@ def simulated(scratch: Path) -> Scenario:
     typhoon.write_csv(scratch / folder.FLOOD)
     return Scenario(
         simulation.config,
-        scratch / folder.CONFIG,
-        history.record(),
-        f"{DAYS - UNSEEN_DAYS} days of a simulated catchment",
-        "an unseen simulated typhoon (radar grids, a noisy radar forecast, two gauges)",
-        tabulate(simulation.config, typhoon.record()),
-        typhoon.messages,
+        config_path=scratch / folder.CONFIG,
+        history=history.record(),
+        history_title=f"{DAYS - UNSEEN_DAYS} days of a simulated catchment",
+        flood_title="an unseen simulated typhoon (radar grids, a noisy radar forecast, two gauges)",
+        unseen=tabulate(simulation.config, typhoon.record()),
+        all_messages=typhoon.messages,
     )
 
 
@@ -94,10 +93,12 @@ def from_case(case: Path) -> Scenario:
     days = np.ptp(tabulate(config, history).times) / DAY
     return Scenario(
         config,
-        case / folder.CONFIG,
-        history,
-        f"{days:,.0f} days of {config.station.title}",
-        f"the largest flood in {folder.FLOOD}",
-        unseen,
-        lambda: ((item.time, *encode(config, item)) for item in test.inputs(config)),
+        config_path=case / folder.CONFIG,
+        history=history,
+        history_title=f"{days:,.0f} days of {config.station.title}",
+        flood_title=f"the largest flood in {folder.FLOOD}",
+        unseen=unseen,
+        all_messages=lambda: (
+            TimedMessage(given.time, *encode(config, given)) for given in test.inputs(config)
+        ),
     )

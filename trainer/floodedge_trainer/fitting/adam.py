@@ -1,4 +1,7 @@
-"""Adam with decoupled weight decay, for the small networks whose gradients are written out by hand."""
+"""Adam (Kingma and Ba, 2015) with decoupled weight decay (Loshchilov and Hutter, 2019).
+
+It trains the small networks whose gradients are written out by hand. Here beta1 = 0.9 and beta2 = 0.99.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -15,7 +18,7 @@ def minimise(
     rate: float,
     decay: float | Sequence[float] = 0.0,
 ) -> None:
-    """Update `weights` in place. The rate warms up, then falls to nothing along a cosine."""
+    """Update `weights` in place. The rate warms up, then falls to zero along a cosine."""
     means, squares = ([np.zeros_like(weight) for weight in weights] for _ in range(2))
     decays = np.broadcast_to(decay, len(weights)).tolist()
     usual = math.inf

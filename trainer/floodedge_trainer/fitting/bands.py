@@ -3,8 +3,8 @@
 Each gap between neighbouring quantiles is a product of powers of cues to the river's state: how much it
 has moved, how much it is forecast to move, the recent rain, how far members disagree, and what is
 missing. Gaps are positive, so quantiles never cross, and powers carry on sensibly beyond the training
-range. The powers minimise the pinball loss of held-out forecasts. A last factor makes the bands hold
-their nominal share of flood readings.
+range. The powers minimise the pinball loss (Koenker and Bassett, 1978) of held-out forecasts. A last factor
+makes the bands hold their nominal share of flood readings.
 """
 
 from collections.abc import Callable
@@ -23,12 +23,12 @@ LEVELS = np.array([0.05, 0.25, 0.75, 0.95])
 # From the four gaps to the four quantiles' distances from the central forecast.
 _OFFSETS = np.array([[-1, 0, 0, 0], [-1, -1, 0, 0], [0, 0, 1, 1], [0, 0, 0, 1]], np.float32)
 MAX_POINTS = 30_000
-FLOOR = 0.02  # of a cue's typical size in floods
+FLOOR = 0.02  # Added to each cue before its logarithm is taken. A cue's typical size in floods is 1.
 RIDGE = 0.007
-OUTSIDE_FLOODS = 0.05  # the weight of such a row
+OUTSIDE_FLOODS = 0.05  # The weight of a row outside the floods. A row inside has 1.
 
 
-class Prediction(NamedTuple):
+class CentralForecast(NamedTuple):
     value: Array  # (batch, targets, leads)
     spread: Array | None = None  # the same shape and unit: how far a method's members disagree
 
@@ -39,7 +39,7 @@ class HeldOut:
 
     rows: Rows
     batch: Batch
-    prediction: Prediction
+    prediction: CentralForecast
 
 
 class SpreadFeatures:
@@ -57,7 +57,7 @@ class SpreadFeatures:
         self._ramp = np.log(np.arange(1, leads + 1) / leads)
         self._so_far = np.triu(np.ones((leads, leads))) / np.arange(1, leads + 1)
 
-    def __call__(self, batch: Batch, prediction: Prediction) -> Array:
+    def __call__(self, batch: Batch, prediction: CentralForecast) -> Array:
         """(batch, targets, leads, cues), each on a logarithmic scale."""
         window, nothing = batch.window.transpose(0, 2, 1), prediction.value * 0
         rise = (prediction.value - window[:, self._targets, -1:]) / self.scale
@@ -83,7 +83,7 @@ class SpreadFeatures:
 
 
 def with_bands(
-    problem: Problem, prediction: Callable[[Batch], Prediction], held_out: HeldOut, **description: Any
+    problem: Problem, prediction: Callable[[Batch], CentralForecast], held_out: HeldOut, **description: Any
 ) -> Fit:
     """Complete a method: `prediction` is its central forecast, and `description` goes into the Fit."""
     window = held_out.batch.window.shape[1]
@@ -94,9 +94,12 @@ def with_bands(
     features = cues(held_out.batch, held_out.prediction)
     weights = np.where(in_flood, 1, OUTSIDE_FLOODS)[:, None] + np.zeros(problem.leads)
     powers = np.stack(
-        [_fit_powers(features[:, t], errors[:, t], weights) for t in range(len(problem.targets))]
+        [
+            _fit_powers(features[:, target], errors[:, target], weights)
+            for target in range(len(problem.targets))
+        ]
     )
-    # Bands fitted to a few floods hold less of the next one: in validation, by about 0.4 / floods.
+    # Bands fitted to a few floods cover less of the next flood: about 0.4 / floods less, in validation.
     cover = min(0.9 + 0.4 / len(problem.floods), 0.96)
     stretch = _stretch(_offsets(features[ordinary], powers), errors[ordinary], cover) * cues.scale[:, :, None]
 
@@ -107,12 +110,17 @@ def with_bands(
 
     rows, first = np.unique(held_out.rows[ordinary], return_index=True)
     return Fit(
-        predict, window, problem.targets, rows, held_out.prediction.value[ordinary][first], **description
+        predict,
+        window,
+        outputs=problem.targets,
+        rows=rows,
+        held_out=held_out.prediction.value[ordinary][first],
+        **description,
     )
 
 
 def _is_ordinary(problem: Problem, held_out: HeldOut) -> Any:
-    """Whether a row is as the record has it, with no failure staged and no rain foreseen."""
+    """Whether each row is as recorded, with no simulated failure and no rain forecast."""
     as_recorded = (held_out.batch.known[:, -1] > 0) == np.isfinite(problem.at(held_out.rows))
     return as_recorded.all(1) & np.isnan(held_out.batch.future).all((1, 2))
 

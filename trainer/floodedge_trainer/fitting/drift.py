@@ -42,7 +42,8 @@ def measure_drift(problem: Problem, predict: Callable[[Batch], Array], window: i
     for target, name in enumerate(problem.targets):
         rows = problem.flood_rows[np.isfinite(problem.table[name][problem.flood_rows])]
         starts = np.random.default_rng(problem.seed).permutation(rows)[:OUTAGES]
-        blind = run_blind(problem, predict, window, starts, steps, target)[:, :-1, 0]
+        forecasts = run_blind(problem, predict, window=window, starts=starts, steps=steps, target=target)
+        blind = forecasts[:, :-1, 0]  # one step ahead
         truth = problem.at(starts[:, None] + np.arange(1, steps + 1))[:, :, problem.target_columns[target]]
         squares = (blind - truth) ** 2
         errors = np.sqrt(np.nansum(squares, 0) / np.maximum(np.isfinite(squares).sum(0), 1))

@@ -8,12 +8,12 @@ from joblib import Parallel, cpu_count, delayed
 
 from floodedge.events import Array
 from floodedge.station.models.window import Batch
-from floodedge_trainer.fitting.bands import HeldOut, Prediction, with_bands
+from floodedge_trainer.fitting.bands import CentralForecast, HeldOut, with_bands
 from floodedge_trainer.floods import Rows
 from floodedge_trainer.problem import Fit, Problem
 
 Predictor = Callable[[Batch], Array]  # (batch, targets, leads)
-Item = TypeVar("Item")
+Job = TypeVar("Job")
 Result = TypeVar("Result")
 
 FOLDS = 4
@@ -21,10 +21,10 @@ MOST_ROWS = 6000
 CALM_SHARE = 0.25
 
 
-def on_all_cores(work: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+def on_all_cores(work: Callable[[Job], Result], jobs: Sequence[Job]) -> list[Result]:
     """The results in order, and so the same on any number of cores."""
-    threads = Parallel(min(len(items), cpu_count()), prefer="threads")
-    return list(threads(delayed(work)(item) for item in items))
+    threads = Parallel(min(len(jobs), cpu_count()), prefer="threads")
+    return list(threads(delayed(work)(job) for job in jobs))
 
 
 def thinned(rows: Rows, most: int) -> Rows:
@@ -46,8 +46,8 @@ def banded(
     """Give `predict` bands. `unseen` pairs rows with a predictor that was fitted without them."""
     rows = np.concatenate([rows for rows, _ in unseen])
     values = np.concatenate([other(problem.batch(rows, window)) for rows, other in unseen])
-    held_out = HeldOut(rows, problem.batch(rows, window), Prediction(values))
-    return with_bands(problem, lambda batch: Prediction(predict(batch)), held_out, **about)
+    held_out = HeldOut(rows, problem.batch(rows, window), CentralForecast(values))
+    return with_bands(problem, lambda batch: CentralForecast(predict(batch)), held_out, **about)
 
 
 def cross_fit(problem: Problem, fit: Callable[[Rows], Result]) -> tuple[Result, list[tuple[Rows, Result]]]:

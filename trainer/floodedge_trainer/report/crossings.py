@@ -13,7 +13,7 @@ import numpy as np
 from floodedge.config import Threshold
 from floodedge.events import Array
 from floodedge.records.playback import Table
-from floodedge_trainer.report.evidence import Change, Evidence
+from floodedge_trainer.report.evidence import AlertChange, ReportEvidence
 from floodedge_trainer.report.verification import running_sum
 
 
@@ -37,18 +37,25 @@ class Tally:
 
     @property
     def leads(self) -> list[int]:
-        """Of the hits."""
+        """The seconds of warning of each hit."""
         return [crossing.lead for crossing in self.crossings if crossing.lead]
 
 
-def tally(evidence: Evidence, threshold: Threshold) -> Tally:
+def tally(evidence: ReportEvidence, threshold: Threshold) -> Tally:
     changes = [change for change in evidence.alerts or () if change.threshold == threshold.name]
     values, horizon = _watched(evidence, threshold), evidence.config.station.horizon
-    return count(threshold, evidence.table, values, changes, _first_watched(evidence), horizon)
+    return count(
+        threshold,
+        evidence.table,
+        values=values,
+        changes=changes,
+        start=_first_watched(evidence),
+        horizon=horizon,
+    )
 
 
 def count(
-    threshold: Threshold, table: Table, values: Array, changes: list[Change], start: int, horizon: int
+    threshold: Threshold, table: Table, values: Array, changes: list[AlertChange], start: int, horizon: int
 ) -> Tally:
     """`values` are what the threshold watches, at each row of `table`. Nothing before `start` counts."""
     times, changes = table.times, sorted(changes, key=lambda change: change.time)
@@ -67,17 +74,24 @@ def count(
             crossings.append(Crossing(time, max(leads, default=0)))
     unmet = [span for span in spans if not _count(reached, span.start, span.end + horizon)]
     false = [span for span in unmet if _is_decided(span, known, horizon, table.step)]
-    return Tally(threshold, crossings, spans, false, [span for span in unmet if span not in false])
+    return Tally(
+        threshold,
+        crossings,
+        spans=spans,
+        false=false,
+        undecided=[span for span in unmet if span not in false],
+    )
 
 
-def _first_watched(evidence: Evidence) -> int:
-    """History from before the station's first forecast or alert holds no misses."""
-    times = [one.issued for one in evidence.forecasts] + [one.time for one in evidence.alerts or ()]
+def _first_watched(evidence: ReportEvidence) -> int:
+    """When the station began to forecast or alert. An earlier crossing does not count as a miss."""
+    times = [forecast.issued for forecast in evidence.forecasts]
+    times += [change.time for change in evidence.alerts or ()]
     first = min(times, default=evidence.table.start)
     return max(first, evidence.start or first)
 
 
-def _watched(evidence: Evidence, threshold: Threshold) -> Array:
+def _watched(evidence: ReportEvidence, threshold: Threshold) -> Array:
     config = evidence.config
     source = config.source_of(threshold.series)
     values = evidence.table[source.name]
@@ -89,7 +103,7 @@ def _watched(evidence: Evidence, threshold: Threshold) -> Array:
     return np.where(np.isfinite(values), totals.round(6), np.nan)
 
 
-def _spans(changes: list[Change], last: int) -> list[Span]:
+def _spans(changes: list[AlertChange], last: int) -> list[Span]:
     spans, since = [], None
     for change in changes:
         if change.state != "clear" and since is None:

@@ -20,19 +20,19 @@ from floodedge.times import parse_time
 log = logging.getLogger(__name__)
 
 
-class Change(NamedTuple):
+class AlertChange(NamedTuple):
     time: int
     threshold: str
     state: str
 
 
 @dataclass(frozen=True)
-class Evidence:
+class ReportEvidence:
     config: Config
     table: Table
     source: str  # in words
     forecasts: list[Forecast]
-    alerts: list[Change] | None  # None if they are not known
+    alerts: list[AlertChange] | None  # None if they are not known
     start: int | None = None  # earlier rows are warm-up
     caveats: dict[str, str] = field(default_factory=dict)  # what a reader must know, by its label
     is_replay: bool = False
@@ -40,7 +40,7 @@ class Evidence:
     @cached_property
     def default_chance(self) -> float:
         """The default `probability` for the latest chances. Logs and files do not keep peaks."""
-        last = next((one for one in reversed(self.forecasts) if one.chances), None)
+        last = next((forecast for forecast in reversed(self.forecasts) if forecast.chances), None)
         if last is None:
             return default_chance("", has_peaks=False)
         is_blended = not last.model or last.model.startswith(("auto", BUILT_IN))
@@ -60,19 +60,25 @@ class Evidence:
 
 def from_replay(
     config: Config, model: Model | None, record: Record, start: int | None, perfect_rain: bool
-) -> Evidence:
+) -> ReportEvidence:
     """Without a model, the built-in one forecasts."""
     name = f"model {model.name}" if model else "the built-in model"
     log.info("Replaying the record with %s", name)
     events = list(replay(config, model, record, start=start, perfect_rain=perfect_rain))
     forecasts = [event for event in events if isinstance(event, Forecast)]
     alerts = [
-        Change(one.time, one.threshold, one.state)
-        for one in events
-        if not isinstance(one, Forecast) and not one.late
+        AlertChange(event.time, event.threshold, event.state)
+        for event in events
+        if not isinstance(event, Forecast) and not event.late
     ]
-    evidence = Evidence(
-        config, tabulate(config, record), f"A replay with {name}", forecasts, alerts, start, is_replay=True
+    evidence = ReportEvidence(
+        config,
+        table=tabulate(config, record),
+        source=f"A replay with {name}",
+        forecasts=forecasts,
+        alerts=alerts,
+        start=start,
+        is_replay=True,
     )
     return replace(evidence, caveats=dict(_model_caveats(config, model, forecasts))) if model else evidence
 
@@ -91,7 +97,7 @@ def _model_caveats(config: Config, model: Model, forecasts: list[Forecast]) -> I
         yield "SIMULATED TRAINING", "The model was trained on simulated data."
 
 
-def from_database(config: Config, path: Path, record: Record, start: int | None) -> Evidence:
+def from_database(config: Config, path: Path, record: Record, start: int | None) -> ReportEvidence:
     """What the daemon really issued. `record` holds the database's readings, and perhaps others."""
     with open_history(path) as history:
         forecasts = list(history.forecasts())
@@ -102,9 +108,9 @@ def from_database(config: Config, path: Path, record: Record, start: int | None)
             f"{path} is the log of {status['station']!r}; name that station's configuration with -c"
         )
     alerts = [
-        Change(parse_time(m["time"], config.station.zone), m["threshold"], m["state"])
-        for m in messages
-        if not m.get("late")
+        AlertChange(parse_time(message["time"], config.station.zone), message["threshold"], message["state"])
+        for message in messages
+        if not message.get("late")
     ]
     models = ", ".join(dict.fromkeys(forecast.model for forecast in forecasts)) or "none"
     is_drill = status.get("exercise") or any(message["exercise"] for message in messages)
@@ -112,4 +118,12 @@ def from_database(config: Config, path: Path, record: Record, start: int | None)
     if is_drill:
         caveats["EXERCISE"] = "This log holds a drill, in which a record was played to the station."
     source = f"The station's log, {path.name} (model {models})"
-    return Evidence(config, tabulate(config, record), source, forecasts, alerts, start, caveats)
+    return ReportEvidence(
+        config,
+        table=tabulate(config, record),
+        source=source,
+        forecasts=forecasts,
+        alerts=alerts,
+        start=start,
+        caveats=caveats,
+    )

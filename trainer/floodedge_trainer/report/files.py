@@ -16,7 +16,7 @@ from floodedge.events import COLUMNS, AlertState, Forecast
 from floodedge.records import Record
 from floodedge.records.playback import tabulate
 from floodedge.times import MINUTE, format_duration, parse_time
-from floodedge_trainer.report.evidence import Change, Evidence
+from floodedge_trainer.report.evidence import AlertChange, ReportEvidence
 
 Parsed = TypeVar("Parsed")
 Row = dict[str, str]
@@ -24,14 +24,14 @@ Row = dict[str, str]
 
 def from_files(
     config: Config, record: Record, forecasts: Path, alerts: Path | None, start: int | None
-) -> Evidence:
-    return Evidence(
+) -> ReportEvidence:
+    return ReportEvidence(
         config,
-        tabulate(config, record),
-        f"The forecasts in {forecasts.name}",
-        _read_forecasts(config, forecasts),
-        _read_alerts(config, alerts) if alerts else None,
-        start,
+        table=tabulate(config, record),
+        source=f"The forecasts in {forecasts.name}",
+        forecasts=_read_forecasts(config, forecasts),
+        alerts=_read_alerts(config, alerts) if alerts else None,
+        start=start,
     )
 
 
@@ -43,13 +43,13 @@ def _read_forecasts(config: Config, path: Path) -> list[Forecast]:
     sources: dict[tuple[str, int], str] = {}
 
     def parse(row: Row) -> tuple[tuple[str, int], int, list[float], str]:
-        key, lead = (row["series"], when(row["issued"])), round(float(row["lead_min"]) * MINUTE)
-        if lead % station.step or key[1] % station.step:
+        issued, lead = when(row["issued"]), round(float(row["lead_min"]) * MINUTE)
+        if lead % station.step or issued % station.step:
             raise ValueError(f"not on the grid of station.step, {format_duration(station.step)}")
         values = [float(row.get(column) or math.nan) for column in columns]
         if any(abs(value) > 1e15 for value in values):
             raise ValueError("a value is too large")
-        return key, lead, values, row.get("rain_source", "")
+        return (row["series"], issued), lead, values, row.get("rain_source", "")
 
     for key, lead, values, source in _rows(path, ("issued", "series", "lead_min", "value"), parse):
         if 0 < lead <= station.horizon:
@@ -65,17 +65,28 @@ def _read_forecasts(config: Config, path: Path) -> list[Forecast]:
         chances = {name: by_lead for name, by_lead in given if not math.isnan(by_lead[-1])}
         quantiles, source = table[:, : len(COLUMNS)], sources[series, issued]
         forecasts.append(
-            Forecast(series, issued, step, quantiles, "", "", "normal", (), source, chances=chances)
+            Forecast(
+                series,
+                issued,
+                step=step,
+                leads=quantiles,
+                unit="",
+                model="",
+                mode="normal",
+                notes=(),
+                rain_source=source,
+                chances=chances,
+            )
         )
     return forecasts
 
 
-def _read_alerts(config: Config, path: Path) -> list[Change]:
-    def change(row: Row) -> Change:
+def _read_alerts(config: Config, path: Path) -> list[AlertChange]:
+    def change(row: Row) -> AlertChange:
         for key, choices in (("threshold", tuple(config.thresholds)), ("state", get_args(AlertState))):
             if row[key] not in choices:
                 raise ValueError(f"the {key} {row[key][:40]!r} is unknown: {suggest(row[key], choices)}")
-        return Change(parse_time(row["time"], config.station.zone), row["threshold"], row["state"])
+        return AlertChange(parse_time(row["time"], config.station.zone), row["threshold"], row["state"])
 
     return list(_rows(path, ("time", "threshold", "state"), change))
 

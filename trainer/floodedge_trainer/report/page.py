@@ -19,7 +19,7 @@ from floodedge.wording.figures import duration, figure, moment, percent, score
 from floodedge_trainer.floods import Rows, read_floods
 from floodedge_trainer.report import plots
 from floodedge_trainer.report.crossings import Tally, tally
-from floodedge_trainer.report.evidence import Evidence
+from floodedge_trainer.report.evidence import ReportEvidence
 from floodedge_trainer.report.trade_off import (
     Setting,
     level_thresholds,
@@ -28,7 +28,7 @@ from floodedge_trainer.report.trade_off import (
     trade_off_lines,
 )
 from floodedge_trainer.report.verdict import Verdict, about_forecasts, verdict
-from floodedge_trainer.report.verification import Verification, verify
+from floodedge_trainer.report.verification import VerifiedTarget, verify
 
 MOST_DRAWN, FIRST_DRAWN = 12, 3  # floods in all, and those that are not folded away
 NO_TEST = ("PERFECT-RAIN UPPER BOUND", "NOT AN INDEPENDENT TEST")
@@ -44,9 +44,9 @@ class Overall(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Report:
-    evidence: Evidence
-    targets: list[Verification]
+class VerificationReport:
+    evidence: ReportEvidence
+    targets: list[VerifiedTarget]
     tallies: list[Tally]
 
     @cached_property
@@ -67,7 +67,11 @@ class Report:
             (threshold, settings)
             for target in self.targets
             for threshold in level_thresholds(config, target.series.name)
-            if (settings := trade_off(config, threshold, table, target.chances(threshold), default))
+            if (
+                settings := trade_off(
+                    config, threshold, table=table, chances=target.chances(threshold), default=default
+                )
+            )
         ]
 
     def summary(self) -> list[str]:
@@ -81,11 +85,11 @@ class Report:
                 f'("no change" 0, AR(2) {score(whole.skill_ar2)}, perfect 1); '
                 f"the 90 % band held {percent(whole.cover90)}"
             )
-        for one in self.tallies:
-            warning = f", by a median of {duration(median(one.leads))}" if one.leads else ""
+        for counts in self.tallies:
+            warning = f", by a median of {duration(median(counts.leads))}" if counts.leads else ""
             lines.append(
-                f"{one.threshold.name}: warned ahead of {len(one.leads)} of {len(one.crossings)} crossings"
-                f"{warning}; false alerts: {len(one.false)}"
+                f"{counts.threshold.name}: warned ahead of {len(counts.leads)} of {len(counts.crossings)} "
+                f"crossings{warning}; false alerts: {len(counts.false)}"
             )
         return lines + [line for pair in self.trade_offs for line in trade_off_lines(*pair)]
 
@@ -106,11 +110,12 @@ class Report:
             "score": score,
             "median": median,
         }
+        scored = [target.series for target in self.targets]
         return jinja.get_template("page.html").render(
             config=config,
             evidence=self.evidence,
             targets=[self._section(target, _steps_in(lead, target)) for target in self.targets],
-            unscored=[one.name for one in config.targets if one not in (t.series for t in self.targets)],
+            unscored=[series.name for series in config.targets if series not in scored],
             tallies=self.tallies,
             verdict=self.verdict,
             trade_offs=self.trade_offs,
@@ -119,26 +124,30 @@ class Report:
             version=__version__,
         )
 
-    def _section(self, target: Verification, lead: int) -> dict[str, Any]:
+    def _section(self, target: VerifiedTarget, lead: int) -> dict[str, Any]:
         config, name, rows = self.evidence.config, target.series.name, _scored_rows(target)
-        tallies = [one for one in self.tallies if config.source_of(one.threshold.series).name == name]
-        spans = [span for one in tallies for span in one.spans]
+        tallies = [
+            counts for counts in self.tallies if config.source_of(counts.threshold.series).name == name
+        ]
+        spans = [span for counts in tallies for span in counts.spans]
         by_lead, floods = list(target.by_lead(rows)), list(target.by_flood(lead))
-        largest = sorted(floods, key=lambda pair: -pair[1].peak)[:MOST_DRAWN]
+        largest = sorted(floods, key=lambda flood: -flood.scores.peak)[:MOST_DRAWN]
         evidence, period = self.evidence, slice(target.period.start, target.period.stop)
         return {
             "series": target.series,
             "span": target.times[[target.period[0], target.period[-1]]].tolist(),
             "lead": lead * target.step,
             "bed": target.bed,
-            "modes": Counter(one.mode for one in self.evidence.forecasts if one.series == name),
+            "modes": Counter(
+                forecast.mode for forecast in self.evidence.forecasts if forecast.series == name
+            ),
             "in_floods": overall(target, rows) if target.floods else None,
             "always": overall(target, np.array(target.period)),
             "by_lead": by_lead,
             "floods": [figures for _, figures in floods],
-            "overview": plots.hydrograph(evidence, target, period, None, spans),
+            "overview": plots.hydrograph(evidence, target, rows=period, forecast=None, alerts=spans),
             "hydrographs": [
-                (figures, plots.at_one_lead(evidence, target, flood, lead, spans))
+                (figures, plots.at_one_lead(evidence, target, flood=flood, lead=lead, alerts=spans))
                 for flood, figures in largest
             ],
             "rising": [
@@ -150,7 +159,7 @@ class Report:
             "reliability": self._reliability(target, rows),
         }
 
-    def _reliability(self, target: Verification, rows: Rows) -> list[str]:
+    def _reliability(self, target: VerifiedTarget, rows: Rows) -> list[str]:
         config, drawings = self.evidence.config, list[str]()
         shares = target.quantile_reliability(rows)
         if np.isfinite(list(shares.values())).all():
@@ -159,13 +168,13 @@ class Report:
                 plots.reliability("Outcomes below the quantile (%)", "quantile (%)", [*shares.items()], note)
             )
         if bins := target.chance_reliability(level_thresholds(config, target.series.name)):
-            points = [(one.chance, one.frequency) for one in bins]
-            note = f"Forecasts behind each point: {', '.join(str(one.forecasts) for one in bins)}."
+            points = [(group.chance, group.frequency) for group in bins]
+            note = f"Forecasts behind each point: {', '.join(str(group.forecasts) for group in bins)}."
             drawings.append(plots.reliability("Threshold then reached (%)", "chance given (%)", points, note))
         return drawings
 
 
-def judge(evidence: Evidence, floods: Path | None = None) -> Report:
+def judge(evidence: ReportEvidence, floods: Path | None = None) -> VerificationReport:
     """`floods` is a CSV file of them, in place of those that are found."""
     config = evidence.config
     listed = read_floods(floods, config, evidence.table) if floods else None
@@ -177,20 +186,20 @@ def judge(evidence: Evidence, floods: Path | None = None) -> Report:
             "forecasts overlap after --from, or give --model to replay the data"
         )
     watched = () if evidence.alerts is None else [t for t in config.thresholds.values() if not t.rise_within]
-    return Report(evidence, targets, [tally(evidence, threshold) for threshold in watched])
+    return VerificationReport(evidence, targets, [tally(evidence, threshold) for threshold in watched])
 
 
-def overall(target: Verification, rows: Rows) -> Overall:
-    figures = np.array([(one.skill, one.skill_ar2, one.cover90) for one in target.by_lead(rows)])
+def overall(target: VerifiedTarget, rows: Rows) -> Overall:
+    figures = np.array([(lead.skill, lead.skill_ar2, lead.cover90) for lead in target.by_lead(rows)])
     skill, skill_ar2, cover90 = np.ma.masked_invalid(figures).mean(0).filled(np.nan).tolist()
     return Overall(skill, skill_ar2, cover90, target.issued_share(rows))
 
 
-def _scored_rows(target: Verification) -> Rows:
+def _scored_rows(target: VerifiedTarget) -> Rows:
     return target.flood_rows if target.floods else np.array(target.period)
 
 
-def _steps_in(lead: int | None, target: Verification) -> int:
+def _steps_in(lead: int | None, target: VerifiedTarget) -> int:
     if lead is None:
         return target.leads
     if lead % target.step or not 0 < lead <= target.leads * target.step:

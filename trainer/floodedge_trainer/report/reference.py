@@ -12,7 +12,7 @@ def ar2(values: Array, leads: int, stride: int = 1) -> Array:
     """Forecasts from every row: (rows, leads), each lead `stride` rows on.
 
     x(t) = c + a x(t-1) + b x(t-2) is fitted afresh at each row, by least squares on all rows up to it.
-    A fit that would explode, as one made on a flood's first rise does, gives way to the last stable one.
+    A fit that would explode, as one made on a flood's first rise does, is replaced by the last stable one.
     """
     if not np.isfinite(values).any():
         return np.full((len(values), leads), np.nan)
@@ -34,7 +34,7 @@ def _running_fits(now: Array, before: Array, earlier: Array) -> Array:
     terms = np.where(usable[:, None], np.column_stack([np.ones(len(now)), before, before - earlier]), 0)
     change = np.where(usable, now - before, 0)
     gram = np.cumsum(terms[:, :, None] * terms[:, None, :], axis=0)
-    gram += np.eye(3) * (1e-10 * gram + 1e-12)  # a flat record has no one solution
+    gram += np.eye(3) * (1e-10 * gram + 1e-12)  # Without this, a flat record has no unique solution.
     c, pull, trend = np.linalg.solve(gram, np.cumsum(terms * change[:, None], axis=0)[..., None])[..., 0].T
     a, b = 1 + pull + trend, -trend
     is_stable = (np.abs(b) < 1) & (np.abs(a) <= 1 - b) & (np.cumsum(usable) >= FEWEST)

@@ -15,7 +15,7 @@ from floodedge.station.alerts.monitor import RAISING_CHANCE, StepEvidence, Thres
 from floodedge.times import DAY
 from floodedge.wording.figures import duration
 from floodedge_trainer.report.crossings import count
-from floodedge_trainer.report.evidence import Change
+from floodedge_trainer.report.evidence import AlertChange
 
 SETTINGS = (0.2, 0.3, 0.4, 0.5, 0.6, 0.8)
 YEAR = 365.25 * DAY
@@ -28,13 +28,17 @@ class Setting(NamedTuple):
     crossings: int
     warned: int
     false: int
-    false_a_year: float  # of time with readings and forecasts
+    false_a_year: float  # counting only the time with both readings and forecasts
     warning: float  # the median, in seconds; NaN without a warning
 
 
 def level_thresholds(config: Config, name: str) -> list[Threshold]:
     """The thresholds on a level or flow itself, and not on its rate of rise."""
-    on_it = [one for one in config.thresholds.values() if one.series == name and not one.rise_within]
+    on_it = [
+        threshold
+        for threshold in config.thresholds.values()
+        if threshold.series == name and not threshold.rise_within
+    ]
     return on_it if config.series[name].is_river else []
 
 
@@ -53,35 +57,51 @@ def trade_off(
     settings = []
     for probability in sorted({*SETTINGS, in_use}):
         changes = list(_alerts(config, replace(threshold, probability=probability), table, chances))
-        tally = count(threshold, table, values, changes, int(watched[0]), config.station.horizon)
+        tally = count(
+            threshold,
+            table,
+            values=values,
+            changes=changes,
+            start=int(watched[0]),
+            horizon=config.station.horizon,
+        )
         warned, false = tally.leads, len(tally.false)
-        rate, warning = false * YEAR / (len(watched) * table.step), median(warned) if warned else math.nan
-        counts = len(tally.crossings), len(warned), false
-        settings.append(Setting(probability, probability == in_use, *counts, rate, warning))
+        settings.append(
+            Setting(
+                probability=probability,
+                in_use=probability == in_use,
+                crossings=len(tally.crossings),
+                warned=len(warned),
+                false=false,
+                false_a_year=false * YEAR / (len(watched) * table.step),
+                warning=median(warned) if warned else math.nan,
+            )
+        )
     return settings
 
 
-def _alerts(config: Config, threshold: Threshold, table: Table, chances: Array) -> Iterator[Change]:
+def _alerts(config: Config, threshold: Threshold, table: Table, chances: Array) -> Iterator[AlertChange]:
     """The station's own rule, run on the chances. Steps at which nothing can happen are skipped."""
     monitor, values = ThresholdMonitor(config, threshold), table[threshold.series]
     rows = np.flatnonzero(np.isfinite(values))
     may_raise = (values[rows] >= threshold.value) | (chances[rows] >= (threshold.probability or 0))
-    steps = (one[rows].tolist() for one in (table.times, values, np.nan_to_num(chances)))
+    steps = (column[rows].tolist() for column in (table.times, values, np.nan_to_num(chances)))
     for time, value, chance, is_due in zip(*steps, may_raise.tolist(), strict=True):
         if is_due or monitor.state != "clear":
             evidence = StepEvidence(value, Outlook(chance, None, value, time))
             for alert in (monitor.observe(time, value), monitor.review(time, evidence)):
                 if alert and alert.renewed is None:
-                    yield Change(alert.time, threshold.name, alert.state)
+                    yield AlertChange(alert.time, threshold.name, alert.state)
 
 
 def trade_off_lines(threshold: Threshold, settings: list[Setting]) -> Iterator[str]:
     yield f"{threshold.name} ({threshold.value:g}) at each setting of `probability`; * is the present one:"
     yield f"{'probability':>13} {'warned of':>11} {'false alerts a year':>20} {'median warning':>15}"
-    for one in settings:
-        warning = duration(one.warning) if one.warned else "-"
-        label, warned = f"{'* ' * one.in_use}{one.probability:g}", f"{one.warned} of {one.crossings}"
-        yield f"{label:>13} {warned:>11} {one.false_a_year:20.1f} {warning:>15}"
+    for setting in settings:
+        warning = duration(setting.warning) if setting.warned else "-"
+        label = f"* {setting.probability:g}" if setting.in_use else f"{setting.probability:g}"
+        warned = f"{setting.warned} of {setting.crossings}"
+        yield f"{label:>13} {warned:>11} {setting.false_a_year:20.1f} {warning:>15}"
 
 
 def quick_rise(config: Config, table: Table, name: str) -> str | None:

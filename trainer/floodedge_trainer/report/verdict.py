@@ -20,21 +20,22 @@ class Verdict(NamedTuple):
 
 
 def verdict(tallies: Sequence[Tally], flaws: Sequence[str], about_targets: Sequence[str]) -> Verdict:
-    """`flaws` are the labels that make the evidence no test of the station."""
+    """`flaws` are the labels that say why the evidence is not a fair test of the station."""
     headline = "This is no test of how the station will do." if flaws else _headline(tallies)
     return Verdict(headline, [*_warnings(tallies), *about_targets])
 
 
 def _headline(tallies: Sequence[Tally]) -> str:
-    crossings = sum(len(one.crossings) for one in tallies)
-    leads = [lead for one in tallies for lead in one.leads]
-    false, alerts = sum(len(one.false) for one in tallies), sum(len(one.spans) for one in tallies)
+    crossings = sum(len(tally.crossings) for tally in tallies)
+    leads = [lead for tally in tallies for lead in tally.leads]
+    false, alerts = sum(len(tally.false) for tally in tallies), sum(len(tally.spans) for tally in tallies)
     if not crossings:
         return "This record cannot show whether the station's warnings can be relied on."
     if len(leads) < SOME * crossings:
         return "Do not rely on this station to warn ahead of a flood."
     warning = duration(median(leads))
-    if max(len(one.crossings) for one in tallies) < ENOUGH_CROSSINGS:  # one flood crosses several thresholds
+    # One flood can cross several thresholds, so the sum of the crossings would overstate the floods.
+    if max(len(tally.crossings) for tally in tallies) < ENOUGH_CROSSINGS:
         return f"This station has given about {warning} of warning, but in too few floods to rely on that."
     if len(leads) < MOST * crossings:
         return f"This station warns of some floods, by about {warning}, but misses too many to rely on."
@@ -44,9 +45,9 @@ def _headline(tallies: Sequence[Tally]) -> str:
 
 
 def _warnings(tallies: Sequence[Tally]) -> Iterator[str]:
-    for one in tallies:
-        name, crossings, leads = one.threshold.name, len(one.crossings), one.leads
-        false = f" False alerts: {len(one.false)} of {len(one.spans)}." if one.spans else ""
+    for tally in tallies:
+        name, crossings, leads = tally.threshold.name, len(tally.crossings), tally.leads
+        false = f" False alerts: {len(tally.false)} of {len(tally.spans)}." if tally.spans else ""
         by = f", typically by {duration(median(leads))}" if leads else ""
         if crossings:
             floods = f"{len(leads)} of {crossings} {'flood' if crossings == 1 else 'floods'}"
@@ -59,10 +60,14 @@ def about_forecasts(name: str, skill: float, cover: float) -> str:
     """`skill` and `cover` are in floods, and either may be NaN."""
     if math.isnan(skill):
         return f"The skill of the forecasts of {name} cannot be measured on this record."
-    if skill >= SOME_SKILL:
-        worth = f"{'much ' * (skill >= GOOD_SKILL)}better than"
+    if skill >= GOOD_SKILL:
+        worth = "much better than"
+    elif skill >= SOME_SKILL:
+        worth = "better than"
+    elif skill >= 0:
+        worth = "little better than"
     else:
-        worth = "worse than" if skill < 0 else "little better than"
+        worth = "worse than"
     said = f"The forecasts of {name} were {worth} assuming no change"
     if cover < LEAST_COVER:
         return f"{said}. Their 90 % band was too narrow: it held only {percent(cover)} of the readings."

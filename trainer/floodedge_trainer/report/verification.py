@@ -13,7 +13,7 @@ from floodedge.events import COLUMNS, Array
 from floodedge.station.alerts.exceedance import chances_by_lead
 from floodedge_trainer import scores
 from floodedge_trainer.floods import Rows, find_floods
-from floodedge_trainer.report.evidence import Evidence
+from floodedge_trainer.report.evidence import ReportEvidence
 from floodedge_trainer.report.reference import ar2
 
 QUANTILES = {0.05: "q05", 0.25: "q25", 0.5: "value", 0.75: "q75", 0.95: "q95"}
@@ -45,6 +45,11 @@ class FloodScores(NamedTuple):
     peak_delay: float  # seconds
 
 
+class ScoredFlood(NamedTuple):
+    rows: range
+    scores: FloodScores
+
+
 class Bin(NamedTuple):
     chance: float
     frequency: float
@@ -52,7 +57,7 @@ class Bin(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Verification:
+class VerifiedTarget:
     series: Series
     times: np.ndarray
     step: int  # between leads, which for rain may be longer than between rows
@@ -84,7 +89,7 @@ class Verification:
         return np.maximum(forecasts, 0) if self.series.kind == "rain" else forecasts
 
     def issued_share(self, rows: Rows) -> float:
-        """Of the rows with a reading."""
+        """The share of the rows with a reading that also have a forecast."""
         read = rows[np.isfinite(self.observed[rows])]
         return _share(np.isfinite(self.forecasts[read, :, 0]).sum(1) > 0)
 
@@ -95,14 +100,14 @@ class Verification:
             truth = np.where(np.isfinite(value), self.outcomes[rows, lead], np.nan)
             reference = self._ar2[rows, lead]
             yield LeadScores(
-                (lead + 1) * self.step,
-                scores.rmse(truth, value),
-                scores.rmse(truth, now),
-                scores.rmse(truth, reference),
-                scores.skill(truth, value, now),
-                scores.skill(truth, reference, now),
-                _coverage(truth, q25, q75),
-                _coverage(truth, q05, q95),
+                lead=(lead + 1) * self.step,
+                rmse=scores.rmse(truth, value),
+                rmse_no_change=scores.rmse(truth, now),
+                rmse_ar2=scores.rmse(truth, reference),
+                skill=scores.skill(truth, value, now),
+                skill_ar2=scores.skill(truth, reference, now),
+                cover50=_coverage(truth, q25, q75),
+                cover90=_coverage(truth, q05, q95),
             )
 
     def valid_at(self, lead: int) -> Array:
@@ -114,27 +119,27 @@ class Verification:
         """The rows for which a flood's forecasts are valid."""
         return slice(flood.start + lead * self.stride, flood.stop + lead * self.stride)
 
-    def by_flood(self, lead: int) -> Iterator[tuple[range, FloodScores]]:
+    def by_flood(self, lead: int) -> Iterator[ScoredFlood]:
         valid = self.valid_at(lead)[:, 0]
         for flood in self.floods:
             rows = self.outcome_rows(flood, lead)
             pair = observed, forecast = self.observed[rows], valid[rows]
             if not np.isfinite(observed + forecast).any():
                 continue
-            yield (
+            yield ScoredFlood(
                 flood,
                 FloodScores(
-                    int(self.times[rows][np.nanargmax(observed)]),
-                    float(np.nanmax(observed)),
-                    scores.efficiency(*pair),
-                    scores.time_shift(*pair, lead=lead * self.stride),
-                    scores.within_15_percent(*pair, bed=self.bed),
-                    scores.rmse(*pair),
-                    scores.correlation(*pair),
-                    scores.mape(*pair),
-                    scores.peak_flow_criterion(*pair),
-                    scores.peak_error(*pair),
-                    scores.peak_delay(*pair) * self.step / self.stride,
+                    peak_time=int(self.times[rows][np.nanargmax(observed)]),
+                    peak=float(np.nanmax(observed)),
+                    ce=scores.efficiency(*pair),
+                    rts=scores.time_shift(*pair, lead=lead * self.stride),
+                    ts15=scores.within_15_percent(*pair, bed=self.bed),
+                    rmse=scores.rmse(*pair),
+                    r=scores.correlation(*pair),
+                    mape=scores.mape(*pair),
+                    pfc=scores.peak_flow_criterion(*pair),
+                    peak_error=scores.peak_error(*pair),
+                    peak_delay=scores.peak_delay(*pair) * self.step / self.stride,
                 ),
             )
 
@@ -163,34 +168,44 @@ class Verification:
     def chance_reliability(self, thresholds: list[Threshold]) -> list[Bin]:
         """How often a threshold was reached within the horizon, by the chance given while still below it."""
         pairs, highest = [np.empty((2, 0))], self.outcomes.max(1)
-        for one in thresholds:
-            said = self.chances(one)
-            judged = np.isfinite(said + highest) & (self.observed < one.value)
-            pairs.append(np.array([said, highest >= one.value])[:, judged])
+        for threshold in thresholds:
+            said = self.chances(threshold)
+            judged = np.isfinite(said + highest) & (self.observed < threshold.value)
+            pairs.append(np.array([said, highest >= threshold.value])[:, judged])
         chances, reached = np.hstack(pairs)
         bins = np.digitize(chances, CHANCE_EDGES)
         members = (bins == number for number in np.unique(bins))
         return [
-            Bin(float(chances[one].mean()), float(reached[one].mean()), int(one.sum())) for one in members
+            Bin(float(chances[inside].mean()), float(reached[inside].mean()), int(inside.sum()))
+            for inside in members
         ]
 
 
-def verify(evidence: Evidence, series: Series, listed: list[range] | None = None) -> Verification | None:
+def verify(
+    evidence: ReportEvidence, series: Series, listed: list[range] | None = None
+) -> VerifiedTarget | None:
     """None if no forecast of the series can be checked. `listed` are floods, in place of those found."""
     table, start = evidence.table, max(evidence.table.start, evidence.start or evidence.table.start)
     end = int(table.times[-1])
-    own = [one for one in evidence.forecasts if one.series == series.name and start <= one.issued <= end]
+    own = [
+        forecast
+        for forecast in evidence.forecasts
+        if forecast.series == series.name and start <= forecast.issued <= end
+    ]
     step = own[-1].step if own else table.step  # a log may go back to before the step was changed
-    own = [one for one in own if one.step == step and one.issued % table.step == 0]
+    own = [forecast for forecast in own if forecast.step == step and forecast.issued % table.step == 0]
     if not own or step % table.step:
         return None
-    stride, leads = step // table.step, max(len(one.leads) for one in own)
-    rows = [(one.issued - table.start) // table.step for one in own]
+    stride, leads = step // table.step, max(len(forecast.leads) for forecast in own)
+    rows = [(forecast.issued - table.start) // table.step for forecast in own]
     forecasts = np.full((len(table.values), leads, len(COLUMNS)), np.nan)
-    stated = {name: np.full(len(forecasts), np.nan) for name in {name for one in own for name in one.chances}}
-    for row, one in zip(rows, own, strict=True):
-        forecasts[row, : len(one.leads)] = one.leads
-        for name, by_lead in one.chances.items():
+    stated = {
+        name: np.full(len(forecasts), np.nan)
+        for name in {name for forecast in own for name in forecast.chances}
+    }
+    for row, forecast in zip(rows, own, strict=True):
+        forecasts[row, : len(forecast.leads)] = forecast.leads
+        for name, by_lead in forecast.chances.items():
             stated[name][row] = by_lead[-1]
     observed = table[series.name] if series.is_river else running_sum(table[series.name], stride)
     first, stop = min(rows), max(rows) + 1
@@ -198,8 +213,16 @@ def verify(evidence: Evidence, series: Series, listed: list[range] | None = None
         found = find_floods(observed[first:stop], leads * stride)
         listed = [range(flood.start + first, flood.stop + first) for flood in found]
     floods = [part for flood in listed if (part := range(max(flood.start, first), min(flood.stop, stop)))]
-    result = Verification(
-        series, table.times, step, stride, observed, forecasts, range(first, stop), floods, stated
+    result = VerifiedTarget(
+        series,
+        table.times,
+        step=step,
+        stride=stride,
+        observed=observed,
+        forecasts=forecasts,
+        period=range(first, stop),
+        floods=floods,
+        stated=stated,
     )
     return result if np.isfinite(result.outcomes + forecasts[:, :, 0]).any() else None
 

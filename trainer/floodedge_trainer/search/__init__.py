@@ -1,7 +1,7 @@
 """A multi-objective search over bit strings, which knows nothing of what the bits mean.
 
-task = Task("larx", genes=["rain(t)", "rain(t-1)"], indices=[Index("CE", True)], objective=score)
-front = search(task, Budget(100, 20), seed=0, workspace=folder, on_progress=print)
+task = Task("larx", genes=["rain(t)", "rain(t-1)"], indices=[Index("CE", maximise=True)], objective=score)
+front = search(task, Budget(population=100, generations=20), seed=0, workspace=folder, on_progress=print)
 bits = front.bits[front.pick("compromise")]
 """
 

@@ -42,7 +42,7 @@ def search(
     reported = time.monotonic()
     try:
         while not (state and _is_over(state, budget)):
-            state = _advance(task, nsga, cache, state, seed)
+            state = _advance(task, nsga, cache=cache, state=state, seed=seed)
             if time.monotonic() - reported >= REPORT_EVERY or _is_over(state, budget):
                 if path:
                     save(path, saved := state, cache)
@@ -53,7 +53,13 @@ def search(
             save(path, state, cache)
     if not len(state.front):
         raise DataError(f"{task.name}: no candidate could be scored; add a record with more floods")
-    return Front(task, state.front, cache(state.front), state.generation, state.evaluated)
+    return Front(
+        task,
+        bits=state.front,
+        scores=cache(state.front),
+        generations=state.generation,
+        evaluated=state.evaluated,
+    )
 
 
 def _is_over(state: State, budget: Budget) -> bool:
@@ -63,7 +69,15 @@ def _is_over(state: State, budget: Budget) -> bool:
 def _advance(task: Task, nsga: Nsga2, cache: Cache, state: State | None, seed: int) -> State:
     if state is None:
         empty = np.zeros((0, len(task.genes)), bool)
-        state = State(0, 0, empty, np.zeros(0), np.zeros(0), empty, 0)
+        state = State(
+            generation=0,
+            stalled=0,
+            population=empty,
+            rank=np.zeros(0),
+            crowding=np.zeros(0),
+            front=empty,
+            evaluated=0,
+        )
     rng = np.random.default_rng([seed, state.generation])
     children = nsga.offspring(state, rng) if state.generation else nsga.initial_population(rng)
     candidates = np.vstack([state.front, children])
@@ -71,8 +85,16 @@ def _advance(task: Task, nsga: Nsga2, cache: Cache, state: State | None, seed: i
     kept = non_dominated(candidates, costs)
     matched = (costs[: len(state.front), None] <= costs[kept] + GAIN).all(2).any(0)
     stalled = state.stalled + 1 if matched.all() else 0
-    survivors = nsga.survivors(np.vstack([state.population, children]), rng)
-    return State(state.generation + 1, stalled, *survivors, candidates[kept], len(cache.known))
+    population, rank, crowding = nsga.survivors(np.vstack([state.population, children]), rng)
+    return State(
+        generation=state.generation + 1,
+        stalled=stalled,
+        population=population,
+        rank=rank,
+        crowding=crowding,
+        front=candidates[kept],
+        evaluated=len(cache.known),
+    )
 
 
 def _progress(task: Task, budget: Budget, state: State, scores: Array) -> str:
@@ -82,5 +104,9 @@ def _progress(task: Task, budget: Budget, state: State, scores: Array) -> str:
     )
     if len(scores):
         best = task.costs(task.costs(scores).min(0))
-        line += "; best " + ", ".join(f"{i.name} {x:.3f}" for i, x in zip(task.indices, best, strict=True))
-    return line + f"; stalled for {state.stalled}" * (state.stalled > 1)
+        line += "; best " + ", ".join(
+            f"{index.name} {score:.3f}" for index, score in zip(task.indices, best, strict=True)
+        )
+    if state.stalled > 1:
+        line += f"; stalled for {state.stalled}"
+    return line

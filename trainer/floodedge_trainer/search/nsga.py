@@ -1,4 +1,7 @@
-"""One generation of pymoo's NSGA-II on bit strings, with a cap on the first front."""
+"""One generation of NSGA-II (Deb, Pratap, Agarwal and Meyarivan, 2002) on bit strings, through pymoo.
+
+This version adds a cap on the first front's share of the population.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -64,8 +67,8 @@ class Nsga2:
 
 def _crowded_comparison(population: Any, pairs: np.ndarray, **_: object) -> np.ndarray:
     """NSGA-II's tournament, for all pairs at once: the lower rank wins, and then the less crowded."""
-    rank, crowding = (
-        np.array([one.data[key] for one in population])[pairs].T for key in ("rank", "crowding")
-    )
-    first_wins = (rank[0] < rank[1]) | ((rank[0] == rank[1]) & (crowding[0] >= crowding[1]))
-    return np.where(first_wins, pairs[:, 0], pairs[:, 1])[:, None]
+    rank, crowding = (np.array([member.data[key] for member in population]) for key in ("rank", "crowding"))
+    first, second = pairs[:, 0], pairs[:, 1]
+    is_less_crowded = crowding[first] >= crowding[second]
+    first_wins = (rank[first] < rank[second]) | ((rank[first] == rank[second]) & is_less_crowded)
+    return np.where(first_wins, first, second)[:, None]

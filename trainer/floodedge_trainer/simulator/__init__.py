@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -32,6 +33,12 @@ _SERIES = {
 }
 
 
+class TimedMessage(NamedTuple):
+    time: int
+    topic: str
+    payload: bytes
+
+
 @dataclass(frozen=True)
 class Simulation:
     toml: str
@@ -46,7 +53,13 @@ class Simulation:
 
     def __getitem__(self, rows: slice) -> "Simulation":
         values = {name: column[rows] for name, column in self.values.items()}
-        return Simulation(self.toml, self.times[rows], values, self.field[rows], self.nowcasts[rows])
+        return Simulation(
+            self.toml,
+            times=self.times[rows],
+            values=values,
+            field=self.field[rows],
+            nowcasts=self.nowcasts[rows],
+        )
 
     def split(self, test_days: float = 3) -> tuple["Simulation", "Simulation"]:
         """The history, and the last days. The last three always hold a typhoon."""
@@ -63,21 +76,23 @@ class Simulation:
     def rain_forecasts(self) -> list[RainForecast]:
         means = self.nowcasts[:, :, 1:-1, 1:-1].mean((2, 3)).round(3).tolist()
         return [
-            RainForecast(RAIN, t, t, HOUR, tuple(d)) for t, d in zip(self.times.tolist(), means, strict=True)
+            RainForecast(RAIN, time=time, start=time, period=HOUR, depths=tuple(depths))
+            for time, depths in zip(self.times.tolist(), means, strict=True)
         ]
 
-    def messages(self) -> Iterator[tuple[int, str, bytes]]:
-        """The (time, topic, payload) that sensors would send, with rain and its forecast as radar grids."""
+    def messages(self) -> Iterator[TimedMessage]:
+        """The messages that sensors would send, with rain and its forecast as radar grids."""
         config = self.config
         radar, step = config.series[RAIN], config.station.step
-        for item in self.record().inputs(config):
-            if isinstance(item, Reading) and item.series == RAIN:
-                row = (item.time - int(self.times[0])) // step
-                yield item.time, radar.topic, encode_grid(self.field[row], weather.BOX, item.time, step)
-                nowcast = encode_grid(self.nowcasts[row], weather.BOX, item.time, HOUR)
-                yield item.time, radar.forecast_topic, nowcast
+        for reading in self.record().inputs(config):
+            if isinstance(reading, Reading) and reading.series == RAIN:
+                row = (reading.time - int(self.times[0])) // step
+                grid = encode_grid(self.field[row], weather.BOX, reading.time, step)
+                yield TimedMessage(reading.time, radar.topic, grid)
+                nowcast = encode_grid(self.nowcasts[row], weather.BOX, reading.time, HOUR)
+                yield TimedMessage(reading.time, radar.forecast_topic, nowcast)
             else:
-                yield item.time, *encode(config, item)
+                yield TimedMessage(reading.time, *encode(config, reading))
 
     def write_csv(self, path: Path) -> None:
         with path.open("w", encoding="utf-8", newline="") as file:
@@ -91,9 +106,9 @@ class Simulation:
         with path.open("w", encoding="utf-8", newline="") as file:
             writer = csv_tables.Writer(file)
             writer.writerow(csv_tables.FORECASTS[:4])
-            for one in self.rain_forecasts():
-                for lead, depth in enumerate(one.depths, 1):
-                    writer.writerow([format_time(one.time), RAIN, minutes(lead * HOUR), depth])
+            for forecast in self.rain_forecasts():
+                for lead, depth in enumerate(forecast.depths, 1):
+                    writer.writerow([format_time(forecast.time), RAIN, minutes(lead * HOUR), depth])
 
 
 def simulate(
@@ -112,12 +127,14 @@ def simulate(
     sky = weather.simulate_sky(rng, steps, step, (passes + rng.uniform(-4, 4, len(passes))).tolist())
     stages = simulate_river(rng, sky.catchment_rain, step, tide)
     values: dict[str, np.ndarray] = {RAIN: sky.catchment_rain} | stages
-    nowcasts = weather.nowcast(rng, sky.field, HOUR // step, 2)
+    nowcasts = weather.nowcast(rng, sky.field, period=HOUR // step, periods=2)
     if typhoon_data:
         values |= sky.bulletins | sky.weather
     values = {name: column if column.dtype == object else column.round(3) for name, column in values.items()}
     toml = _configuration(station, step, horizon, list(values))
-    return Simulation(toml, START + step * np.arange(1, steps + 1), values, sky.field, nowcasts)
+    return Simulation(
+        toml, times=START + step * np.arange(1, steps + 1), values=values, field=sky.field, nowcasts=nowcasts
+    )
 
 
 def _configuration(station: str, step: int, horizon: int, names: list[str]) -> str:

@@ -18,7 +18,7 @@ def _route(flow: Array, hours: float, step: int, reservoirs: int = 1) -> Array:
 
 
 def _runoff(rain: Array, step: int) -> Array:
-    """In mm an hour."""
+    """The runoff in mm an hour. A wetter soil sheds more of the rain."""
     wetness, drying, shed = 30.0, np.exp(-step / (72 * HOUR)), []
     for depth in rain.tolist():
         shed.append(depth * min(0.15 + wetness / SOIL, 0.95))
@@ -30,8 +30,8 @@ def _runoff(rain: Array, step: int) -> Array:
 def simulate_river(rng: np.random.Generator, rain: Array, step: int, tide: bool) -> dict[str, Array]:
     """The stage in metres at an upstream gauge and at the bridge."""
     runoff = _runoff(rain, step)
-    upstream = 0.1 + 0.7 * _route(runoff, 1.2, step, 2) + 0.3 * _route(runoff, 20, step)
-    bridge = 0.65 * _route(upstream, 1.5, step, 3) + 0.35 * _route(runoff, 2, step, 2)
+    upstream = 0.1 + 0.7 * _route(runoff, 1.2, step, reservoirs=2) + 0.3 * _route(runoff, 20, step)
+    bridge = 0.65 * _route(upstream, 1.5, step, reservoirs=3) + 0.35 * _route(runoff, 2, step, reservoirs=2)
     sea = np.zeros(len(rain))
     if tide:
         hours = np.arange(len(rain)) * step / HOUR
@@ -39,7 +39,7 @@ def simulate_river(rng: np.random.Generator, rain: Array, step: int, tide: bool)
             sea += height * np.sin(2 * np.pi * hours / period + rng.uniform(0, 2 * np.pi))
         # A power station below the upstream gauge runs each evening, harder in some weeks.
         release = (np.abs(hours % 24 - 19) < 2) * np.exp(0.3 * smooth_noise(rng, len(rain), 72 * HOUR / step))
-        bridge = bridge + 1.5 * _route(release, 0.7, step, 2)
+        bridge = bridge + 1.5 * _route(release, 0.7, step, reservoirs=2)
     stages = {
         "upstream_m": 0.3 + 0.45 * upstream**0.6,
         "bridge_m": 0.6 + 0.7 * bridge**0.6 + sea / (1 + bridge / 8),

@@ -35,7 +35,13 @@ def bucket(problem):
         return (batch.window[:, -1:, level] + RISE * coming)[:, None] + np.float32([0, -2, -1, 1, 2]) / 1000
 
     rows = problem.flood_rows
-    return Fit(predict, 2, problem.targets, rows, predict(problem.batch(rows, 2))[..., 0])
+    return Fit(
+        predict,
+        window=2,
+        outputs=problem.targets,
+        rows=rows,
+        held_out=predict(problem.batch(rows, 2))[..., 0],
+    )
 
 
 @pytest.fixture(scope="module")
@@ -51,7 +57,11 @@ def in_the_storm(model, record):
     rain = FUTURE.values["rain_mm"]
     row = np.where(FUTURE.times % HOUR == 1200, rain, 0).argmax()
     events = replay(CONFIG, model, record)
-    return row, {f.series: f for f in events if isinstance(f, Forecast) and f.issued == FUTURE.times[row]}
+    return row, {
+        event.series: event
+        for event in events
+        if isinstance(event, Forecast) and event.issued == FUTURE.times[row]
+    }
 
 
 def rain_given(level, row):
@@ -75,7 +85,8 @@ def test_the_radar_comes_first_and_the_model_takes_over_where_it_ends(model):
     assert issued["bridge_m"].rain_source == "radar+model"
     hourly = np.diff(rain_given(issued["bridge_m"], row)[5::6], prepend=0)
     assert hourly[:2] == pytest.approx(FUTURE.rain_forecasts()[row].depths, abs=0.02)
-    alone = np.diff(rain_given(in_the_storm(model, FUTURE.record())[1]["bridge_m"], row)[5::6])
+    _, without_radar = in_the_storm(model, FUTURE.record())
+    alone = np.diff(rain_given(without_radar["bridge_m"], row)[5::6])
     assert hourly[2] == pytest.approx(alone[-1], abs=0.03) and hourly[2] > 1
 
 

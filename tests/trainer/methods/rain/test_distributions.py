@@ -6,8 +6,8 @@ from hypothesis.extra.numpy import arrays
 
 from floodedge_trainer.methods.rain.quantiles import (
     LEVELS,
-    Features,
     QuantileNetwork,
+    RainFeatures,
     Regularisation,
     make_consistent,
 )
@@ -62,8 +62,8 @@ def test_the_network_finds_known_quantiles_and_goes_beyond_its_range():
     rng = np.random.default_rng(0)
     now = rng.uniform(0, 20, 6000).astype(np.float32)
     coming = (now * rng.exponential(size=6000)).astype(np.float32)[:, None]
-    hours = Hours(np.arange(6000), None, coming, np.zeros(6000, int), 1)
-    network = QuantileNetwork(Features([np.sqrt(now)]), hours, Regularisation(0.1, 0), 3, seed=0)
-    usual, record = network(Features([np.sqrt(np.float32([10, 60]))]))[:, 0, 0]
+    hours = Hours(rows=np.arange(6000), batch=None, coming=coming, folds=np.zeros(6000, int), fold_count=1)
+    network = QuantileNetwork(RainFeatures([np.sqrt(now)]), hours, Regularisation(0.1, 0), 3, seed=0)
+    usual, record = network(RainFeatures([np.sqrt(np.float32([10, 60]))]))[:, 0, 0]
     assert usual == pytest.approx(-10 * np.log(1 - LEVELS), rel=0.12, abs=0.15)
     assert record[0] == pytest.approx(60 * np.log(2), rel=0.3)

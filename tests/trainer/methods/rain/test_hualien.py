@@ -10,7 +10,7 @@ from floodedge.config.rain_model import RainModel
 from floodedge.records import read_record
 from floodedge.records.playback import tabulate
 from floodedge_trainer import train
-from floodedge_trainer.methods.rain.predictors import Predictors
+from floodedge_trainer.methods.rain.predictors import PredictorSets
 from floodedge_trainer.problem import make_problem
 
 
@@ -23,7 +23,7 @@ def forecast_totals(shared, tmp_path, settings):
         config, tabulate(config, read_record(config, [case / "test.csv"])), part.inputs, ["rain_mm"]
     )
     rows = test.usable_rows[np.isfinite(test.observed(test.usable_rows)).all((1, 2))]
-    fallen = Predictors(test).storm_total(test.batch(rows, 240))[:, None]
+    fallen = PredictorSets(test).storm_total(test.batch(rows, 240))[:, None]
     forecast = part.predict(test.batch(rows, part.window))[:, 1]
     return fallen[..., None] + forecast, fallen + test.observed(rows)[:, 0].cumsum(1)
 

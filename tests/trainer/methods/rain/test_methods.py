@@ -2,6 +2,8 @@
 
 from dataclasses import replace
 from functools import cache
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -12,6 +14,7 @@ from floodedge.errors import ConfigError
 from floodedge.events import Forecast
 from floodedge.records import Column, Record
 from floodedge.records.playback import replay
+from floodedge.station.models.model import Model
 from floodedge.times import HOUR
 from floodedge_trainer import train
 from floodedge_trainer.methods.rain import auto, svr_forest
@@ -23,9 +26,15 @@ HISTORY, FUTURE = simulate(42, step=HOUR, horizon=2 * HOUR, typhoon_data=True).s
 TOTAL = FUTURE.values["rain_mm"][1:-1] + FUTURE.values["rain_mm"][2:]  # of the next two hours
 
 
+class Training(NamedTuple):
+    model: Model
+    summary: str
+    workspace: Path
+
+
 def configure(toml="", without=()):
     config = parse_config(f"{HISTORY.toml}\n[search]\npopulation = 4\ngenerations = 2\n[rain_model]\n{toml}")
-    series = {name: s for name, s in config.series.items() if not s.is_river and name not in without}
+    series = {name: keys for name, keys in config.series.items() if not keys.is_river and name not in without}
     series["rain_mm"] = replace(series["rain_mm"], target=True, wait=True)
     return replace(config, series=series, thresholds={})
 
@@ -36,7 +45,8 @@ def trained(tmp_path_factory):
     def make(method, toml="", without=()):
         folder = tmp_path_factory.mktemp(method)
         config = configure(toml, without)
-        return train(config, HISTORY.record(), folder / "rain.model", method=method), folder / "rain.search"
+        result = train(config, HISTORY.record(), folder / "rain.model", method=method)
+        return Training(result.model, result.summary, workspace=folder / "rain.search")
 
     with pytest.MonkeyPatch.context() as smaller, parallel_config("sequential"):
         smaller.setattr(auto, "REGULARISATIONS", auto.REGULARISATIONS[1:2])
@@ -46,10 +56,17 @@ def trained(tmp_path_factory):
 
 def forecasts(model, without=(), config=None, **changed):
     """(hours, depth and total, leads, COLUMNS)."""
-    columns = {name: c for name, c in FUTURE.record().columns.items() if name not in without} | changed
-    issued = [f for f in replay(config or configure(), model, Record(columns)) if isinstance(f, Forecast)]
+    columns = {
+        name: column for name, column in FUTURE.record().columns.items() if name not in without
+    } | changed
+    issued = [
+        event
+        for event in replay(config or configure(), model, Record(columns))
+        if isinstance(event, Forecast)
+    ]
     return np.stack(
-        [[f.leads for f in issued if f.series == name] for name in ("rain_mm", "rain_mm_total")], 1
+        [[event.leads for event in issued if event.series == name] for name in ("rain_mm", "rain_mm_total")],
+        1,
     )
 
 
@@ -60,8 +77,8 @@ def error(forecast):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("without", [set(), STORM, WEATHER, STORM | WEATHER], ids=["RTW", "RW", "RT", "R"])
 def test_every_hour_gets_a_possible_forecast_whatever_is_missing(trained, method, without):
-    possible_only = ["below_fallen = false"] * (method == "fuzzy")
-    forecast = forecasts(trained(method, *possible_only)[0].model, without)
+    possible_only = ["below_fallen = false"] if method == "fuzzy" else []
+    forecast = forecasts(trained(method, *possible_only).model, without)
     assert forecast.shape == (len(FUTURE.times), 2, 2, 5)
     assert (np.diff(forecast[..., [1, 2, 0, 3, 4]]) >= 0).all()
     assert (np.diff(forecast[:, 1], axis=1) >= 0).all() and (forecast[:, 0, 0] == forecast[:, 1, 0]).all()
@@ -74,61 +91,63 @@ def test_every_hour_gets_a_possible_forecast_whatever_is_missing(trained, method
 
 @pytest.mark.parametrize("method", ["svr", "forest"])
 def test_lins_models_use_all_four_sets(trained, method):
-    result, workspace = trained(method)
+    result = trained(method)
     details = result.model.manifest["parts"][0]["details"]
     assert details["sets"] == ["R", "RW", "RT", "RTW"]
     assert all(0 <= count <= 3 for lead in details["lags"] for count in lead.values())
     assert error(forecasts(result.model)) < error(forecasts(result.model, STORM | WEATHER))
-    picture = workspace / f"rain_mm-{method}-importance.png"
+    picture = result.workspace / f"rain_mm-{method}-importance.png"
     assert picture.read_bytes().startswith(b"\x89PNG") and str(picture) in result.summary
-    assert (workspace / f"{method}-rain_mm-2h.csv").exists()
+    assert (result.workspace / f"{method}-rain_mm-2h.csv").exists()
 
 
 @pytest.mark.parametrize("without", [set(), STORM], ids=["RTW", "RW"])
 def test_auto_gains_from_predictors_that_tell_of_the_rain(trained, without):
-    model = trained("auto")[0].model
+    model = trained("auto").model
     assert error(forecasts(model, without)) < error(forecasts(model, STORM | WEATHER))
 
 
 def test_outside_a_typhoon_the_forecast_is_that_of_rain_alone(trained):
-    model = trained("fuzzy")[0].model
+    model = trained("fuzzy").model
     same = (forecasts(model) == forecasts(model, STORM)).all((1, 2, 3))
     in_typhoon = FUTURE.values["storm"] != ""
     assert same[: in_typhoon.argmax()].all() and not same[in_typhoon].all()
 
 
 def test_three_hourly_bulletins_do_little_harm(trained):
-    model, columns = trained("auto")[0].model, FUTURE.record().columns
+    model, columns = trained("auto").model, FUTURE.record().columns
     sparse = {name: Column(columns[name].times[::3], columns[name].values[::3]) for name in STORM}
     assert error(forecasts(model, **sparse)) < 1.1 * error(forecasts(model))
 
 
 def test_fuzzy_does_not_call_the_rain_off_in_a_record_storm(trained):
     deluge = Column(FUTURE.times, np.where(FUTURE.values["storm"] != "", 30.0, 0))
-    forecast = forecasts(trained("fuzzy")[0].model, rain_mm=deluge)
+    forecast = forecasts(trained("fuzzy").model, rain_mm=deluge)
     assert forecast[np.flatnonzero(deluge.values)[-10], 0, 0, 0] > 5
 
 
 @pytest.mark.parametrize("method", ["svr", "fuzzy"])
 def test_a_rain_gauge_alone_is_enough(trained, method):
     without = tuple(STORM | WEATHER)
-    model = trained(method, without=without)[0].model
+    model = trained(method, without=without).model
     assert model.manifest["parts"][0]["details"]["sets"] == ["R"]
     assert error(forecasts(model, config=configure(without=without))) < np.abs(TOTAL - TOTAL.mean()).mean()
 
 
 def test_fuzzy_takes_its_settings_and_reports_any_interval(trained):
-    result, workspace = trained("fuzzy", 'combine = "mean"\nrain_width = 20\nconfidence = [0.6, 0.85]')
+    result = trained("fuzzy", 'combine = "mean"\nrain_width = 20\nconfidence = [0.6, 0.85]')
     assert "rain width of 20 mm" in result.summary and "The 85 % interval" in result.summary
-    assert str(workspace / "rain_mm-reliability.png") in result.summary
-    averaged, multiplied = (np.ptp(forecasts(r.model)[:, 1], axis=2) for r in (result, trained("fuzzy")[0]))
+    assert str(result.workspace / "rain_mm-reliability.png") in result.summary
+    averaged, multiplied = (
+        np.ptp(forecasts(training.model)[:, 1], axis=2) for training in (result, trained("fuzzy"))
+    )
     assert averaged.mean() > 2 * multiplied.mean()
 
 
 def test_the_same_seed_gives_the_same_file_on_any_number_of_cores(trained, tmp_path):
     with parallel_config("loky"):
         again = train(configure(), HISTORY.record(), tmp_path / "again.model", method="svr")
-    assert again.model.name == trained("svr")[0].model.name
+    assert again.model.name == trained("svr").model.name
 
 
 def test_a_search_over_too_many_leads_is_refused(tmp_path):

@@ -3,7 +3,7 @@ import pytest
 
 from floodedge.errors import ConfigError, DataError
 from floodedge_trainer.methods.rain.lags import decode, encode, lagged, variables
-from floodedge_trainer.methods.rain.predictors import Predictors
+from floodedge_trainer.methods.rain.predictors import PredictorSets
 from floodedge_trainer.methods.rain.storms import by_storm, sample
 
 NAN = np.nan
@@ -11,7 +11,7 @@ KM_A_DEGREE = 111.195
 
 
 def every_hour(problem, window=8):
-    return Predictors(problem), problem.batch(np.arange(len(problem.table.values)), window)
+    return PredictorSets(problem), problem.batch(np.arange(len(problem.table.values)), window)
 
 
 @pytest.mark.parametrize(
@@ -95,7 +95,7 @@ def test_no_storm_is_split_between_folds(problem_of):
     names = np.repeat([1, 2, 3, 4, 5, 1], 50)
     problem = by_storm(problem_of(rain=rain, name=names, wind=[30] * 300))
     assert problem.floods == [range(start, start + 50) for start in range(0, 300, 50)]
-    hours = sample(Predictors(problem), 8, 3, 1000)["RT"]
+    hours = sample(PredictorSets(problem), 8, 3, 1000)["RT"]
     assert [len(set(hours.folds[hours.rows // 50 == storm])) for storm in range(6)] == [1] * 6
 
 
@@ -103,12 +103,12 @@ def test_one_typhoon_is_too_few_to_learn_from(problem_of):
     rain, wind = np.zeros(600), np.full(600, NAN)
     rain[50::100] = rain[51::100] = 5
     wind[30:70] = 30
-    assert [*sample(Predictors(problem_of(rain=rain, wind=wind)), 8, 5, 1000)] == ["R"]
+    assert [*sample(PredictorSets(problem_of(rain=rain, wind=wind)), 8, 5, 1000)] == ["R"]
 
 
 def test_a_short_record_is_refused(problem_of):
     with pytest.raises(DataError, match=r"rain has only 2 wet steps.*longer record"):
-        sample(Predictors(problem_of(rain=([0] * 9 + [3] + [0] * 9) * 2)), 8, 5, 1000)
+        sample(PredictorSets(problem_of(rain=([0] * 9 + [3] + [0] * 9) * 2)), 8, 5, 1000)
 
 
 @pytest.mark.parametrize(
@@ -122,9 +122,9 @@ def test_a_short_record_is_refused(problem_of):
 )
 def test_a_predictor_that_cannot_be_had_names_the_fix(problem_of, given, reason):
     with pytest.raises(ConfigError, match=reason):
-        Predictors(problem_of(rain=[0], **given))
+        PredictorSets(problem_of(rain=[0], **given))
 
 
 def test_rain_alone_needs_no_position(problem_of):
     problem = problem_of('[rain_model]\npredictors = "R"', {"latitude": None}, rain=[0], lat=[20], lon=[120])
-    assert Predictors(problem).sets == ["R"]
+    assert PredictorSets(problem).sets == ["R"]

@@ -17,7 +17,7 @@ MEMORY = int(SPANS[-1]) + 1
 RIDGE = 0.01
 
 
-class FutureRain:
+class FutureInputs:
     def __init__(self, problem: Problem, rows: Rows) -> None:
         self._is_rain = np.array([signal.kind == "rain" for signal in problem.signals])
         self._leads = problem.leads

@@ -29,6 +29,9 @@ from floodedge_trainer.search import Bits
 Kernel = TypeVar("Kernel", bound=Callable[..., Any])
 F = np.float32
 
+ARGUMENTS, OUTPUTS, SLOPES = range(3)  # the layers of a `work` array, each (units, rows)
+CE, RTS, TS15, SKILL = range(4)  # the places in a candidate's scores
+
 
 def compiled(function: Kernel) -> Kernel:
     options = {"nogil": True, "fastmath": {"reassoc", "contract", "arcp", "nsz"}, "error_model": "numpy"}
@@ -40,7 +43,10 @@ def compiled(function: Kernel) -> Kernel:
 
 @compiled
 def _exp(x: Any) -> Any:
-    """exp to five digits where it matters. The library's would keep a loop from being vectorised."""
+    """exp(x) as exp(x / 32)^32, by a Taylor series. It has five correct digits where they matter.
+
+    The library's exp would keep a loop from being vectorised.
+    """
     y = min(max(x, F(-20)), F(20)) * F(1 / 32)
     y = F(1) + y * (F(1) + y * (F(1 / 2) + y * (F(1 / 6) + y * (F(1 / 24) + y * F(1 / 120)))))
     for _ in range(5):
@@ -55,10 +61,10 @@ def _add(total: Array, factor: Any, row: Array) -> None:
 
 
 @compiled
-def _inner(one: Array, other: Array) -> Any:
-    total = one.dtype.type(0)
-    for n in range(len(one)):
-        total += one[n] * other[n]
+def _inner(left: Array, right: Array) -> Any:
+    total = left.dtype.type(0)
+    for n in range(len(left)):
+        total += left[n] * right[n]
     return total
 
 
@@ -93,7 +99,7 @@ def _least_squares(sample: Sample, chosen: Rows) -> Array:
 
 @compiled
 def _whiten(whiten: Array, x: Array) -> tuple[Array, Array]:
-    """z above a row of ones, and |z|^2."""
+    """z with a row of ones added below it, and |z|^2."""
     z, squares = np.ones((len(x) + 1, x.shape[1]), F), np.zeros(x.shape[1], F)
     np.dot(whiten, x, z[:-1])
     for i in range(len(x)):
@@ -111,9 +117,9 @@ def _activate(z: Array, squares: Array, units: Array, wavelet: bool, work: Array
         for i in range(dim):
             affine[u, i] = -2 * dilation * w[i] if wavelet else w[i]
         affine[u, dim] = dilation * _inner(w, w) if wavelet else units[u, dim]
-    np.dot(affine, z, work[0])
+    np.dot(affine, z, work[ARGUMENTS])
     for u in range(len(units)):
-        arguments, outputs, slopes = work[0, u], work[1, u], work[2, u]
+        arguments, outputs, slopes = work[ARGUMENTS, u], work[OUTPUTS, u], work[SLOPES, u]
         if wavelet:
             stretch, per_dim = F(np.exp(units[u, dim])), F(1 / dim)
             for n in range(len(outputs)):
@@ -145,18 +151,18 @@ def _residual(z: Array, rest: Array, units: Array, outputs: Array) -> tuple[Arra
 def _gradient(z: Array, error: Array, units: Array, wavelet: bool, work: Array) -> Array:
     dim, rows, gradient = len(z) - 1, len(error), np.zeros(units.shape)
     for u in range(len(units)):
-        pull, share = work[2, u], F(units[u, -1] / rows)
+        pull, share = work[SLOPES, u], F(units[u, -1] / rows)
         for n in range(rows):
             pull[n] *= share * error[n]
-    pulled = np.dot(work[2], z.T)
+    pulled = np.dot(work[SLOPES], z.T)
     for u in range(len(units)):
         twice = 2 * np.exp(units[u, dim])
         for i in range(dim):
             gradient[u, i] = (
                 twice * (pulled[u, dim] * units[u, i] - pulled[u, i]) if wavelet else pulled[u, i]
             )
-        gradient[u, dim] = _inner(work[2, u], work[0, u]) if wavelet else pulled[u, dim]
-        gradient[u, -1] = _inner(error, work[1, u]) / rows
+        gradient[u, dim] = _inner(work[SLOPES, u], work[ARGUMENTS, u]) if wavelet else pulled[u, dim]
+        gradient[u, -1] = _inner(error, work[OUTPUTS, u]) / rows
     return gradient
 
 
@@ -171,18 +177,21 @@ def _train(x: Array, rest: Array, whiten: Array, units: Array, wavelet: bool) ->
     decay = WAVELET_DECAY if wavelet else SIGMOID_DECAY
     for step in range(1, STEPS + 1):
         _activate(z, squares, units, wavelet, work)
-        gradient = _gradient(z, _residual(z, scaled, units, work[1])[0], units, wavelet, work)
+        error, _ = _residual(z, scaled, units, work[OUTPUTS])
+        gradient = _gradient(z, error, units, wavelet, work)
         unbias = 1 / (1 - 0.9**step)
         for u in range(len(units)):
             for i in range(units.shape[1]):
-                slope = gradient[u, i] + decay * (i != len(x)) * units[u, i]
+                own_decay = 0.0 if i == len(x) else decay  # b does not decay
+                slope = gradient[u, i] + own_decay * units[u, i]
                 mean[u, i] += 0.2 * (slope - mean[u, i])
                 square[u, i] += 0.1 * (slope * slope - square[u, i])
                 units[u, i] -= RATE * mean[u, i] / (np.sqrt(square[u, i] * unbias) + 1e-3)
     for u in range(len(units)):
         units[u, -1] *= size
     _activate(z, squares, units, wavelet, work)
-    return _residual(z, rest, units, work[1])[1]
+    _, correction = _residual(z, rest, units, work[OUTPUTS])
+    return correction
 
 
 @compiled
@@ -233,7 +242,7 @@ def score_nonlinear(
     target: int,
     score_terms: ScoreTerms,
 ) -> Array:
-    """One candidate's scores, from its first `units`."""
+    """One candidate's scores. `units` holds the starting weights, and is trained in place."""
     lags, own, rows = len(sample.mean) // len(lines), lines[target].copy(), lines.shape[2]
     linear, scores = _least_squares(sample, chosen), np.zeros(4)
     level, whiten = _fit_units(sample, chosen, linear, units, wavelet)
@@ -248,7 +257,7 @@ def score_nonlinear(
         z, squares = _whiten(whiten, x)
         _activate(z, squares, units, wavelet, work)
         for u in range(len(units)):
-            _add(own[time], units[u, -1], work[1, u])
+            _add(own[time], units[u, -1], work[OUTPUTS, u])
         _bound(own[time])
     _add_scores(own[lags:], score_terms, scores)
     return scores
@@ -271,23 +280,24 @@ def _loss(forecast: Array, truth: Array, weight: Array) -> Any:
 @compiled
 def _add_scores(forecasts: Array, score_terms: ScoreTerms, scores: Array) -> None:
     """Add the last lead's CE, RTS and TS15, each a mean of the floods, and the leads' mean skill."""
-    _, edges, shifted, weights, margins, ahead, shares = score_terms
+    edges, shifted, weights = score_terms.edges, score_terms.shifted, score_terms.weights
+    margins, ahead, shares = score_terms.margins, score_terms.ahead, score_terms.shares
     leads, floods, last = len(forecasts), len(edges) - 1, forecasts[-1]
     for flood in range(floods):
         a, b = edges[flood], edges[flood + 1]
         least, best = _loss(last[a:b], shifted[0, a:b], weights[0, a:b]), 0
-        scores[0] += (1 - least) / floods
+        scores[CE] += (1 - least) / floods
         for shift in range(1, leads + 1):
             loss = _loss(last[a:b], shifted[shift, a:b], weights[shift, a:b])
             if loss < least and _inner(weights[shift, a:b], weights[shift, a:b]) > 0:
                 least, best = loss, shift
         hits = seen = 0
         for n in range(a, b):
-            hits += abs(last[n] - shifted[0, n]) < margins[n]
-            seen += margins[n] > 0
-        scores[1] += best
-        scores[2] += hits / seen / floods
-    scores[1] /= leads * floods
-    scores[3] = 1
+            hits += 1 if abs(last[n] - shifted[0, n]) < margins[n] else 0
+            seen += 1 if margins[n] > 0 else 0
+        scores[RTS] += best
+        scores[TS15] += hits / seen / floods
+    scores[RTS] /= leads * floods
+    scores[SKILL] = 1
     for lead in range(leads):
-        scores[3] -= _loss(forecasts[lead], ahead[lead], shares[lead])
+        scores[SKILL] -= _loss(forecasts[lead], ahead[lead], shares[lead])

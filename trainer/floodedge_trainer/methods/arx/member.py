@@ -23,18 +23,18 @@ from floodedge_trainer.search import Bits, Budget, Index, Task, search
 
 POPULATION = 40
 GENERATIONS = 160  # shared by all folds and targets
-MOST_FORECASTS = 5000  # issue times by leads, on which a candidate is scored
+MOST_FORECASTS = 5000  # A candidate is scored on at most this many: issue times multiplied by leads.
 PENALTY = 0.001  # the skill that each regressor must add
-INDICES = [Index("skill", True), Index("regressors", False)]
+INDICES = [Index("skill", maximise=True), Index("regressors", maximise=False)]
 
 
-class Member(NamedTuple):
+class LinearMember(NamedTuple):
     predict: Predictor  # the mean of `without_fold`; it takes any window of `window` steps or more
     without_fold: list[Predictor]
     window: int
 
 
-def linear_member(problem: Problem, folds: Rows) -> Member:
+def linear_member(problem: Problem, folds: Rows) -> LinearMember:
     """`folds` is each row's fold, as from `Problem.folds`."""
     rows, count = study_rows(problem), int(folds.max()) + 1
     budget = Budget(POPULATION, max(GENERATIONS // (count * len(problem.targets)), 3))
@@ -42,16 +42,17 @@ def linear_member(problem: Problem, folds: Rows) -> Member:
     for fold in range(count):
         floods = [flood for flood in problem.floods if folds[flood[len(flood) // 2]] != fold]
         found = [
-            _search(problem, t, floods, rows[folds[rows] != fold], budget) for t in problem.target_columns
+            _search(problem, target=target, floods=floods, rows=rows[folds[rows] != fold], budget=budget)
+            for target in problem.target_columns
         ]
         without_fold.append(side_by_side([predict for predict, _ in found]))
         windows += [window for _, window in found]
 
     def predict(batch: Batch) -> Array:
-        mean: Array = np.stack([one(batch) for one in without_fold], axis=0).mean(0)
+        mean: Array = np.stack([predictor(batch) for predictor in without_fold], axis=0).mean(0)
         return mean
 
-    return Member(predict, without_fold, max(windows))
+    return LinearMember(predict, without_fold, max(windows))
 
 
 def _search(
@@ -71,7 +72,7 @@ def _search(
     )
     front = search(task, budget, seed=problem.seed)
     bits = front.bits[np.argmax(front.scores @ [1, -PENALTY])]
-    model = fit_arx(sample, Family.of("linear", 0, len(genes), 0), bits)
+    model = fit_arx(sample, Family.of("linear", units=0, genes=len(genes), seed=0), bits)
     return partial(model.forecast, regressors), regressors.window
 
 

@@ -1,15 +1,18 @@
-"""An ARX model in plain numpy. This is the version that is exported, and the oracle of `kernels`.
+"""An ARX model in plain numpy. This is the version that is exported, and that `kernels` must match.
 
 The next level is linear in the chosen regressors x, plus a sum of units on z, which is x decorrelated:
 
-    sigmoid   a / (1 + exp(w.z + b))                     the paper's mirrored logistic function
-    wavelet   a (1 - q / dim) exp(-q / 2), q = exp(b) |z - w|^2     its Mexican hat, over dim
+    sigmoid   a / (1 + exp(w.z + b))
+    wavelet   a (1 - q / dim) exp(-q / 2), where q = exp(b) |z - w|^2
+
+These are the mirrored logistic function and the Mexican hat of Ouyang, Shih and Wu (2017). The hat is divided
+by dim, the number of regressors.
 
 Adam trains a, b and w one step ahead. The linear part is solved for exactly at each of its steps.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -25,7 +28,7 @@ STEPS, RATE = 30, 0.1
 SIGMOID_DECAY, WAVELET_DECAY = 0.004, 0.0007
 LOWEST, HIGHEST = -0.7, 4.1  # scaled: one training range below the record, and four above
 MARGIN = 0.04  # scaled: a twentieth of the training range
-TREND_KEPT = 0.75  # at each step
+TREND_KEPT = 0.75  # Beyond the training range, each step's change is this share of the change before.
 
 
 class Family(NamedTuple):
@@ -55,7 +58,8 @@ class Arx:
         x = regressors[:, self.chosen] - self.mean
         level = self.level + x @ self.linear[:, None]
         if len(self.units):
-            level = level + activate(x @ self.whiten.T, self.units, self.wavelet)[0] @ self.units[:, -1:]
+            outputs, _ = activate(x @ self.whiten.T, self.units, self.wavelet)
+            level = level + outputs @ self.units[:, -1:]
         return np.clip(level, LOWEST, HIGHEST)
 
     def roll(self, regressors: Regressors, lines: Array) -> Array:
@@ -69,8 +73,8 @@ class Arx:
             return np.concatenate([newest, state], axis=2)[:, :, :lags], level[:, 0]
 
         coming = lines[:, lags:].transpose(1, 0, 2)
-        levels: Array = scan(advance, [regressors.newest_first(lines)], [coming])[1]
-        return levels.transpose(1, 0)
+        _, levels = scan(advance, [regressors.newest_first(lines)], [coming])
+        return cast(Array, levels.transpose(1, 0))
 
     def forecast(self, regressors: Regressors, batch: Batch) -> Array:
         """(batch, 1, leads), in the target's unit.
@@ -97,9 +101,18 @@ def fit_arx(sample: Sample, family: Family, bits: Bits) -> Arx:
         size = rest.std() + 1e-9
         _descend(z, rest / size, units, family.wavelet)
         units[:, -1] *= size
-        rest -= activate(z, units, family.wavelet)[0] @ units[:, -1]
+        outputs, _ = activate(z, units, family.wavelet)
+        rest -= outputs @ units[:, -1]
         level, linear = level + rest.mean(), linear + rest @ z @ whiten / len(z)
-    return Arx(chosen, sample.mean[chosen], level, linear, whiten, units, family.wavelet)
+    return Arx(
+        chosen,
+        mean=sample.mean[chosen],
+        level=level,
+        linear=linear,
+        whiten=whiten,
+        units=units,
+        wavelet=family.wavelet,
+    )
 
 
 def least_squares(sample: Sample, chosen: np.ndarray) -> Array:
@@ -144,7 +157,8 @@ def _descend(z: Array, rest: Array, units: Array, wavelet: bool) -> None:
     mean, square = np.zeros_like(units), np.zeros_like(units)
     decay = (WAVELET_DECAY if wavelet else SIGMOID_DECAY) * (np.arange(units.shape[1]) != units.shape[1] - 2)
     for step in range(1, STEPS + 1):
-        slope = loss_and_gradient(z, rest, units, wavelet)[1] + decay * units
+        _, gradient = loss_and_gradient(z, rest, units, wavelet)
+        slope = gradient + decay * units
         mean += 0.2 * (slope - mean)
         square += 0.1 * (slope**2 - square)
         units -= RATE * mean / (np.sqrt(square / (1 - 0.9**step)) + 1e-3)

@@ -13,9 +13,9 @@ from floodedge_trainer.methods.published import on_all_cores
 from floodedge_trainer.problem import Problem
 from floodedge_trainer.search import Bits, Index, fingerprint
 
-INDICES = [Index("CE", True), Index("RTS", False), Index("TS15", True)]
+INDICES = [Index("CE", maximise=True), Index("RTS", maximise=False), Index("TS15", maximise=True)]
 SKILL = 3  # the column after the indices
-LEAST_SHARE = 3e8  # of work, to repay starting a thread
+LEAST_SHARE = 3e8  # A thread is started only for this many multiplications.
 
 
 class Evaluator:
@@ -35,8 +35,8 @@ class Evaluator:
         """Roughly the multiplications that a typical candidate costs."""
         (genes, rows), units = self.sample.x.shape, len(self.family.seeds)
         size, rolled = genes / 3 + 8, self.score_terms.ahead.size
-        nonlinear = STEPS * rows * (2 * units + 4) + rolled * (size + units)
-        return float(size * (4 * rolled + bool(units) * nonlinear))
+        nonlinear = STEPS * rows * (2 * units + 4) + rolled * (size + units) if units else 0
+        return float(size * (4 * rolled + nonlinear))
 
     @property
     def key(self) -> str:
@@ -54,7 +54,13 @@ class Evaluator:
     def _score_linear(self, population: Bits) -> Array:
         from floodedge_trainer.methods.arx.kernels import score_linear  # numba is slow to import
 
-        return score_linear(self._sample, population, self._lines, self.regressors.target, self.score_terms)
+        return score_linear(
+            self._sample,
+            population,
+            lines=self._lines,
+            target=self.regressors.target,
+            score_terms=self.score_terms,
+        )
 
     def _score_nonlinear(self, population: Bits) -> Array:
         from floodedge_trainer.methods.arx.kernels import score_nonlinear
@@ -64,15 +70,21 @@ class Evaluator:
         for row, chosen in zip(result, map(np.flatnonzero, population), strict=True):
             units = first_units(seeds, chosen, wavelet)
             row[:] = score_nonlinear(
-                self._sample, chosen, units, wavelet, self._lines, target, self.score_terms
+                self._sample,
+                chosen,
+                units=units,
+                wavelet=wavelet,
+                lines=self._lines,
+                target=target,
+                score_terms=self.score_terms,
             )
         return result
 
 
 def guarded(scores: Array, least_skill: float) -> Array:
-    """The three indices. A candidate short of `least_skill` loses to any that has it or comes nearer.
+    """The three indices. A candidate with less than `least_skill` loses to every more skilful one.
 
-    Digits beyond the third are noise. Without them there are ties, which the fewer regressors win.
+    Digits beyond the third are noise, so they are rounded off. In a tie, fewer regressors win.
     """
     shortfall = least_skill - scores[:, SKILL:]
     return np.where(shortfall > 0, (1 + shortfall) * [-1e12, 1, -1], scores[:, :SKILL].round(3))

@@ -1,6 +1,7 @@
 """The paper's procedure for one target: analyse, split the storms, search, and fit what was picked."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -42,8 +43,12 @@ class ArxSearch:
         units = problem.config.search.units or UNITS
         self._family = Family.of(unit, units, len(self.regressors.genes), problem.seed)
         signal, bed = problem.signals[target], problem.config.series[name].bed
-        self.bed = bed if bed is not None else signal.low if signal.kind == "level" else min(signal.low, 0)
-        self.evaluator = Evaluator(problem, self.regressors, self._family, self.validation, self.bed)
+        if bed is None:
+            bed = signal.low if signal.kind == "level" else min(signal.low, 0)
+        self.bed = bed
+        self.evaluator = Evaluator(
+            problem, self.regressors, family=self._family, floods=self.validation, bed=self.bed
+        )
         self._least_skill, self.runs = self._baselines()
 
     def _baselines(self) -> tuple[float, dict[str, Bits]]:
@@ -75,7 +80,14 @@ class ArxSearch:
         problem, starts = self._problem, np.array(list(self.runs.values()))
         title = f"{METHODS[self._unit]} {self.name}"
         key = fingerprint(self.evaluator.key, self._least_skill)
-        task = Task(title, self.regressors.genes, INDICES, self.objective, key, starts)
+        task = Task(
+            name=title,
+            genes=self.regressors.genes,
+            indices=INDICES,
+            objective=self.objective,
+            key=key,
+            starts=starts,
+        )
         return search(
             task, self.budget, seed=problem.seed, workspace=problem.workspace, on_progress=problem.on_progress
         )
@@ -87,7 +99,7 @@ class ArxSearch:
             return PAPER.overridden_by(settings)
         population = 100 if units else PAPER.population
         generations = WORK / (self.evaluator.work * population * len(self._problem.targets))
-        usual = Budget(population, int(np.clip(generations, 10, 500)), PAPER.stalls, PAPER.pareto_fraction)
+        usual = replace(PAPER, population=population, generations=int(np.clip(generations, 10, 500)))
         return usual.overridden_by(settings)
 
     def fit(self, bits: Bits, rows: Rows) -> Predictor:
@@ -102,7 +114,9 @@ class ArxSearch:
     def details(self, front: Front, picked: int) -> dict[str, Any]:
         step, names, scores = self._problem.step, self._problem.table.names, front.scores[picked].tolist()
         return {
-            "accumulation": {names[rain]: r.accumulation * step for rain, r in self.responses.items()},
+            "accumulation": {
+                names[rain]: response.accumulation * step for rain, response in self.responses.items()
+            },
             "regressors": front.genes_of(picked),
             "validation": dict(zip((index.name for index in INDICES), scores, strict=True)),
             "candidates": front.evaluated,

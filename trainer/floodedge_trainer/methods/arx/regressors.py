@@ -13,7 +13,7 @@ from floodedge.events import Array
 from floodedge.station.models.window import Batch
 from floodedge.times import format_duration
 from floodedge_trainer.floods import Rows
-from floodedge_trainer.methods.arx.future_rain import MEMORY, FutureRain
+from floodedge_trainer.methods.arx.future_rain import MEMORY, FutureInputs
 from floodedge_trainer.problem import Problem
 
 MAX_LAG = 10
@@ -34,7 +34,7 @@ class Sample(NamedTuple):
     def of(cls, x: Array, y: Array) -> "Sample":
         mean, level = x.mean(0, dtype=float), float(y.mean(dtype=float))
         x, y = np.ascontiguousarray((x - mean).T), y.astype(float) - level
-        return cls(x, y, mean, level, x @ x.T / len(y), x @ y / len(y))
+        return cls(x, y, mean=mean, level=level, gram=x @ x.T / len(y), cross=x @ y / len(y))
 
 
 class Regressors:
@@ -51,7 +51,7 @@ class Regressors:
         self._is_relative[target] = False
         if self._is_relative.any():
             self.window = max(self.window, 2 * self.lags)
-        self._future = FutureRain(problem, rows)
+        self._future = FutureInputs(problem, rows)
         self._low = np.array([signal.low for signal in problem.signals], np.float32)
         high = np.array([signal.high for signal in problem.signals], np.float32)
         for column, span in accumulations.items():

@@ -1,4 +1,4 @@
-"""All of a candidate's scores that does not depend on its forecasts, worked out once for a search."""
+"""The terms of the scores that do not depend on a candidate's forecasts. A search works them out once."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from floodedge_trainer.methods.arx.regressors import Regressors
 from floodedge_trainer.problem import Problem
 from floodedge_trainer.scores import SHALLOWEST
 
-MOST_ROWS = 2500  # beyond which forecasts are issued at every second or third step
+MOST_ROWS = 2500  # With more rows than this, forecasts are issued only at every second or third step.
 
 
 class ScoreTerms(NamedTuple):
@@ -42,10 +42,21 @@ def measure(problem: Problem, regressors: Regressors, floods: Sequence[range], b
     if not parts:
         name = problem.signals[regressors.target].name
         raise DataError(f"{name} moves above its bed in no validation flood; check series.{name}.bed")
-    rows, *scored = (np.hstack(part) for part in zip(*parts, strict=True))
-    edges = np.cumsum([0, *(len(part[0]) for part in parts)])
-    scored += skill_terms(problem, regressors, rows)
-    return ScoreTerms(rows, edges, *(np.nan_to_num(part).astype(np.float32, order="C") for part in scored))
+    rows, shifted, weights, margins = (np.hstack(part) for part in zip(*parts, strict=True))
+    ahead, shares = skill_terms(problem, regressors, rows)
+    return ScoreTerms(
+        rows=rows,
+        edges=np.cumsum([0, *(len(flood_rows) for flood_rows, *_ in parts)]),
+        shifted=_for_kernels(shifted),
+        weights=_for_kernels(weights),
+        margins=_for_kernels(margins),
+        ahead=_for_kernels(ahead),
+        shares=_for_kernels(shares),
+    )
+
+
+def _for_kernels(values: Array) -> Array:
+    return np.nan_to_num(values).astype(np.float32, order="C")
 
 
 def skill_terms(problem: Problem, regressors: Regressors, rows: Rows) -> tuple[Array, Array]:

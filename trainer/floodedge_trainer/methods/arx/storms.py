@@ -21,7 +21,7 @@ class Response(NamedTuple):
 
     accumulation: int
     correlation: float
-    delay: int  # at which the accumulated rain correlates best: the lead that the catchment offers
+    delay: int  # The accumulated rain correlates best at this delay, so it is the catchment's natural lead.
 
 
 def rain_response(problem: Problem, target: int, rain: int, floods: Sequence[range]) -> Response:
@@ -37,13 +37,13 @@ def rain_response(problem: Problem, target: int, rain: int, floods: Sequence[ran
     fallen = np.append(0, np.nancumsum(problem.table.values[:, rain]))
 
     def correlations(span: Rows | int, delay: Rows | int) -> Array:
-        each = []
+        by_flood = []
         for flood in floods:
             levels = problem.table.values[flood, target]
             ends = np.array(flood)[np.isfinite(levels), None] + 1 - delay
             depths = fallen.take(ends, mode="clip") - fallen.take(ends - span, mode="clip")
-            each.append(_pearson(depths, levels[np.isfinite(levels)]))
-        mean: Array = np.mean(np.broadcast_arrays(*each), axis=0)
+            by_flood.append(_pearson(depths, levels[np.isfinite(levels)]))
+        mean: Array = np.mean(np.broadcast_arrays(*by_flood), axis=0)
         return mean
 
     by_span = correlations(spans, 0)

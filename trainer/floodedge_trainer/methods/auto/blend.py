@@ -11,37 +11,37 @@ from scipy.optimize import nnls
 
 from floodedge.events import Array
 from floodedge_trainer.methods.auto.examples import Examples
-from floodedge_trainer.methods.auto.features import Features, Inputs
+from floodedge_trainer.methods.auto.features import Features, FeatureValues
 
 SITUATIONS = ("ordinary", "rain foreseen", "an input missing")
 EVENNESS = 0.02
 REGULARISATION = 0.5
 
 
-class Blend:
+class MemberBlend:
     def __init__(self, examples: Examples, held_out: Sequence[Array]) -> None:
         self._features, truth = examples.features, examples.scaled_change
         guesses = np.stack(held_out, axis=-1) / examples.features.change[..., None]
         counts = _situations(examples.features, examples.inputs) * (examples.weights == 1)[:, None]
-        self.weights = np.stack(
-            [_shares(guesses, truth, count) for count in counts.T]
-        )  # (situations, members)
-        misses = np.nan_to_num(guesses @ self.weights[0] - truth) ** 2
-        self.error = float(counts[:, 0] @ misses.mean((1, 2)))
+        # The weights are (situations, members).
+        self.weights = np.stack([_shares(guesses, truth, count) for count in counts.T])
+        ordinary = SITUATIONS.index("ordinary")
+        misses = np.nan_to_num(guesses @ self.weights[ordinary] - truth) ** 2
+        self.error = float(counts[:, ordinary] @ misses.mean((1, 2)))
 
-    def __call__(self, inputs: Inputs, changes: Sequence[Array]) -> tuple[Array, Array]:
+    def __call__(self, inputs: FeatureValues, changes: Sequence[Array]) -> tuple[Array, Array]:
         """The blended changes, and the members' standard deviation about them."""
         shares = (_situations(self._features, inputs) @ self.weights)[:, None, None]
         members = np.stack(changes, axis=-1)
         mean = (members * shares).sum(3, keepdims=True)
         change, variance = mean[..., 0], ((members - mean) * (members - mean) * shares).sum(3)
-        # A change on which the members do not agree is drawn towards none.
+        # The more the members disagree, the more the change is shrunk towards zero.
         signal = (change * change).sum(2, keepdims=True)
         trust = signal / (signal + REGULARISATION * variance.sum(2, keepdims=True) + 1e-12)
         return trust * change, np.sqrt(variance)
 
 
-def _situations(features: Features, inputs: Inputs) -> Array:
+def _situations(features: Features, inputs: FeatureValues) -> Array:
     """How far each row is in each situation; the three add up to 1."""
     foreseen = np.sqrt(inputs.foreseen.max(2).mean(1))
     others = features.rivers[features.targets :] + features.rains
@@ -51,12 +51,16 @@ def _situations(features: Features, inputs: Inputs) -> Array:
 
 
 def _shares(guesses: Array, truth: Array, counts: Array) -> Array:
-    """Least squares over shares that are not negative and add up to 1."""
+    """Shares that add up to 1, by non-negative least squares (Lawson and Hanson, 1974).
+
+    Added rows pull the shares towards being equal, and a last, heavily weighted row makes their sum 1.
+    """
     members = guesses.shape[-1]
     weight = np.where(np.isfinite(truth), np.maximum(counts, 0)[:, None, None], 0)
     used = weight > 0
     root = np.sqrt(weight[used] / max(weight.sum(), 1e-9))
     left = np.vstack([guesses[used] * root[:, None], EVENNESS**0.5 * np.eye(members), np.full(members, 30.0)])
     right = np.concatenate([truth[used] * root, np.full(members, EVENNESS**0.5 / members), [30.0]])
-    shares: Array = nnls(left, right)[0]
+    shares: Array
+    shares, _residual = nnls(left, right)
     return shares / float(shares.sum())

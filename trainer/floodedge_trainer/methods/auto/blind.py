@@ -9,12 +9,12 @@ import numpy as np
 from floodedge.events import Array
 from floodedge_trainer.fitting.adam import minimise
 from floodedge_trainer.methods.auto.examples import Examples
-from floodedge_trainer.methods.auto.features import Inputs, rms
-from floodedge_trainer.methods.auto.network import Networks, Sampler, decays, loss_slope
+from floodedge_trainer.methods.auto.features import FeatureValues, rms
+from floodedge_trainer.methods.auto.network import BatchSampler, Networks, decays, loss_slope
 from floodedge_trainer.problem import Problem
 
 UNITS, STEPS, BATCH, RATE, DECAY = 24, 400, 128, 0.005, 1.0
-PULL = 0.15  # at each step, at most; it compounds, since the result is fed back
+PULL = 0.15  # The largest share pulled in one step. It compounds, because the result is fed back.
 FADES = (0.5, 2.0, 8.0, 32.0)  # horizons over which the last reading is forgotten
 
 
@@ -26,9 +26,11 @@ class BlindEstimate:
         heights = examples.inputs.now[:, None] + examples.rise[:, :, : features.targets] - self._base
         self._scale = rms(heights[:, 0])
         heights /= self._scale
-        sampler, elsewhere = Sampler(examples, rng, repeats=1), examples.inputs.elsewhere
+        sampler, elsewhere = BatchSampler(examples, rng, repeats=1), examples.inputs.elsewhere
         inputs = elsewhere.shape[1] + 2 * len(FADES) * features.targets
-        self._networks = Networks.random(rng, sampler.networks, inputs, UNITS, heights[0].size)
+        self._networks = Networks.random(
+            rng, count=sampler.networks, inputs=inputs, units=UNITS, outputs=heights[0].size
+        )
         record = (features.rooted(problem.table.values[:, self._columns]) - self._base) / self._scale
 
         def gradients() -> Networks:
@@ -44,7 +46,7 @@ class BlindEstimate:
             self._networks.backward(forward, slope.reshape(outputs.shape), total)
             return total
 
-        minimise(self._networks, gradients, STEPS, RATE, decays(DECAY))
+        minimise(weights=self._networks, gradients=gradients, steps=STEPS, rate=RATE, decay=decays(DECAY))
 
     def _memory(self, last: Array, age: Array) -> Array:
         fades = np.exp(-age[:, :, None] / (self._features.leads * np.array(FADES)))
@@ -52,7 +54,7 @@ class BlindEstimate:
             -1, 2 * fades.shape[1] * len(FADES)
         )
 
-    def pull(self, inputs: Inputs, change: Array) -> Array:
+    def pull(self, inputs: FeatureValues, change: Array) -> Array:
         """The members' (batch, targets, leads) changes, drawn towards the estimate where it is needed."""
         features = self._features
         known = inputs.known[:, self._columns]
@@ -62,7 +64,8 @@ class BlindEstimate:
         height = inputs.rivers[:, : features.targets] - self._base[:, None]
         last = (height * known * is_after_all).sum(2) / self._scale
         x = np.concatenate([inputs.elsewhere, self._memory(last, age)], axis=1)
-        heights = self._networks.forward(x)[0].mean(0).reshape(-1, features.leads, features.targets)
+        outputs, _ = self._networks.forward(x)
+        heights = outputs.mean(0).reshape(-1, features.leads, features.targets)
         now = inputs.now[:, None]
         estimate = features.change_of(now, heights * self._scale + self._base - now).transpose(0, 2, 1)
         share = PULL * (1 - np.exp(-age / features.leads))

@@ -12,9 +12,9 @@ import numpy as np
 from floodedge.events import Array
 from floodedge_trainer.methods.auto import direct
 from floodedge_trainer.methods.auto.examples import Examples
-from floodedge_trainer.methods.auto.features import Inputs
+from floodedge_trainer.methods.auto.features import FeatureValues
 
-ACTIVITY_SCALE = 0.05  # of the rain and the rise that are typical of floods
+ACTIVITY_SCALE = 0.05  # This share of a typical flood's rain and rise cuts the calm weight to 1/e.
 CORNER = 0.05  # so small that the loss is the absolute error
 
 
@@ -28,8 +28,8 @@ class CalmWeather:
         fading = np.exp(-np.arange(features.window)[::-1] / self._lately)
         self._recent = (fading / fading.sum()).astype(np.float32)
 
-    def settle(self, inputs: Inputs, change: Array, calm: Array) -> Array:
-        """The blend's changes, giving way to `calm`, this member's changes."""
+    def settle(self, inputs: FeatureValues, change: Array, calm: Array) -> Array:
+        """Mix the blend's `change` with this member's, `calm`. The quieter it is, the more `calm` counts."""
         features, rivers = self._features, inputs.rivers
         rising = (rivers[:, :, -1:] - rivers) @ self._recent / (features.rise[0] * self._lately)
         stir = np.maximum(rising, 0).max(1)

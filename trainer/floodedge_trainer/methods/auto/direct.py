@@ -5,16 +5,18 @@ import numpy as np
 from floodedge.events import Array
 from floodedge_trainer.fitting.adam import minimise
 from floodedge_trainer.methods.auto.examples import Examples, Member
-from floodedge_trainer.methods.auto.features import Inputs
-from floodedge_trainer.methods.auto.network import CORNER, Networks, Sampler, decays, target_slope
+from floodedge_trainer.methods.auto.features import FeatureValues
+from floodedge_trainer.methods.auto.network import CORNER, BatchSampler, Networks, decays, target_slope
 
 UNITS, STEPS, BATCH, RATE, DECAY = 48, 500, 128, 0.004, 2.0
 
 
 def fit(examples: Examples, seed: int, corner: float = CORNER, repeats: int = 2, whole: int = 8) -> Member:
     rng, features, x = np.random.default_rng([seed, 2]), examples.features, examples.inputs.everything
-    sampler, scale = Sampler(examples, rng, repeats, whole), features.rise[:, : features.targets]
-    networks = Networks.random(rng, sampler.networks, x.shape[1], UNITS, scale.size)
+    sampler, scale = BatchSampler(examples, rng, repeats, whole), features.rise[:, : features.targets]
+    networks = Networks.random(
+        rng, count=sampler.networks, inputs=x.shape[1], units=UNITS, outputs=scale.size
+    )
 
     def rises(outputs: Array) -> Array:
         return outputs.reshape(sampler.networks, -1, *scale.shape) * scale
@@ -26,9 +28,10 @@ def fit(examples: Examples, seed: int, corner: float = CORNER, repeats: int = 2,
         networks.backward(forward, slope.reshape(outputs.shape), total)
         return total
 
-    def each(inputs: Inputs) -> Array:
-        rise = rises(networks.forward(inputs.everything)[0])
+    def by_network(inputs: FeatureValues) -> Array:
+        outputs, _ = networks.forward(inputs.everything)
+        rise = rises(outputs)
         return features.change_of(inputs.now[:, None], rise).transpose(0, 1, 3, 2)
 
-    minimise(networks, gradients, STEPS, RATE, decays(DECAY))
-    return Member(lambda inputs: each(inputs).mean(0), sampler.held_out(each(examples.inputs)))
+    minimise(weights=networks, gradients=gradients, steps=STEPS, rate=RATE, decay=decays(DECAY))
+    return Member(lambda inputs: by_network(inputs).mean(0), sampler.held_out(by_network(examples.inputs)))

@@ -15,26 +15,26 @@ from scipy.ndimage import maximum_filter1d
 from floodedge.events import Array
 from floodedge.station.models.window import bridge
 from floodedge_trainer.floods import Rows
-from floodedge_trainer.methods.auto.features import Features, Inputs
+from floodedge_trainer.methods.auto.features import Features, FeatureValues
 from floodedge_trainer.problem import Problem
 
 FOLDS = 5
 FEWEST, LIVELY, CALM = 1500, 4000, 2000  # rows
 FORESEEN, FAILED = 1.0, 0.4  # staged copies for each lively row
-OUTSIDE_FLOODS = 0.2  # the weight of such a row
+OUTSIDE_FLOODS = 0.2  # The weight of a row outside the floods. A row inside has 1.
 
 
 @dataclass(frozen=True)
 class Examples:
     features: Features
-    inputs: Inputs
+    inputs: FeatureValues
     rows: Rows
     folds: Rows
     weights: Array
     as_recorded: NDArray[np.bool_]
     # What came next, with the leads second. NaN is unobserved.
     change: Array  # of the targets, in their units
-    rise: Array  # of all rivers, rooted
+    rise: Array  # of all rivers, with flows as square roots
     rain: Array  # scaled as the features are
 
     @property
@@ -50,7 +50,7 @@ class Examples:
 class Member(NamedTuple):
     """One of the models in the blend, which gives (batch, targets, leads) changes in the targets' units."""
 
-    predict: Callable[[Inputs], Array]
+    predict: Callable[[FeatureValues], Array]
     held_out: Array  # for each example, from a fit that never saw its fold
 
 
@@ -70,13 +70,15 @@ def prepare(problem: Problem) -> Examples:
         series = rains if rng.random() < 0.7 else [rng.choice(rains)]
         future[row, :leads][:, series] = ahead[row, :leads][:, series]
     for row in range(recorded + len(foreseen), len(rows)):
-        series = [[rng.choice(gauges + rains)], rains, gauges][rng.choice(3, p=[0.6, 0.2, 0.2])]
+        failures = [[rng.choice(gauges + rains)], rains, gauges]  # one series, all rain, or all other rivers
+        series = failures[rng.choice(len(failures), p=[0.6, 0.2, 0.2])]
         raw[row, -int((2 * features.window) ** rng.random()) :][:, series or gauges + rains] = np.nan
+    _, folds = np.unique(problem.folds(FOLDS)[rows], return_inverse=True)  # numbered again, without gaps
     return Examples(
-        features,
-        features(bridge(raw, problem.signals, future)),
-        rows,
-        folds=np.unique(problem.folds(FOLDS)[rows], return_inverse=True)[1],
+        features=features,
+        inputs=features(bridge(raw, problem.signals, future)),
+        rows=rows,
+        folds=folds,
         weights=np.where(np.isin(rows, problem.flood_rows), 1, OUTSIDE_FLOODS).astype(np.float32),
         as_recorded=np.arange(len(rows)) < recorded,
         change=ahead[:, :, targets] - raw[:, -1:, targets],

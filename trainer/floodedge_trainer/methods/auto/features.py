@@ -22,13 +22,13 @@ SPANS = (3, 6, 12, 24, 48, 144)
 RHYTHM = 0.25  # the prominence in the autocorrelation at which a tide or a daily release counts
 
 
-class Inputs(NamedTuple):
+class FeatureValues(NamedTuple):
     batch: Batch
     rivers: Array  # (batch, rivers, steps), rooted
     known: Array  # (batch, series, steps)
     state: Array  # (batch, features): those that a recursion can carry forward
-    everything: Array  # (batch, features): those, and a longer memory
-    elsewhere: Array  # (batch, features): those that owe nothing to a target's gauge
+    everything: Array  # (batch, features): the state, and a longer memory
+    elsewhere: Array  # (batch, features): those that do not use a target's gauge
     rain: Array  # (batch, leads, rain series): what is foreseen, else 0
     foreseen: Array  # the same shape: 1 where it is
     now: Array  # (batch, targets), rooted
@@ -54,7 +54,10 @@ class Features:
         self._build_recursion()
 
     def rooted(self, rivers: Array, axis: int = -1) -> Array:
-        """`axis` is the rivers, or just the targets. It is the last axis or the one before."""
+        """Flows as signed square roots, and levels as they are.
+
+        `axis` is -1 or -2, and runs over the rivers or over just the targets.
+        """
         flows = self._is_flow[: rivers.shape[axis]]
         if not flows.any():
             return rivers
@@ -86,7 +89,8 @@ class Features:
 
         recent = [*map(lag, range(LAGS))]
         rises = [
-            -np.diff(f * (back < self.window - 1), append=0) for f in (*recent, *map(store, RISE_STORES))
+            -np.diff(taps * (back < self.window - 1), append=0)
+            for taps in (*recent, *map(store, RISE_STORES))
         ]
         self._river = matrix([lag(0) / self._height, *rises])
         self._rain = matrix([*recent, *map(store, RAIN_STORES)])
@@ -98,7 +102,11 @@ class Features:
         self._up_to = (np.arange(self.leads)[:, None] < leads) / np.array(leads, np.float32)
         # What the target did next, and had just done, one period ago.
         self._echoes = matrix(
-            [(lag(p - k) - lag(p)) / abs(k) ** 0.5 for p in rhythms for k in (*leads, -1, -3)]
+            [
+                (lag(period - ahead) - lag(period)) / abs(ahead) ** 0.5
+                for period in rhythms
+                for ahead in (*leads, -1, -3)
+            ]
         )
 
     def _build_recursion(self) -> None:
@@ -118,7 +126,7 @@ class Features:
         self.carry = block_diag(*carry, np.eye(absences)).astype(np.float32)
         self.enter = np.pad(block_diag(*enter), ((0, 0), (0, absences))).astype(np.float32)
 
-    def __call__(self, batch: Batch) -> Inputs:
+    def __call__(self, batch: Batch) -> FeatureValues:
         # With time as the last axis, the graph works on whole rows at once.
         series, known, columns = batch.window.mT, batch.known.mT, self.rivers + self.rains
         rooted, is_target = self.rooted(series[:, self.rivers], -2), np.arange(len(columns)) < self.targets
@@ -126,7 +134,7 @@ class Features:
         rivers = (rooted - floor[:, :, None]) / self.rise[0, :, None]
         climbs = np.maximum(rivers[:, :, 1:] - rivers[:, :, :-1], 0) @ self._rain[1:]
         by_river = [rivers @ self._river, rivers @ self._long_river, climbs]
-        # A target's gaps are filled with the model's own output, which passes for readings here.
+        # A target's gaps are filled with the model's own output, so they do not count as absent.
         absent = 1 - known[:, columns] @ self._lately
         absent = absent * (~is_target[:, None]).astype(np.float32)
         future = batch.future[:, :, self.rains or [0]]  # only rain is ever foreseen
@@ -141,16 +149,16 @@ class Features:
         state = _side_by_side([by_river[0], *by_rain[:1], absent])
         everything = np.concatenate([state, _side_by_side([*by_river[1:], *by_rain[1:], *echoes])], axis=1)
         elsewhere = _side_by_side([*others, *by_rain, absent])
-        return Inputs(
+        return FeatureValues(
             batch,
-            rooted,
-            known,
-            state,
-            everything,
-            elsewhere,
-            coming,
-            foreseen,
-            rooted[:, : self.targets, -1],
+            rivers=rooted,
+            known=known,
+            state=state,
+            everything=everything,
+            elsewhere=elsewhere,
+            rain=coming,
+            foreseen=foreseen,
+            now=rooted[:, : self.targets, -1],
         )
 
 
@@ -160,7 +168,7 @@ def _side_by_side(blocks: list[Array]) -> Array:
 
 
 def rms(values: Array) -> Array:
-    """Over the first axis; 1 where there is nothing to measure."""
+    """The root mean square over the first axis; 1 where there is nothing to measure."""
     squares = np.nansum(values**2, 0) / np.maximum(np.isfinite(values).sum(0), 1)
     return np.where(squares > 0, np.sqrt(squares), 1).astype(np.float32)
 
@@ -169,7 +177,7 @@ def find_rhythms(problem: Problem, window: int) -> list[int]:
     """Up to three lags, in steps, after which the first target's movements tend to repeat."""
     values, span = problem.table[problem.targets[0]], max(problem.leads // 3, 1)
     moves = np.nan_to_num(values[span:] - values[:-span])
-    moves = np.tanh(moves / (2 * np.abs(moves).mean() + 1e-12))  # so that floods do not drown them
+    moves = np.tanh(moves / (2 * np.abs(moves).mean() + 1e-12))  # tanh keeps floods from hiding the rhythms.
     lags = range(min(window - 4, len(moves) // 2))
     likeness = np.array([moves[lag:] @ moves[: len(moves) - lag] for lag in lags]) / (moves @ moves + 1e-12)
     peaks, found = find_peaks(likeness, height=RHYTHM / 2, prominence=RHYTHM)

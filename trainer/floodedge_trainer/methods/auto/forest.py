@@ -1,4 +1,4 @@
-"""Extremely randomised trees that give every lead at once.
+"""Extremely randomised trees (Geurts, Ernst and Wehenkel, 2006) that give every lead at once.
 
 The trees are exported as flat arrays that the graph walks, a level at a time. ONNX's own tree operator
 spends tens of bytes on each lead of each leaf, which a gateway cannot spare.
@@ -10,7 +10,7 @@ from sklearn.ensemble import ExtraTreesRegressor
 from floodedge.events import Array
 from floodedge_trainer.export.tracing import gather, scan
 from floodedge_trainer.methods.auto.examples import Examples, Member
-from floodedge_trainer.methods.auto.features import Inputs
+from floodedge_trainer.methods.auto.features import FeatureValues
 
 TREES = 100
 DEPTH = 20
@@ -20,7 +20,7 @@ BYTES = 1_500_000
 def fit(examples: Examples, seed: int) -> Member:
     scale, x = examples.features.change, _coarse(examples.inputs)
     y = examples.scaled_change.reshape(len(x), -1)
-    # A staged copy would share a leaf with its original, and so halve the leaf.
+    # Staged copies are left out. Each would share a leaf with its original, and count that row twice.
     usable = examples.as_recorded & np.isfinite(y).all(1)
     leaves = max(BYTES // (TREES * (24 + 2 * y.shape[1])), 16)
     trees, held_out = [], np.zeros_like(y)
@@ -40,14 +40,14 @@ def fit(examples: Examples, seed: int) -> Member:
         trees += forest.estimators_
     flat = FlatForest(trees)
 
-    def predict(inputs: Inputs) -> Array:
+    def predict(inputs: FeatureValues) -> Array:
         return flat(_coarse(inputs)).reshape(-1, *scale.shape) * scale
 
     return Member(predict, held_out.reshape(-1, *scale.shape) * scale)
 
 
-def _coarse(inputs: Inputs) -> Array:
-    """Without this a tree splits on rounding errors, which differ from one processor to the next."""
+def _coarse(inputs: FeatureValues) -> Array:
+    """The features in steps of 1/64. Otherwise trees split on rounding errors, which vary by processor."""
     steps: Array = np.floor(inputs.everything * 64 + 0.43)
     return steps
 

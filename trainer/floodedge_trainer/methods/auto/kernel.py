@@ -1,14 +1,14 @@
-"""Kernel ridge regression: a smooth average over like situations in past floods.
+"""Kernel ridge regression: a smooth average over similar situations in past floods.
 
-This is the Nystroem form with a Matern 3/2 kernel. The result is multiplied by the root of the river's
-activity, so that it does not go flat above the training range.
+This is the Nystroem approximation (Williams and Seeger, 2001) with a Matern 3/2 kernel. The result is
+multiplied by the root of the river's activity, so that it does not go flat above the training range.
 """
 
 import numpy as np
 
 from floodedge.events import Array
 from floodedge_trainer.methods.auto.examples import Examples, Member
-from floodedge_trainer.methods.auto.features import Inputs
+from floodedge_trainer.methods.auto.features import FeatureValues
 
 LANDMARKS = 600
 LENGTH = 2.0  # in typical distances between two examples
@@ -18,7 +18,7 @@ RIDGE = 1e-4  # for each example
 def fit(examples: Examples, seed: int) -> Member:
     features, usual = examples.features, float(np.abs(examples.inputs.state).mean())
 
-    def activity(inputs: Inputs) -> Array:
+    def activity(inputs: FeatureValues) -> Array:
         size: Array = np.sqrt(0.3 + np.abs(inputs.state).mean(1, keepdims=True) / usual)
         return size
 
@@ -33,7 +33,7 @@ def fit(examples: Examples, seed: int) -> Member:
     chosen = np.random.default_rng([seed, 3]).choice(len(x), count, replace=False, p=interest)
     landmarks = (x[chosen] - centre) * stretch
 
-    def basis(inputs: Inputs) -> Array:
+    def basis(inputs: FeatureValues) -> Array:
         return _matern((np.arcsinh(inputs.everything) - centre) * stretch, landmarks) * activity(inputs)
 
     design, weights = basis(examples.inputs).astype(float), (whole * examples.weights)[:, None] / size
@@ -66,6 +66,7 @@ def _stretch(x: Array, y: Array, interest: Array) -> Array:
 
 
 def _matern(points: Array, landmarks: Array) -> Array:
+    """(1 + sqrt(3) r) exp(-sqrt(3) r) at the distance r (Rasmussen and Williams, 2006)."""
     squares = (points * points).sum(1, keepdims=True) + (landmarks**2).sum(1) - 2 * (points @ landmarks.T)
     distance = np.sqrt(3 * np.maximum(squares, 0))
     likeness: Array = (1 + distance) * np.exp(-distance)

@@ -80,7 +80,7 @@ def decays(rate: float) -> list[float]:
     return [0.0 if name in ("bias", "offset") else rate for name in Networks._fields]
 
 
-class Sampler:
+class BatchSampler:
     """Draws each network's batches from the folds that it may see.
 
     Eventful examples come up more often and count for less, which steadies the gradient without biasing it.
@@ -112,7 +112,7 @@ class Sampler:
 
 
 def loss_slope(error: Array, corner: float = CORNER) -> Array:
-    """Of the pseudo-Huber loss; 0 where the truth is missing."""
+    """The slope of the pseudo-Huber loss, c^2 (sqrt(1 + (e / c)^2) - 1). It is 0 where e is missing."""
     return np.where(np.isnan(error), 0, error / np.sqrt(1 + (error / corner) ** 2))
 
 

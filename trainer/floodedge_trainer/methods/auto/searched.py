@@ -6,7 +6,7 @@ from floodedge.events import Array
 from floodedge.station.models.window import Batch
 from floodedge_trainer.methods.arx import linear_member
 from floodedge_trainer.methods.auto.examples import FOLDS, Examples, Member
-from floodedge_trainer.methods.auto.features import Inputs
+from floodedge_trainer.methods.auto.features import FeatureValues
 from floodedge_trainer.problem import Problem
 
 
@@ -19,7 +19,7 @@ def fit(problem: Problem, examples: Examples) -> Member | None:
     def now(batch: Batch) -> Array:
         return batch.window[:, -1][:, problem.target_columns][:, :, None]
 
-    def predict(inputs: Inputs) -> Array:
+    def predict(inputs: FeatureValues) -> Array:
         return found.predict(inputs.batch) - now(inputs.batch)
 
     held_out = np.zeros_like(examples.scaled_change)

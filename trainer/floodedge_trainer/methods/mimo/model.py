@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,6 +30,11 @@ MOST_CHECKED = 1500  # rows
 TAPS = np.array([0, 1, 2, 3, 6, 12, 24])  # steps back, along the delay lines
 
 
+class TrainingRows(NamedTuple):
+    x: Array  # (rows, inputs)
+    truth: Array  # (leads, rows, gauges)
+
+
 class DelayLines:
     """Inputs: each gauge's reading, and each series' change or rain between the taps. Outputs: changes.
 
@@ -52,9 +58,9 @@ class DelayLines:
         scaled: Array = np.arcsinh((self._raw(batch) - self._mean) / self._spread)
         return scaled
 
-    def examples(self, rows: Rows) -> tuple[Array, Array]:
+    def examples(self, rows: Rows) -> TrainingRows:
         x = self.inputs(self._problem.batch(rows, self.window))
-        return x.astype(np.float32), (self._changes(rows) / self._move).astype(np.float32)
+        return TrainingRows(x.astype(np.float32), (self._changes(rows) / self._move).astype(np.float32))
 
     def levels(self, batch: Batch, outputs: Array) -> Array:
         """(batch, gauges, leads)."""
@@ -92,7 +98,7 @@ def train(problem: Problem, kind: type[Network], training: Rows, validation: Row
 
     def run(number: int) -> tuple[Network, Array]:
         rng = np.random.default_rng([problem.seed, number])
-        first = kind.random(examples[0], problem.leads, nodes, len(lines.gauges), rng)
+        first = kind.random(examples.x, leads=problem.leads, nodes=nodes, gauges=len(lines.gauges), rng=rng)
         network = kind(*(np.array(weight, np.float32, order="C") for weight in first))
         return _descend(network, examples, checks, rng)
 
@@ -102,13 +108,13 @@ def train(problem: Problem, kind: type[Network], training: Rows, validation: Row
 
 def best_runs(runs: Sequence[Network], losses: Array) -> list[Network]:
     """Networks made of each lead's best run, its second best and its third, by (runs, leads) losses."""
-    weights, leads = [np.stack(each) for each in zip(*runs, strict=True)], np.arange(losses.shape[1])
+    weights, leads = [np.stack(by_run) for by_run in zip(*runs, strict=True)], np.arange(losses.shape[1])
     ranked = losses.argsort(0, kind="stable")[:BEST]
     return [type(runs[0])(*(weight[chosen, leads] for weight in weights)) for chosen in ranked]
 
 
 def _descend(
-    network: Network, examples: tuple[Array, Array], checks: tuple[Array, Array], rng: np.random.Generator
+    network: Network, examples: TrainingRows, checks: TrainingRows, rng: np.random.Generator
 ) -> tuple[Network, Array]:
     """Each lead's weights as they were when its validation loss was least, and that loss."""
     x, truth = examples
@@ -117,12 +123,14 @@ def _descend(
 
     def gradient() -> list[Array]:
         if next(steps) % CHECK_EVERY == 0:
-            loss = np.nansum((forward(network, checks[0]) - checks[1]) ** 2, (1, 2))
+            loss = np.nansum((forward(network, checks.x) - checks.truth) ** 2, (1, 2))
             better = loss < least
             for old, new in zip((least, *kept), (loss, *network), strict=True):
                 old[better] = new[better]
         some = rng.integers(len(x), size=BATCH)
-        return loss_and_gradient(network, x[some], truth[:, some])[1]
+        _, slopes = loss_and_gradient(network, x[some], truth[:, some])
+        return slopes
 
-    adam.minimise(network, gradient, STEPS, *ADAM_SETTINGS[type(network)])
+    rate, decay = ADAM_SETTINGS[type(network)]
+    adam.minimise(network, gradient, steps=STEPS, rate=rate, decay=decay)
     return kept, least

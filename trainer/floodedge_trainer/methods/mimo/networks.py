@@ -59,7 +59,7 @@ class RadialBasis(NamedTuple):
         return [by_centre, by_width, hidden.mT @ slope, slope.sum(1, keepdims=True)]
 
     def _distances(self, x: Array) -> Array:
-        """Squared, and in widths."""
+        """The squared distance from each node's centre, in units of its width."""
         squares = (
             (x * x).sum(1, keepdims=True) - 2 * (x @ self.centres) + (self.centres**2).sum(1, keepdims=True)
         )

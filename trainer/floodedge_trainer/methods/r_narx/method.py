@@ -15,10 +15,11 @@ from floodedge_trainer.methods.r_narx.evaluation import (
     reference_errors,
     root_mean_square,
 )
-from floodedge_trainer.methods.r_narx.model import Inputs, Narx, train
+from floodedge_trainer.methods.r_narx.model import Narx, NarxInputs, train
 from floodedge_trainer.problem import Fit, Problem
 
-NAMES = ("O-NARX", "R-NARX")
+O_NARX, R_NARX = "O-NARX", "R-NARX"
+NAMES = (O_NARX, R_NARX)  # in the order of training
 MOST_ROWS = 600  # of a fold, in the report
 
 
@@ -31,10 +32,9 @@ def fit_recurrent(problem: Problem) -> Fit:
 
 
 def _fit(problem: Problem, recurrent: bool) -> Fit:
-    each_target = [Inputs(problem, target) for target in problem.target_columns]
-    problem.on_progress(
-        f"Training an {NAMES[recurrent]} network for each of {problem.leads} leads, and for each fold"
-    )
+    each_target = [NarxInputs(problem, target) for target in problem.target_columns]
+    kind = R_NARX if recurrent else O_NARX
+    problem.on_progress(f"Training an {kind} network for each of {problem.leads} leads, and for each fold")
     whole, folds = cross_fit(problem, lambda rows: [train(inputs, rows, recurrent) for inputs in each_target])
     summary = [
         line
@@ -56,8 +56,9 @@ def _report(problem: Problem, name: str, folds: Sequence[tuple[Rows, list[Narx]]
             np.concatenate([errors(problem, stages[stage], rows) for rows, stages in floods])
         )
 
-    names, ages = NAMES[: len(folds[0][1])], outage_ages(problem)
-    by_lead = {"T-NARX": rmse(reference_errors, 0)}
+    _, first_stages = folds[0]
+    names, ages = NAMES[: len(first_stages)], outage_ages(problem)
+    by_lead = {"T-NARX": rmse(reference_errors, stage=0)}
     by_lead |= {label: rmse(errors_without_readings, stage) for stage, label in enumerate(names)}
     leads = np.unique(np.ceil(np.arange(1, 7) * problem.leads / 6).astype(int))
     yield f"{name}: RMSE on held-out floods with no readings of it (T-NARX is given them, even future ones):"

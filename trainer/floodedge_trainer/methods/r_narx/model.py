@@ -12,21 +12,21 @@ from floodedge.times import DAY, HOUR
 from floodedge_trainer.fitting import adam
 from floodedge_trainer.floods import Rows, nearest_flood
 from floodedge_trainer.methods.published import thinned
-from floodedge_trainer.methods.r_narx.network import Networks, loss_and_gradient
+from floodedge_trainer.methods.r_narx.network import LeadNetworks, loss_and_gradient
 from floodedge_trainer.problem import Problem
 
 NODES = 3
-HEAVY = 4  # root mean squares of flood rain that make an input of 1
+HEAVY = 4  # An input of 1 is this many times the root mean square of hourly rain in floods.
 RAIN_HOURS = 3  # this hour's and the two before
 SHORTEST_RUN, LONGEST_RUN = 8, 144  # steps
 STEPS, RATE = 1200, 0.05
 RECURRENT_RATE = 0.01
-FADING = 12 * HOUR  # in which the last reading's effect on a forecast falls to 1/e
+FADING = 12 * HOUR  # In this time, the last reading's effect on a forecast falls to 1/e.
 MOST_RUNS = 2000
-BATCH_STEPS = 1600  # runs in a batch, by their length
+BATCH_STEPS = 1600  # the number of runs in a batch, multiplied by their length
 
 
-class Inputs:
+class NarxInputs:
     """From a station's windows to a network's inputs."""
 
     def __init__(self, problem: Problem, target: int) -> None:
@@ -64,8 +64,8 @@ class Inputs:
 
 @dataclass(frozen=True)
 class Narx:
-    inputs: Inputs
-    networks: Networks
+    inputs: NarxInputs
+    networks: LeadNetworks
     gains: Array  # (2, leads): the shares of the present error, and of its last change, that reach each lead
 
     def __call__(self, batch: Batch) -> Array:
@@ -79,7 +79,8 @@ class Narx:
         levels = inputs.scale(batch.window[:, :, inputs.target][:, -1 - age])  # newest first
         known = batch.known[:, :, inputs.target][:, -1 - age]
         outputs = self.networks.run(inputs.rain(batch), levels[:, -1:] + np.zeros(len(leads), np.float32))
-        when = np.maximum(inputs.steps - 2 - age[:, None] - leads, 0)  # each network forecast each step
+        # For each past reading, this is the step of the run at which each lead's network forecast it.
+        when = np.maximum(inputs.steps - 2 - age[:, None] - leads, 0)
         modelled = outputs.transpose(1, 0, 2).reshape(-1, when.size)[:, when * len(leads) + leads]
         errors = levels[:, :, None] - modelled
         weight = known * (known.cumsum(1) < 1.5) * np.exp(-age * inputs.problem.step / FADING)
@@ -87,7 +88,7 @@ class Narx:
         return outputs[-1], np.stack([(errors * weight[:, :, None]).sum(1), change], axis=1)
 
 
-def train(inputs: Inputs, rows: Rows, recurrent: bool) -> list[Narx]:
+def train(inputs: NarxInputs, rows: Rows, recurrent: bool) -> list[Narx]:
     """O-NARX, which learns from observed levels; and then, if `recurrent`, R-NARX, which goes on from it."""
     problem, rng = inputs.problem, np.random.default_rng(inputs.problem.seed)
     ends = thinned(rows, MOST_RUNS) + inputs.steps // 2
@@ -96,22 +97,25 @@ def train(inputs: Inputs, rows: Rows, recurrent: bool) -> list[Narx]:
     is_ours = np.isin(nearest_flood(problem.floods, everywhere), nearest_flood(problem.floods, rows))
     own_levels = np.where(is_ours, inputs.scale(problem.table.values[:, inputs.target]), np.nan)
     record = np.append(own_levels, np.nan).astype(np.float32)  # the NaN stands for rows outside the record
-    networks = Networks.random(rain.shape[2], problem.config.search.units or NODES, problem.leads, rng)
+    networks = LeadNetworks.random(rain.shape[2], problem.config.search.units or NODES, problem.leads, rng)
 
-    def gradient(fed_back: bool) -> Networks:
+    def gradient(fed_back: bool) -> LeadNetworks:
         some = rng.integers(len(ends), size=max(BATCH_STEPS // inputs.steps, 16))
         levels = record[inputs.places(ends[some]).clip(-1, len(everywhere))]
-        return loss_and_gradient(networks, rain[:, some], levels, fed_back)[1]
+        _, slopes = loss_and_gradient(networks, rain[:, some], levels, fed_back)
+        return slopes
 
-    trained = []
-    for fed_back, rate in [(False, RATE), (True, RECURRENT_RATE)][: 1 + recurrent]:
-        networks = Networks(*(weight.astype(np.float32) for weight in networks))
+    stages, trained = [(False, RATE)], []
+    if recurrent:
+        stages.append((True, RECURRENT_RATE))
+    for fed_back, rate in stages:
+        networks = LeadNetworks(*(weight.astype(np.float32) for weight in networks))
         adam.minimise(networks, partial(gradient, fed_back), STEPS, rate)
         trained.append(_with_gains(inputs, networks, thinned(rows, MOST_RUNS)))
     return trained
 
 
-def _with_gains(inputs: Inputs, networks: Networks, rows: Rows) -> Narx:
+def _with_gains(inputs: NarxInputs, networks: LeadNetworks, rows: Rows) -> Narx:
     problem = inputs.problem
     simulated, causes = Narx(inputs, networks, np.zeros(0)).simulate(problem.batch(rows, inputs.window))
     errors = inputs.scale(problem.ahead(rows)[..., inputs.target]) - simulated

@@ -3,7 +3,7 @@
 Levels are (steps, batch, leads), scaled to 0.1-0.9, and rain is (steps, batch, inputs).
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -11,7 +11,7 @@ from floodedge.events import Array
 from floodedge_trainer.export.tracing import scan
 
 
-class Networks(NamedTuple):
+class LeadNetworks(NamedTuple):
     """The hidden nodes are tanh and the output is logistic."""
 
     rain: Array  # (inputs, nodes * leads)
@@ -21,16 +21,16 @@ class Networks(NamedTuple):
     offset: Array  # (leads,)
 
     @classmethod
-    def random(cls, inputs: int, nodes: int, leads: int, rng: np.random.Generator) -> "Networks":
+    def random(cls, inputs: int, nodes: int, leads: int, rng: np.random.Generator) -> "LeadNetworks":
         """The networks begin close to passing the fed-back level through, which a river nearly does."""
         shape = (nodes, 1, leads)
         feedback = rng.uniform(0.5, 1.5, shape)
         return cls(
-            0.1 * rng.standard_normal((inputs, nodes * leads)),
-            feedback,
-            rng.normal(-0.3, 0.3, shape),
-            3.5 / (nodes * feedback),
-            np.full(leads, -0.7),
+            rain=0.1 * rng.standard_normal((inputs, nodes * leads)),
+            feedback=feedback,
+            bias=rng.normal(-0.3, 0.3, shape),
+            output=3.5 / (nodes * feedback),
+            offset=np.full(leads, -0.7),
         )
 
     def drive(self, rain: Array) -> Array:
@@ -58,13 +58,13 @@ class Networks(NamedTuple):
             level = self.level(self.hidden(drive, before))
             return level, level
 
-        levels: Array = scan(advance, [start], [self.drive(rain)])[1]
-        return levels
+        _, levels = scan(advance, [start], [self.drive(rain)])
+        return cast(Array, levels)
 
 
 def loss_and_gradient(
-    networks: Networks, rain: Array, levels: Array, recurrent: bool
-) -> tuple[float, Networks]:
+    networks: LeadNetworks, rain: Array, levels: Array, recurrent: bool
+) -> tuple[float, LeadNetworks]:
     """Half the mean squared error on `levels[1:]`, which may have gaps, and its slope for each weight.
 
     If `recurrent`, the networks see only `levels[0]`, and the gradient goes back through their fed-back
@@ -85,7 +85,7 @@ def loss_and_gradient(
             slope[step - 1] += carry[step] * slope[step]
     at_output = (slope * logistic_slope)[:, None]
     at_hidden = at_output * through
-    gradient = Networks(
+    gradient = LeadNetworks(
         rain=np.tensordot(rain, at_hidden, ((0, 1), (0, 2))).reshape(networks.rain.shape),
         feedback=(at_hidden * before[:, None]).sum(0).sum(1, keepdims=True),
         bias=at_hidden.sum(0).sum(1, keepdims=True),

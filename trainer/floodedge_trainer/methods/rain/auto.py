@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from floodedge.events import Array
+from floodedge.events import COLUMNS, Array
 from floodedge.station.models.window import Batch
-from floodedge_trainer.methods.rain.predictors import WINDOW, Predictors
+from floodedge_trainer.methods.rain.predictors import WINDOW, PredictorSets
 from floodedge_trainer.methods.rain.quantiles import (
-    Features,
     QuantileNetwork,
+    RainFeatures,
     Regularisation,
     make_consistent,
     pinball,
@@ -31,6 +31,7 @@ REGULARISATIONS = (
 )
 MOST_HOURS = 12_000
 TRIAL_MEMBERS, MEMBERS = 3, 12
+QUARTILES = [COLUMNS.index(column) for column in ("value", "q25", "q75")]
 TREND = 3  # steps over which the weather's change is taken, and the track carried on
 REACH, EYE = 250.0, 50.0  # km: a typhoon's rain bands, and where its bearing stops mattering
 
@@ -38,24 +39,24 @@ REACH, EYE = 250.0, 50.0  # km: a typhoon's rain bands, and where its bearing st
 class Design(NamedTuple):
     letters: str
     regularisation: Regularisation
-    traits: bool  # among few storms, wind, pressure and radius mostly tell which storm it was
+    traits: bool  # Whether to use wind, pressure and radius. With few storms, they only identify the storm.
 
 
-class Model:
-    def __init__(self, predictors: Predictors, design: Design, members: int, hours: Hours) -> None:
+class QuantileModel:
+    def __init__(self, predictors: PredictorSets, design: Design, members: int, hours: Hours) -> None:
         self._predictors, self._design, self._usual_depth = predictors, design, hours.usual_depth
         seed = predictors.problem.seed
         self._network = QuantileNetwork(
-            self._features(hours.batch), hours, design.regularisation, members, seed
+            self._features(hours.batch), hours, design.regularisation, members=members, seed=seed
         )
 
     def __call__(self, batch: Batch) -> Array:
         """The centre is the mean of the quartiles. Rain is skewed, and the median alone runs too dry."""
         forecast = make_consistent(self._network(self._features(batch)))
-        centre = forecast[..., [0, 2, 3]].mean(3, keepdims=True)
+        centre = forecast[..., QUARTILES].mean(3, keepdims=True)
         return make_consistent(np.concatenate([centre, forecast[..., 1:]], axis=3))
 
-    def _features(self, batch: Batch) -> Features:
+    def _features(self, batch: Batch) -> RainFeatures:
         predictors, letters = self._predictors, self._design.letters
         context = []
         if (typhoon := predictors.typhoon) and "T" in letters:
@@ -63,10 +64,12 @@ class Model:
             context += [values[:, -1] for values in typhoon.traits(batch).values() if self._design.traits]
         if "W" in letters:
             for parts in predictors.weather(batch).values():
-                context += [x for part in parts for x in (part[:, -1], part[:, -1] - part[:, -1 - TREND])]
+                context += [
+                    feature for part in parts for feature in (part[:, -1], part[:, -1] - part[:, -1 - TREND])
+                ]
         before, now = (predictors.rain(batch)[predictors.target][:, lag] for lag in (-2, -1))
         onset = [np.log(now / self._usual_depth + 0.05), np.sqrt(now) - np.sqrt(before)]
-        return Features([*predictors.wetness(batch), *onset], context)
+        return RainFeatures([*predictors.wetness(batch), *onset], context)
 
 
 def _track_features(track: Track) -> list[Array]:
@@ -81,9 +84,9 @@ def _track_features(track: Track) -> list[Array]:
 
 
 def fit(problem: Problem) -> Fit:
-    predictors = Predictors(by_storm(problem))
+    predictors = PredictorSets(by_storm(problem))
     samples = sample(predictors, WINDOW, FOLDS, MOST_HOURS)
-    tried: dict[str, Folded[Model]] = {}
+    tried: dict[str, Folded[QuantileModel]] = {}
     kept: dict[str, Design] = {}
     for letters, hours in samples.items():
         design, tried[letters], loss = _best_design(predictors, letters, hours)
@@ -93,7 +96,7 @@ def fit(problem: Problem) -> Fit:
     richest = [*samples.values()][-1]
     forecasts = {letters: trial(richest) for letters, trial in tried.items()}
     worst_first = sorted(kept, key=lambda letters: -pinball(richest.outcomes, forecasts[letters]))
-    models = {name: Model(predictors, kept[name], MEMBERS, samples[name]) for name in worst_first}
+    models = {name: QuantileModel(predictors, kept[name], MEMBERS, samples[name]) for name in worst_first}
     summary = [
         *compare(predictors, forecasts, richest),
         *(
@@ -102,17 +105,24 @@ def fit(problem: Problem) -> Fit:
             if letters not in kept
         ),
     ]
-    designs = {letters: d.regularisation._asdict() | {"traits": d.traits} for letters, d in kept.items()}
-    return assemble(predictors, models, tried, richest, {"designs": designs}, summary)
+    designs = {
+        letters: design.regularisation._asdict() | {"traits": design.traits}
+        for letters, design in kept.items()
+    }
+    return assemble(
+        predictors, models, held_out=tried, like=richest, details={"designs": designs}, summary=summary
+    )
 
 
-def _best_design(predictors: Predictors, letters: str, hours: Hours) -> tuple[Design, Folded[Model], float]:
-    trials: dict[Design, Folded[Model]] = {}
+def _best_design(
+    predictors: PredictorSets, letters: str, hours: Hours
+) -> tuple[Design, Folded[QuantileModel], float]:
+    trials: dict[Design, Folded[QuantileModel]] = {}
     losses: dict[Design, float] = {}
 
     def best_with(*designs: Design) -> Design:
         for design in designs:
-            trials[design] = Folded(partial(Model, predictors, design, TRIAL_MEMBERS), hours)
+            trials[design] = Folded(partial(QuantileModel, predictors, design, TRIAL_MEMBERS), hours)
             losses[design] = pinball(hours.outcomes, trials[design](hours))
         return min(losses, key=losses.__getitem__)
 

@@ -14,10 +14,10 @@ from floodedge.events import Array
 from floodedge.station.models.model import MAX_WINDOW
 from floodedge.station.models.window import Batch
 from floodedge_trainer.methods.rain import pictures
-from floodedge_trainer.methods.rain.predictors import WINDOW, Predictors, latest
+from floodedge_trainer.methods.rain.predictors import WINDOW, PredictorSets, latest
 from floodedge_trainer.methods.rain.quantiles import LEVELS, make_consistent, pinball
 from floodedge_trainer.methods.rain.rules import Premise, Rules, weighted_quantiles
-from floodedge_trainer.methods.rain.storms import Hours, by_storm, sample
+from floodedge_trainer.methods.rain.storms import DEPTH, TOTAL, Hours, by_storm, sample
 from floodedge_trainer.methods.rain.validation import FOLDS, Folded, assemble, compare, cover
 from floodedge_trainer.problem import Fit, Problem
 
@@ -29,39 +29,41 @@ CONFIDENCES = (0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99)  # of th
 
 
 class RainRules:
-    def __init__(self, predictors: Predictors, width: float, hours: Hours) -> None:
+    def __init__(self, predictors: PredictorSets, width: float, hours: Hours) -> None:
         self._predictors, self._outcomes = predictors, hours.outcomes
         self._rules = Rules(self.premise(predictors, hours.batch), width, "product")
 
     @staticmethod
-    def premise(predictors: Predictors, batch: Batch) -> Premise:
+    def premise(predictors: PredictorSets, batch: Batch) -> Premise:
         rain = predictors.rain(latest(batch, WINDOW))[predictors.target]
         return Premise(np.sqrt(np.stack([rain[:, -1], rain[:, -6:].mean(1)], axis=1)))
 
     def __call__(self, batch: Batch) -> Array:
         weights = self._rules.weights(self.premise(self._predictors, batch))
         return make_consistent(
-            np.stack([_by_lead(weights, self._outcomes[:, i], LEVELS) for i in (0, 1)], axis=1)
+            np.stack(
+                [_by_lead(weights, self._outcomes[:, output], LEVELS) for output in (DEPTH, TOTAL)], axis=1
+            )
         )
 
     def totals(self, batch: Batch, levels: Array) -> Array:
         """(batch, leads, levels): any quantiles of the rain from now to each lead."""
         weights = self._rules.weights(self.premise(self._predictors, batch))
-        return _by_lead(weights, self._outcomes[:, 1], levels)
+        return _by_lead(weights, self._outcomes[:, TOTAL], levels)
 
 
 class TyphoonRules:
-    def __init__(self, predictors: Predictors, beyond: RainRules, width: float, hours: Hours) -> None:
+    def __init__(self, predictors: PredictorSets, beyond: RainRules, width: float, hours: Hours) -> None:
         self._predictors, self._beyond = predictors, beyond
         self._settings = predictors.problem.config.rain_model
         premises = self.premise(predictors, hours.batch)
         self._rules = Rules(premises, width, self._settings.combine)
-        self._depths, self._storm_totals = hours.coming, premises.rain + hours.outcomes[:, 1]
-        # From here on, nearly every rule would conclude with less than has fallen: that the rain is over.
+        self._depths, self._storm_totals = hours.coming, premises.rain + hours.outcomes[:, TOTAL]
+        # Above this total, nearly every rule ends below what has fallen, and would say that the rain is over.
         self._reach = max(float(premises.rain.max()) - width, float(premises.rain.max()) / 2)
 
     @staticmethod
-    def premise(predictors: Predictors, batch: Batch) -> Premise:
+    def premise(predictors: PredictorSets, batch: Batch) -> Premise:
         typhoon, recent = predictors.typhoon, latest(batch, WINDOW)
         assert typhoon
         fallen = predictors.storm_total(batch)[:, None]
@@ -81,7 +83,7 @@ class TyphoonRules:
         depths = np.concatenate([value, _by_lead(weights, self._depths, LEVELS[1:])], axis=2)
         forecast = make_consistent(np.stack([depths, totals], axis=1))
         if self._settings.below_fallen:
-            forecast = np.stack([forecast[:, 0], totals], axis=1)
+            forecast = np.stack([forecast[:, DEPTH], totals], axis=1)
         return np.where(fallen[:, None] > self._reach, self._beyond(batch), forecast)
 
     def totals(self, batch: Batch, levels: Array) -> Array:
@@ -101,12 +103,14 @@ def _by_lead(weights: Array, outcomes: Array, levels: Array) -> Array:
 
 
 def fit(problem: Problem) -> Fit:
-    predictors = Predictors(by_storm(problem), among=("R", "RT"))
+    predictors = PredictorSets(by_storm(problem), among=("R", "RT"))
     longest = min(LONGEST_STORM, MAX_WINDOW * problem.config.station.step // problem.step)
     samples = sample(predictors, longest if predictors.typhoon else WINDOW, FOLDS, MOST_RULES)
     hours = samples["R"]
     grid = _grid(RainRules.premise(predictors, hours.batch), WIDTHS)
-    width, folded = _search_width(problem, "recent rain", partial(RainRules, predictors), grid, hours)
+    width, folded = _search_width(
+        problem, what="recent rain", learn=partial(RainRules, predictors), grid=grid, hours=hours
+    )
     rain_alone = RainRules(predictors, width, hours)
     models: dict[str, RuleBase] = {"R": rain_alone}
     held_out, widths, summary = {"R": folded}, {"R": width}, []
@@ -118,14 +122,16 @@ def fit(problem: Problem) -> Fit:
         hours = samples["RT"]
         premises = TyphoonRules.premise(predictors, hours.batch)
         grid = problem.config.rain_model.rain_width or _grid(premises, STORM_WIDTHS)
-        width, folded = _search_width(problem, "storm total", learn, grid, hours)
+        width, folded = _search_width(problem, what="storm total", learn=learn, grid=grid, hours=hours)
         models["RT"] = TyphoonRules(predictors, rain_alone, width, hours)
         held_out["RT"], widths["RT"] = folded, width
         unit = problem.config.series[predictors.target].unit
         summary.append(f"{len(hours):,} typhoon rules, with a rain width of {width:g} {unit}".rstrip())
     summary += compare(predictors, {letters: model(hours) for letters, model in held_out.items()}, hours)
     summary += _reliability(problem, folded, hours)
-    return assemble(predictors, models, held_out, hours, {"rain_width": widths}, summary)
+    return assemble(
+        predictors, models, held_out=held_out, like=hours, details={"rain_width": widths}, summary=summary
+    )
 
 
 def _grid(premises: Premise, shares: Sequence[float]) -> tuple[float, ...]:
@@ -142,7 +148,7 @@ def _search_width(
     """The grid search: the width whose totals have the least pinball loss on held-out storms."""
     trials: dict[float, Folded[RuleBase]] = {width: Folded(partial(learn, width), hours) for width in grid}
     losses = {
-        width: pinball(hours.outcomes[:, 1], _held_out_totals(trial, hours, LEVELS))
+        width: pinball(hours.outcomes[:, TOTAL], _held_out_totals(trial, hours, LEVELS))
         for width, trial in trials.items()
     }
     listed = ", ".join(f"{width:g}: {loss:.3g}" for width, loss in losses.items())
@@ -161,7 +167,7 @@ def _reliability(problem: Problem, folded: Folded[RuleBase], hours: Hours) -> It
     confidences = np.array(sorted({*CONFIDENCES, *asked}))
     levels = np.concatenate([(1 - confidences) / 2, (1 + confidences) / 2])
     low, high = np.split(_held_out_totals(folded, hours, levels), 2, axis=2)
-    totals = hours.outcomes[:, 1]
+    totals = hours.outcomes[:, TOTAL]
     held = np.array(
         [
             [

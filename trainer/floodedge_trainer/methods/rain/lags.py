@@ -10,7 +10,7 @@ from joblib import Parallel, delayed
 from floodedge.events import Array
 from floodedge.station.models.window import Batch
 from floodedge_trainer import scores
-from floodedge_trainer.methods.rain.predictors import Mask, Predictors
+from floodedge_trainer.methods.rain.predictors import Mask, PredictorSets
 from floodedge_trainer.search import Bits, Index, Task, fingerprint
 
 MOST_LAGS = 3
@@ -21,7 +21,7 @@ Lags = Mapping[str, int]  # by variable; 2 is the present value and the one befo
 Variables = Mapping[str, list[Array]]  # each in one or two parts of (batch, steps)
 
 
-def variables(predictors: Predictors, letters: str, batch: Batch) -> Variables:
+def variables(predictors: PredictorSets, letters: str, batch: Batch) -> Variables:
     found = {name: [depths] for name, depths in predictors.rain(batch).items()}
     if (typhoon := predictors.typhoon) and "T" in letters:
         found |= {name: [values] for name, values in typhoon.traits(batch).items()}
@@ -99,4 +99,11 @@ class Trial:
         genes = [f"{variable} +{count}" for variable in self.found for count in (2, 1)]
         everything = lagged(self.found, dict.fromkeys(self.found, MOST_LAGS))
         key = fingerprint(everything, self.depths, np.array(self.splits), make(1).get_params())
-        return Task(name, genes, INDICES, objective, key, np.array([*map(encode, starts)]))
+        return Task(
+            name,
+            genes,
+            indices=INDICES,
+            objective=objective,
+            key=key,
+            starts=np.array([*map(encode, starts)]),
+        )

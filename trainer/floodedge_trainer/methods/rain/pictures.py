@@ -80,7 +80,7 @@ def _lead(problem: Problem, lead: int) -> str:
 def _save(problem: Problem, figure: Figure, kind: str, title: str) -> Path:
     assert problem.workspace
     target = problem.targets[0]
-    simulated = " (simulated)" * problem.config.station.simulated
+    simulated = " (simulated)" if problem.config.station.simulated else ""
     figure.suptitle(f"{target}{simulated}: {title}", parse_math=False)
     picture = io.BytesIO()
     figure.savefig(picture, format="png", dpi=100)

@@ -1,7 +1,7 @@
-"""The predictor sets: rain (R), with the typhoon (T), with the weather (W), or with both. All traced.
+"""The predictor sets: rain (R), with the typhoon (T), with the weather (W), or with both.
 
 A model is fitted for each set that the station has. Each forecast comes from the richest set whose
-series are reporting, so that outside a typhoon it goes on without one.
+series are reporting, so forecasts go on outside a typhoon. All of this code is traced into the model file.
 """
 
 from collections.abc import Mapping, Sequence
@@ -24,12 +24,16 @@ BEARINGS = ("deg", "degree", "degrees", "°")
 Mask = NDArray[np.bool_]
 
 
-class Predictors:
+class PredictorSets:
     def __init__(self, problem: Problem, among: Sequence[str] = SETS) -> None:
         self.problem, self.target = problem, problem.targets[0]
         self._weather = problem.columns("weather")
         storm = problem.columns("storm", "storm_latitude", "storm_longitude")
-        configured = "R" + "T" * bool(storm) + "W" * bool(self._weather)
+        configured = "R"
+        if storm:
+            configured += "T"
+        if self._weather:
+            configured += "W"
         wanted = problem.config.rain_model.predictors or configured
         for letter, kind in (("T", "storm"), ("W", "weather")):
             if letter in wanted and letter not in configured:

@@ -29,7 +29,7 @@ class SupportVectors:
 
 @dataclass(frozen=True)
 class Forest:
-    leaf: int  # the fewest hours in one
+    leaf: int  # the fewest hours in a leaf
     share: float  # of the inputs, offered at each split
 
     def make(self, inputs: int, trees: int, seed: int) -> Any:
@@ -49,7 +49,7 @@ SETTINGS: dict[str, Sequence[Setting]] = {
 }
 
 
-class Regression:
+class LagRegression:
     def __init__(
         self,
         read: Callable[[Batch], Variables],
@@ -86,5 +86,5 @@ class Regression:
         """(variables, leads): each variable's share of the squared error that a forest's splits removed."""
         leads = [*zip(self._estimators, self._owners, strict=True)]
         return np.array(
-            [[f.feature_importances_[own == name].sum() for f, own in leads] for name in self.names]
+            [[forest.feature_importances_[own == name].sum() for forest, own in leads] for name in self.names]
         )

@@ -8,13 +8,14 @@ from floodedge.errors import DataError
 from floodedge.events import Array
 from floodedge.station.models.window import Batch
 from floodedge_trainer.floods import Rows
-from floodedge_trainer.methods.rain.predictors import Mask, Predictors
+from floodedge_trainer.methods.rain.predictors import Mask, PredictorSets
 from floodedge_trainer.problem import Problem
 
-SAME_STORM = 72  # steps of silence after which a name is another storm's
+SAME_STORM = 72  # After this many steps without a bulletin, the same name counts as a new storm.
 STILL_WET = 6  # steps
 DRY_SHARE = 0.25  # of a thinned sample
 FEWEST_HOURS = 30
+DEPTH, TOTAL = 0, 1  # the two outputs of a rain model: each step's depth, and the running total
 
 
 @dataclass(frozen=True)
@@ -28,14 +29,22 @@ class Hours:
     @classmethod
     def at(cls, problem: Problem, rows: Rows, window: int, folds: int) -> "Hours":
         coming = problem.observed(rows)[:, 0]
-        return cls(rows, problem.batch(rows, window), coming, problem.folds(folds)[rows], folds)
+        return cls(
+            rows, problem.batch(rows, window), coming, folds=problem.folds(folds)[rows], fold_count=folds
+        )
 
     def __len__(self) -> int:
         return len(self.rows)
 
     def __getitem__(self, chosen: Mask | Rows | slice) -> "Hours":
         batch = Batch(*(array[chosen] for array in self.batch))
-        return Hours(self.rows[chosen], batch, self.coming[chosen], self.folds[chosen], self.fold_count)
+        return Hours(
+            rows=self.rows[chosen],
+            batch=batch,
+            coming=self.coming[chosen],
+            folds=self.folds[chosen],
+            fold_count=self.fold_count,
+        )
 
     @property
     def outcomes(self) -> Array:
@@ -44,7 +53,7 @@ class Hours:
 
     @property
     def usual_depth(self) -> float:
-        """Of a wet step. It makes the settings independent of the unit and the climate."""
+        """The mean depth of a wet step. It makes the settings independent of the unit and the climate."""
         return float(self.coming[self.coming > 0].mean())
 
     def splits(self) -> list[Mask]:
@@ -70,7 +79,7 @@ def _named(problem: Problem, column: int) -> list[range]:
     return [range(storm[0], storm[-1] + 1) for storm in np.split(rows, starts) if len(storm)]
 
 
-def sample(predictors: Predictors, window: int, folds: int, most: int) -> dict[str, Hours]:
+def sample(predictors: PredictorSets, window: int, folds: int, most: int) -> dict[str, Hours]:
     """For each predictor set that the record can teach, up to `most` hours in which it was reporting."""
     problem = predictors.problem
     rain, rows = problem.table[predictors.target], problem.usable_rows

@@ -16,10 +16,10 @@ from floodedge.station.models.window import Batch
 from floodedge.times import format_duration
 from floodedge_trainer.methods.rain import pictures
 from floodedge_trainer.methods.rain.lags import MOST_LAGS, Lags, Trial, decode, variables
-from floodedge_trainer.methods.rain.predictors import WINDOW, Predictors
+from floodedge_trainer.methods.rain.predictors import WINDOW, PredictorSets
 from floodedge_trainer.methods.rain.quantiles import (
-    Features,
     QuantileNetwork,
+    RainFeatures,
     Regularisation,
     make_consistent,
 )
@@ -28,7 +28,7 @@ from floodedge_trainer.methods.rain.regressors import (
     MOST_TREES,
     SETTINGS,
     TRIAL_TREES,
-    Regression,
+    LagRegression,
     Setting,
 )
 from floodedge_trainer.methods.rain.storms import Hours, by_storm, sample
@@ -55,11 +55,17 @@ class Banded:
     """A regression with its totals and quantiles."""
 
     def __init__(
-        self, predictors: Predictors, regression: Regression, folded: Folded[Regression], hours: Hours
+        self,
+        predictors: PredictorSets,
+        regression: LagRegression,
+        folded: Folded[LagRegression],
+        hours: Hours,
     ) -> None:
         self._predictors, self.regression, self.folded = predictors, regression, folded
         features = self._features(hours.batch, folded(hours))
-        self._network = QuantileNetwork(features, hours, Regularisation(1.0, 0.0), 3, predictors.problem.seed)
+        self._network = QuantileNetwork(
+            features, hours, Regularisation(decay=1.0, noise=0.0), members=3, seed=predictors.problem.seed
+        )
 
     def __call__(self, batch: Batch) -> Array:
         return self._around(self.regression(batch), batch)
@@ -73,10 +79,10 @@ class Banded:
             np.concatenate([values, self._network(self._features(batch, depths))[..., 1:]], axis=3)
         )
 
-    def _features(self, batch: Batch, depths: Array) -> Features:
+    def _features(self, batch: Batch, depths: Array) -> RainFeatures:
         # The root of almost nothing would magnify rounding errors.
         roots = [np.sqrt(depths[:, lead] + 0.01) for lead in range(depths.shape[1])]
-        return Features([*self._predictors.wetness(batch), *roots])
+        return RainFeatures([*self._predictors.wetness(batch), *roots])
 
 
 def _fit(problem: Problem, method: str) -> Fit:
@@ -85,20 +91,23 @@ def _fit(problem: Problem, method: str) -> Fit:
             f"{method} needs a search for each lead, and takes up to {MOST_LEADS}, not {problem.leads}; "
             "shorten station.horizon, or use auto"
         )
-    predictors = Predictors(by_storm(problem))
+    predictors = PredictorSets(by_storm(problem))
     samples = sample(predictors, WINDOW, FOLDS, MOST_HOURS)
     richest, hours = [*samples.items()][-1]
     trials = _trials(predictors, richest, hours)
     setting = _calibrate(problem, method, trials[len(trials) // 2])
-    lags = [_search(problem, method, setting, lead, trial) for lead, trial in enumerate(trials, 1)]
+    lags = [
+        _search(problem, method, setting=setting, lead=lead, trial=trial)
+        for lead, trial in enumerate(trials, 1)
+    ]
     trees = int(np.clip(ALL_TREES // (len(samples) * problem.leads), FEWEST_TREES, MOST_TREES))
     make = partial(setting.make, trees=trees, seed=problem.seed)
     models = {}
     for letters, own in samples.items():
         kept = lags if letters == richest else [_fewer(predictors, letters, own, chosen) for chosen in lags]
-        learn = partial(Regression, partial(variables, predictors, letters), kept, make)
+        learn = partial(LagRegression, partial(variables, predictors, letters), kept, make)
         models[letters] = Banded(predictors, learn(own), Folded(learn, own), own)
-    importance = _importance(problem, method, models[richest], lags, hours)
+    importance = _importance(problem, method, model=models[richest], lags=lags, hours=hours)
     names = models[richest].regression.names
     summary = [
         *_lag_table(problem, lags, next(iter(importance.values()))),
@@ -107,13 +116,20 @@ def _fit(problem: Problem, method: str) -> Fit:
     if problem.workspace:
         summary.append(f"Variable importance: {pictures.importance(problem, method, names, importance)}")
     held_out = {letters: model.held_out for letters, model in models.items()}
-    return assemble(predictors, models, held_out, hours, {"lags": lags, "setting": asdict(setting)}, summary)
+    return assemble(
+        predictors,
+        models,
+        held_out=held_out,
+        like=hours,
+        details={"lags": lags, "setting": asdict(setting)},
+        summary=summary,
+    )
 
 
-def _trials(predictors: Predictors, letters: str, hours: Hours) -> list[Trial]:
+def _trials(predictors: PredictorSets, letters: str, hours: Hours) -> list[Trial]:
     problem = predictors.problem
     folds = PAPER_FOLDS if problem.config.search.budget == "paper" else SEARCH_FOLDS
-    splits = Hours.at(problem, hours.rows, 1, folds).splits()
+    splits = Hours.at(problem, hours.rows, window=1, folds=folds).splits()
     whole = variables(predictors, letters, hours.batch)
     found = {name: [part[:, -MOST_LAGS:] for part in parts] for name, parts in whole.items()}
     return [
@@ -131,8 +147,9 @@ def _starts(problem: Problem, trial: Trial) -> list[Lags]:
 def _calibrate(problem: Problem, method: str, trial: Trial) -> Setting:
     def error(setting: Setting) -> float:
         make = partial(setting.make, trees=TRIAL_TREES, seed=problem.seed)
-        absolute, efficiency = trial.score(make, _starts(problem, trial)[0])
-        return absolute * float(np.sqrt(1 - efficiency))  # MAE times RMSE, but for a constant
+        with_all_variables, _ = _starts(problem, trial)
+        absolute, efficiency = trial.score(make, with_all_variables)
+        return absolute * float(np.sqrt(1 - efficiency))  # This is proportional to MAE times RMSE.
 
     setting = min(SETTINGS[method], key=error)
     problem.on_progress(
@@ -159,7 +176,7 @@ def _search(problem: Problem, method: str, setting: Setting, lead: int, trial: T
     return decode(trial.found, front.bits[front.pick() if has_river else front.pick(settings.pick)])
 
 
-def _fewer(predictors: Predictors, letters: str, hours: Hours, lags: Lags) -> Lags:
+def _fewer(predictors: PredictorSets, letters: str, hours: Hours, lags: Lags) -> Lags:
     """A smaller set's lags: as the search chose them, but with all of the rain's."""
     batch = hours[:1].batch
     rain = predictors.rain(batch)
@@ -169,7 +186,7 @@ def _fewer(predictors: Predictors, letters: str, hours: Hours, lags: Lags) -> La
 def _importance(
     problem: Problem, method: str, model: Banded, lags: Sequence[Lags], hours: Hours
 ) -> dict[str, Array]:
-    """By measure, (variables, leads) in per cent."""
+    """By measure, (variables, leads) in per cent. Shuffling is Breiman's (2001) permutation importance."""
     rng = np.random.default_rng(problem.seed)
     shuffled = model.folded.apply(lambda regression, batch: regression.shuffled(batch, rng), hours)
     plain = np.mean((model.folded(hours) - hours.coming) ** 2, 0)

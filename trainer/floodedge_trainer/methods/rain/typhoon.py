@@ -80,6 +80,7 @@ class Typhoon:
         return {self._names[column]: _held(batch, column, in_storm) for column in self._traits}
 
     def track(self, batch: Batch) -> Track:
+        """The distance is by the haversine formula, and the direction is the great circle's first bearing."""
         in_storm = self.duration(batch)
         latitude, longitude = (_held(batch, column, in_storm) for column in self._position)
         here, there = self._latitude * RADIAN, latitude * RADIAN
@@ -93,7 +94,7 @@ class Typhoon:
         earlier = np.maximum(np.arange(in_storm.shape[1]) - MOTION_STEPS, 0)
         elapsed = (in_storm.cumsum(1) - 1).clip(1, MOTION_STEPS)
         eastward, northward = ((part - part[:, earlier]) / elapsed for part in (east, north))
-        return Track(distance, east, north, eastward, northward)
+        return Track(distance, east, north=north, eastward=eastward, northward=northward)
 
 
 def _held(batch: Batch, column: int, in_storm: Array) -> Array:

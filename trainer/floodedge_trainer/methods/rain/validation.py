@@ -9,8 +9,8 @@ from floodedge.events import Array
 from floodedge.station.models.window import Batch
 from floodedge.times import format_duration
 from floodedge_trainer import scores
-from floodedge_trainer.methods.rain.predictors import Predictors
-from floodedge_trainer.methods.rain.storms import Hours
+from floodedge_trainer.methods.rain.predictors import PredictorSets
+from floodedge_trainer.methods.rain.storms import DEPTH, TOTAL, Hours
 from floodedge_trainer.problem import Fit
 
 FOLDS = 5
@@ -43,7 +43,7 @@ class Folded(Generic[Learnt]):
 
 
 def assemble(
-    predictors: Predictors,
+    predictors: PredictorSets,
     models: Mapping[str, Forecaster],
     held_out: Mapping[str, Callable[[Hours], Array]],
     like: Hours,
@@ -60,10 +60,18 @@ def assemble(
     storms = Hours.at(problem, rows, window, like.fold_count)
     forecast = predictors.richest(storms.batch, {letters: held_out[letters](storms) for letters in models})
     outputs = [predictors.target, problem.config.series[predictors.target].total]
-    return Fit(predict, window, outputs, rows, forecast[..., 0], details | {"sets": [*models]}, summary)
+    return Fit(
+        predict,
+        window,
+        outputs=outputs,
+        rows=rows,
+        held_out=forecast[..., 0],
+        details=details | {"sets": [*models]},
+        summary=summary,
+    )
 
 
-def compare(predictors: Predictors, forecasts: Mapping[str, Array], hours: Hours) -> Iterator[str]:
+def compare(predictors: PredictorSets, forecasts: Mapping[str, Array], hours: Hours) -> Iterator[str]:
     """A table of the predictor sets' held-out forecasts, all of the same hours."""
     problem = predictors.problem
     unit = problem.config.series[predictors.target].unit or "its unit"
@@ -72,7 +80,8 @@ def compare(predictors: Predictors, forecasts: Mapping[str, Array], hours: Hours
     for lead in np.unique(np.linspace(0, problem.leads - 1, 3).round().astype(int)).tolist():
         depth, total = hours.outcomes[:, :, lead].T
         for letters, forecast in forecasts.items():
-            value, low, high = forecast[:, 0, lead, 0], forecast[:, 1, lead, 1], forecast[:, 1, lead, -1]
+            value, *_ = forecast[:, DEPTH, lead].T
+            _, low, _, _, high = forecast[:, TOTAL, lead].T
             yield (
                 f"{format_duration((lead + 1) * problem.step):>8} {letters:>5} "
                 f"{np.abs(value - depth).mean():8.3g} {scores.efficiency(depth, value):6.2f} "
@@ -81,6 +90,6 @@ def compare(predictors: Predictors, forecasts: Mapping[str, Array], hours: Hours
 
 
 def cover(outcome: Array, low: Array, high: Array, hours: Hours) -> float:
-    """The share inside an interval, give or take far less than a gauge can resolve."""
+    """The share of outcomes inside an interval. The slack is far less than a gauge can resolve."""
     slack = hours.usual_depth / 200
     return float(np.mean((low - slack <= outcome) & (outcome <= high + slack)))

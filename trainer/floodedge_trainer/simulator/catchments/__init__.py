@@ -1,6 +1,6 @@
 """Simulated catchments of every kind, each drawn at random, on which the built-in model is trained.
 
-They are meant to span what real sites do and how real gauges fail, and no one of them is a real place.
+They are meant to span what real sites do and how real gauges fail, and none of them is a real place.
 """
 
 from typing import NamedTuple
@@ -15,17 +15,17 @@ from floodedge_trainer.simulator.catchments.runoff import Basin, regulated
 from floodedge_trainer.simulator.catchments.sampler import Sampler
 
 STEPS = {1: 1, 2: 1, 5: 6, 10: 12, 15: 14, 30: 10, 60: 48, 120: 2, 180: 4, 360: 2}  # minutes, and how often
-FINE = 2  # steps of the simulation in one of the gauges, so that a river can answer within a step
+FINE = 2  # The simulation takes this many steps per reading, so that a river can respond within one reading.
 
 
-class Catchment(NamedTuple):
+class SimulatedCatchment(NamedTuple):
     step: int
     kinds: list[str]
     units: list[str]
     values: Array  # (steps, gauges), the target first; NaN where a gauge failed
 
 
-def random_catchment(rng: np.random.Generator, steps: int) -> Catchment:
+def random_catchment(rng: np.random.Generator, steps: int) -> SimulatedCatchment:
     step = MINUTE * int(rng.choice(list(STEPS), p=np.array([*STEPS.values()]) / sum(STEPS.values())))
     sampler = Sampler(rng, steps * FINE, step / FINE / HOUR)
     rain = storms(sampler)
@@ -33,11 +33,11 @@ def random_catchment(rng: np.random.Generator, steps: int) -> Catchment:
     flow, rivers = basin.flow(rain), []
     for _ in range(int(rng.choice(5, p=[0.6, 0.14, 0.12, 0.08, 0.06]))):
         tributary = basin.smaller().flow(nearby(sampler, rain, sampler.log_uniform(0.1, 0.7)))
-        tributary = regulated(sampler, tributary, 0.5)
+        tributary = regulated(sampler, tributary, likelihood=0.5)
         rivers.append(tributary)
         if sampler.chance(0.85):
             flow = flow + sampler.log_uniform(0.15, 5) * basin.reach(tributary)
-    flow = regulated(sampler, flow, 1)
+    flow = regulated(sampler, flow, likelihood=1)
     if rivers and sampler.chance(0.15):
         rivers[-1] = basin.reach(flow)  # a gauge downstream
     tidal = sampler.chance(0.11)
@@ -47,4 +47,4 @@ def random_catchment(rng: np.random.Generator, steps: int) -> Catchment:
     for _ in range(int(rng.choice(5, p=[0.09, 0.49, 0.18, 0.16, 0.08]))):
         gauges.append(("rain", "mm", rain_gauge(sampler, nearby(sampler, rain, error), FINE)))
     kinds, units, columns = zip(*gauges, strict=True)
-    return Catchment(step, list(kinds), list(units), np.column_stack(columns))
+    return SimulatedCatchment(step, list(kinds), list(units), np.column_stack(columns))

@@ -29,7 +29,8 @@ def river_gauge(
     coarse = Sampler(sampler.rng, sampler.length // fine, sampler.hours * fine)
     values = _measured(coarse, true[fine - 1 :: fine], is_flow)
     if sampler.chance(0.3):
-        values[coarse.spells(4 if is_target else 6, 1, 40 if is_target else 600)] = np.nan
+        count, longest = (4, 40) if is_target else (6, 600)
+        values[coarse.spells(count, shortest=1, longest=longest)] = np.nan
     if is_flow:
         return "flow", "", values * sampler.log_uniform(0.1, 3000)
     return "level", "m" if sampler.chance(0.9) else "", values * sampler.log_uniform(0.15, 6)
@@ -83,6 +84,7 @@ def rain_gauge(sampler: Sampler, rain: Array, fine: int) -> Array:
     tip = sampler.rng.choice([0.01, 0.1, 0.2, 0.25, 0.5, 1.0], p=[0.3, 0.2, 0.2, 0.15, 0.1, 0.05])
     depths: Array = np.diff(np.floor(rain.cumsum()[fine - 1 :: fine] / tip), prepend=0) * tip
     if sampler.chance(0.3):  # a dead gauge, or a blocked one
-        failed = Sampler(sampler.rng, len(depths), sampler.hours * fine).spells(4, 2, 500)
+        coarse = Sampler(sampler.rng, len(depths), sampler.hours * fine)
+        failed = coarse.spells(count=4, shortest=2, longest=500)
         depths[failed] = np.nan if sampler.chance(0.7) else 0
     return depths

@@ -104,7 +104,7 @@ def _with_snow(sampler: Sampler, rain: Array) -> Array:
 
 
 def regulated(sampler: Sampler, flow: Array, likelihood: float) -> Array:
-    """A flow as a lake, gates, a power station, pumps or a town's day may change it."""
+    """The flow after chance changes by a lake, gates, a power station, pumps or a town's daily water use."""
     flow = _scaled(flow)
     if sampler.chance(0.08 * likelihood):  # a lake, whose gates are set now and then
         lake = sampler.log_uniform(30, 400)
@@ -125,7 +125,7 @@ def regulated(sampler: Sampler, flow: Array, likelihood: float) -> Array:
         )
         released = smoothed(1.0 * (running > sampler.uniform(0, 1.5)), sampler.log_uniform(0.5, 8))
         flow = flow + sampler.log_uniform(0.02, 0.4) * released
-    if sampler.chance(0.2 * likelihood):  # a town's day, or the sun on the valley
+    if sampler.chance(0.2 * likelihood):  # a daily cycle, from a town's water use or from the sun
         flow = flow + sampler.log_uniform(0.003, 0.1) * (1.5 + sampler.wave(24) + 0.5 * sampler.wave(12))
     return _scaled(flow)
 

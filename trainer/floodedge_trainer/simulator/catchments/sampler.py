@@ -31,7 +31,7 @@ class Sampler:
         return math.exp(self.uniform(math.log(low), math.log(high)))
 
     def noise(self, memory: float) -> Array:
-        """A series of unit variance that forgets over `memory` steps."""
+        """An AR(1) series of unit variance, whose autocorrelation falls to 1/e in `memory` steps."""
         kept = math.exp(-1 / memory)
         shocks = self.rng.standard_normal(self.length) * math.sqrt(1 - kept**2)
         noise: Array = lfilter([1], [1, -kept], shocks, zi=[kept * self.rng.standard_normal()])[0]
