@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,10 +16,15 @@ from floodedge.times import DAY, EARLIEST, format_duration
 from floodedge_trainer import scores
 from floodedge_trainer.problem import spread_leads
 
-LEAST_GAIN = 0.02  # of the error; less is not worth a change
-WARM_UP = 2 * DAY  # beyond a model's window, for the quality checks
+LEAST_GAIN = 0.02  # A new model must remove this share of the error to be worth a change.
+WARM_UP = 2 * DAY  # A replay starts this long before the model's window, so that the quality checks settle.
 
-Span = tuple[int, int]  # the first and last times
+
+class Flood(NamedTuple):
+    """The times at which a flood begins and ends."""
+
+    first: int
+    last: int
 
 
 @dataclass(frozen=True)
@@ -54,7 +60,9 @@ class Comparison:
         return int(np.sum(np.isfinite(self.present[:, 0]) & np.isnan(self.new[:, 0])))
 
     def lines(self) -> Iterator[str]:
-        errors = np.column_stack([self.errors(one) for one in (self.present, self.new, self.no_change)])
+        errors = np.column_stack(
+            [self.errors(forecast) for forecast in (self.present, self.new, self.no_change)]
+        )
         yield f"{self.target.name} (RMSE in {self.target.unit or 'its unit'}):"
         yield f"{'lead':>8} {'present':>10} {'new':>10} {'no change':>10}"
         for lead in spread_leads(len(errors)):
@@ -81,7 +89,7 @@ def objection(comparisons: Sequence[Comparison]) -> str | None:
 
 
 def compare(
-    config: Config, record: Record, table: Table, floods: Sequence[Span], present: Model | None, new: Model
+    config: Config, record: Record, table: Table, floods: Sequence[Flood], present: Model | None, new: Model
 ) -> list[Comparison]:
     """Without a `present` model, the new model is compared with the built-in one."""
     issued = [_forecasts(config, model, record, floods) for model in (present, new)]
@@ -100,12 +108,12 @@ def excerpt(record: Record, first: int = EARLIEST, *, last: int) -> Record:
     return Record(
         {name: within(column) for name, column in record.columns.items()},
         [forecast for forecast in record.rain_forecasts if first <= forecast.time <= last],
-        [item for item in record.logged if first <= item.time <= last],
+        [given for given in record.logged if first <= given.time <= last],
     )
 
 
 def _forecasts(
-    config: Config, model: Model | None, record: Record, floods: Sequence[Span]
+    config: Config, model: Model | None, record: Record, floods: Sequence[Flood]
 ) -> dict[str, dict[int, Forecast]]:
     issued: dict[str, dict[int, Forecast]] = {}
     if model and not model.history:
@@ -114,7 +122,7 @@ def _forecasts(
         taught = EARLIEST
         if model:
             taught = max(history.times[-1] for history in model.history.values()) - model.memory
-        runs = [(min(taught, floods[0][0] - WARM_UP), floods[0][0], floods[-1][1])]
+        runs = [(min(taught, floods[0].first - WARM_UP), floods[0].first, floods[-1].last)]
     for since, first, last in runs:
         for event in replay(config, model, excerpt(record, since, last=last), start=first):
             if isinstance(event, Forecast) and any(start <= event.issued <= end for start, end in floods):
@@ -125,7 +133,7 @@ def _forecasts(
 def _comparison(
     target: Series,
     table: Table,
-    floods: Sequence[Span],
+    floods: Sequence[Flood],
     present: dict[int, Forecast],
     new: dict[int, Forecast],
 ) -> Comparison | None:
@@ -141,7 +149,15 @@ def _comparison(
     truth = _observed(target, table, times[:, None] + step * np.arange(leads + 1), step)
     flood = np.searchsorted([last for _, last in floods], times).astype(float)
     no_change = np.repeat(truth[:, :1], leads, axis=1)
-    return Comparison(target, step, flood, truth[:, 1:], no_change, central(present), central(new))
+    return Comparison(
+        target,
+        step,
+        floods=flood,
+        observed=truth[:, 1:],
+        no_change=no_change,
+        present=central(present),
+        new=central(new),
+    )
 
 
 def _observed(target: Series, table: Table, times: np.ndarray, step: int) -> Array:

@@ -75,7 +75,8 @@ def train_fleet(
 
     def collect() -> Iterator[Outcome]:
         for future in wait(running, return_when=FIRST_COMPLETED).done:
-            yield _save_result(output, *running.pop(future), _result_of(future))
+            name, digest = running.pop(future)
+            yield _save_result(output, name, digest, _result_of(future))
 
     for station in stations:
         try:
@@ -103,7 +104,7 @@ def _result_of(future: Future[Result]) -> Result:
 
 def _save_result(output: Path, name: str, digest: str, result: Result) -> Outcome:
     write_atomically(output / f"{name}.log", result.log.encode())
-    last_line = result.log.strip().rpartition("\n")[2]
+    last_line = result.log.strip().split("\n")[-1]
     if result.model is None:
         return Outcome(name, "failed", last_line.removeprefix("Error: "))
     write_atomically(output / f"{name}.model", result.model)

@@ -18,7 +18,7 @@ from floodedge.records import Record
 from floodedge.records.playback import Table, tabulate
 from floodedge.station.models.model import Model
 from floodedge.times import DAY, format_time, parse_time
-from floodedge_deploy.comparison import Span, compare, excerpt, objection
+from floodedge_deploy.comparison import Flood, compare, excerpt, objection
 from floodedge_trainer.floods import SMALLEST, find_floods
 from floodedge_trainer.problem import describe
 from floodedge_trainer.training import FEWEST_FLOODS, train
@@ -27,12 +27,12 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Recommendation:
     report: str
     better_model: bytes | None = None
 
 
-def retrain(config: Config, record: Record, present: Model | None, method: str, seed: int) -> Verdict:
+def retrain(config: Config, record: Record, present: Model | None, method: str, seed: int) -> Recommendation:
     """Without a `present` model, the new model is compared with the built-in one."""
     if present:
         present.check_fits(config)
@@ -40,35 +40,45 @@ def retrain(config: Config, record: Record, present: Model | None, method: str, 
     floods = _floods(config, table, present)
     if not present:
         if len(floods) <= FEWEST_FLOODS:
-            return Verdict(
+            return Recommendation(
                 f"Training needs {FEWEST_FLOODS} floods and a later one to judge it by, and the record has "
                 f"{len(floods)}. Keep the built-in model, which goes on learning."
             )
         trial = floods[FEWEST_FLOODS:][(len(floods) - FEWEST_FLOODS) // 2 :]
-        return _train_and_compare(config, record, table, trial, None, method, seed)
+        return _train_and_compare(
+            config, record, table=table, trial=trial, present=None, method=method, seed=seed
+        )
     since, until = (parse_time(present.manifest[key], UTC) for key in ("trained_from", "trained_to"))
-    unseen = [flood for flood in floods if flood[0] > until]
+    unseen = [flood for flood in floods if flood.first > until]
     if not unseen:
-        return Verdict(
+        return Recommendation(
             f"There has been no flood since {format_time(until)}, where the training of {present.name} "
             "ended, so no new model can be judged fairly. Keep the present one."
         )
     if table.start > since + DAY:
         log.warning("The present model learnt from %s on; give that history too.", format_time(since))
-    return _train_and_compare(config, record, table, unseen[len(unseen) // 2 :], present, method, seed)
+    return _train_and_compare(
+        config,
+        record,
+        table=table,
+        trial=unseen[len(unseen) // 2 :],
+        present=present,
+        method=method,
+        seed=seed,
+    )
 
 
 def _train_and_compare(
     config: Config,
     record: Record,
     table: Table,
-    trial: list[Span],
+    trial: list[Flood],
     present: Model | None,
     method: str,
     seed: int,
-) -> Verdict:
-    new, content = _train_until(config, record, trial[0][0] - table.step, method, seed)
-    comparisons = compare(config, record, table, trial, present, new)
+) -> Recommendation:
+    new, content = _train_until(config, record, last=trial[0].first - table.step, method=method, seed=seed)
+    comparisons = compare(config, record, table=table, floods=trial, present=present, new=new)
     lines = [
         f"Present model: {present.name}, trained to {present.manifest['trained_to']}"
         if present
@@ -79,19 +89,21 @@ def _train_and_compare(
         *(line for comparison in comparisons for line in comparison.lines()),
     ]
     if reason := objection(comparisons):
-        return Verdict("\n".join([*lines, f"Keep the present model. The new one is no better: {reason}."]))
-    return Verdict("\n".join([*lines, "The new model is better, and is recommended."]), content)
+        return Recommendation(
+            "\n".join([*lines, f"Keep the present model. The new one is no better: {reason}."])
+        )
+    return Recommendation("\n".join([*lines, "The new model is better, and is recommended."]), content)
 
 
-def _floods(config: Config, table: Table, present: Model | None) -> list[Span]:
-    """The trainer takes the largest rises however small. A trial needs ones that matter at this gauge."""
+def _floods(config: Config, table: Table, present: Model | None) -> list[Flood]:
+    """The floods that matter at this gauge. `find_floods` alone gives the largest rises, however small."""
     if not config.targets:
         raise DataError("no series is a target; add target = true to the one to forecast")
     target = min(config.targets, key=lambda series: not series.is_river)
     values, times = table[target.name], table.times.tolist()
     signal = present.signals[target.name] if present else describe(config, table, target.name)
     return [
-        (times[rows[0]], times[rows[-1]])
+        Flood(first=times[rows[0]], last=times[rows[-1]])
         for rows in find_floods(values, config.station.leads)
         if _range_of(values[rows]) >= SMALLEST * (signal.high - signal.typical)
     ]

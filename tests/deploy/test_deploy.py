@@ -38,13 +38,15 @@ def test_refusals_reach_the_sender_and_outlive_a_restart(brook, site, mosquitto,
     daemon = launch(site.path, "--broker", mosquitto.url).start()
     make_key(tmp_path / "other.key")
     with pytest.raises(UpdateError, match=r"brook refused.*another key"):
-        remote.send(config, brook.good.content, tmp_path / "other.key", None, 30)
-    assert brook.good.name in remote.send(config, brook.good.content, brook.key_path, 7, 30)
+        remote.send(config, model=brook.good.content, key=tmp_path / "other.key", version=None, wait=30)
+    assert brook.good.name in remote.send(
+        config, model=brook.good.content, key=brook.key_path, version=7, wait=30
+    )
     assert "cryptography" not in Path(f"/proc/{daemon.process.pid}/maps").read_text()
 
     daemon.stop()
     with pytest.raises(UpdateError, match="brook is offline"):
-        remote.send(config, None, brook.key_path, 8, 0.5)
+        remote.send(config, model=None, key=brook.key_path, version=8, wait=0.5)
     daemon.start()
     assert client.wait("/answer", lambda answer: answer["version"] == 8)["model"] == brook.poor.name
 
@@ -59,14 +61,26 @@ def test_updates_are_off_without_a_public_key(brook, site, mosquitto, connect, l
     launch(site.path, "--broker", mosquitto.url).start()
     connect(mosquitto.port).wait("/status")
     with pytest.raises(UpdateError, match=r"online.*updates\.public_key"):
-        remote.send(site.config.with_flags(broker=mosquitto.url), brook.good.content, brook.key_path, 1, 1)
+        remote.send(
+            config=site.config.with_flags(broker=mosquitto.url),
+            model=brook.good.content,
+            key=brook.key_path,
+            version=1,
+            wait=1,
+        )
     assert site.model.read_bytes() == brook.poor.content
 
 
 def test_the_largest_model_gets_through_and_a_larger_is_not_sent(brook, site, mosquitto, launch):
     def send(size):
         padded = brook.good.content.rjust(size, b"\0")  # a zip file may follow anything
-        return remote.send(site.config.with_flags(broker=mosquitto.url), padded, brook.key_path, None, 30)
+        return remote.send(
+            config=site.config.with_flags(broker=mosquitto.url),
+            model=padded,
+            key=brook.key_path,
+            version=None,
+            wait=30,
+        )
 
     mosquitto.stop()
     mosquitto.settings += re.search("max_packet_size.*\n", (units_folder() / "mosquitto.conf").read_text())[0]

@@ -15,7 +15,7 @@ from floodedge_deploy.retraining import retrain
 
 def test_neither_model_has_seen_the_floods_of_the_trial(brook):
     config = brook.whole.config
-    verdict = retrain(config, brook.whole.record(), brook.poor.model, "larx", 0)
+    verdict = retrain(config, record=brook.whole.record(), present=brook.poor.model, method="larx", seed=0)
     trained_to = open_model(verdict.better_model).manifest["trained_to"]
     first = re.search(r"^  (\S+) to ", verdict.report, re.M)[1]
     assert brook.poor.model.manifest["trained_to"] < trained_to < first
@@ -23,14 +23,22 @@ def test_neither_model_has_seen_the_floods_of_the_trial(brook):
     # Whatever happens from then on, the same model is trained.
     cut = np.datetime64(first[:-1]).astype(int)
     other = {name: v * np.where(brook.whole.times >= cut, 1.01, 1) for name, v in brook.whole.values.items()}
-    again = retrain(config, replace(brook.whole, values=other).record(), brook.poor.model, "larx", 0)
+    again = retrain(
+        config,
+        record=replace(brook.whole, values=other).record(),
+        present=brook.poor.model,
+        method="larx",
+        seed=0,
+    )
     assert again.better_model == verdict.better_model and again.report != verdict.report
 
 
 def test_a_worse_model_is_not_recommended(brook, monkeypatch):
     poor = brook.poor.model, brook.poor.content
     monkeypatch.setattr("floodedge_deploy.retraining._train_until", lambda *_: poor)
-    verdict = retrain(brook.whole.config, brook.whole.record(), brook.good.model, "larx", 0)
+    verdict = retrain(
+        brook.whole.config, record=brook.whole.record(), present=brook.good.model, method="larx", seed=0
+    )
     assert verdict.better_model is None and "it is worse for bridge_m" in verdict.report
 
 
@@ -39,7 +47,7 @@ def test_a_calm_spell_is_no_flood(brook):
     hours = np.arange(len(brook.later.times))
     calm["bridge_m"][-len(hours) :] = np.median(calm["bridge_m"]) + 0.02 * np.sin(hours / 9)
     record = replace(brook.whole, values=calm)[-len(hours) :].record()
-    verdict = retrain(brook.whole.config, record, brook.good.model, "larx", 0)
+    verdict = retrain(brook.whole.config, record, present=brook.good.model, method="larx", seed=0)
     assert verdict.better_model is None and "no flood since" in verdict.report
 
 
@@ -63,7 +71,15 @@ def comparison(brook, new):
     """Three floods of one forecast each. The present model is 1 m out in each."""
     zeros = np.zeros((3, 1))
     target = brook.whole.config.targets[0]
-    return Comparison(target, 3600, np.arange(3.0), zeros, zeros + 2, zeros + 1, np.array(new)[:, None])
+    return Comparison(
+        target,
+        step=3600,
+        floods=np.arange(3.0),
+        observed=zeros,
+        no_change=zeros + 2,
+        present=zeros + 1,
+        new=np.array(new)[:, None],
+    )
 
 
 @pytest.mark.parametrize(
@@ -89,8 +105,8 @@ def test_hourly_rain_is_judged_on_the_depth_in_the_hour(brook):
 def test_with_no_trained_model_the_rival_is_the_built_in_one(brook, monkeypatch):
     poor = brook.poor.model, brook.poor.content
     monkeypatch.setattr("floodedge_deploy.retraining._train_until", lambda *_: poor)
-    verdict = retrain(brook.whole.config, brook.whole.record(), None, "larx", 0)
+    verdict = retrain(brook.whole.config, record=brook.whole.record(), present=None, method="larx", seed=0)
     assert verdict.better_model is None and "Present model: the built-in one" in verdict.report
     assert "it is worse for bridge_m" in verdict.report
-    young = retrain(brook.whole.config, brook.whole[:30].record(), None, "auto", 0)
+    young = retrain(brook.whole.config, record=brook.whole[:30].record(), present=None, method="auto", seed=0)
     assert young.better_model is None and "Keep the built-in model" in young.report

@@ -166,9 +166,9 @@ class Bench:
             Host(
                 config,
                 self.publish,
-                lambda: load_model(config.model_path).name,
-                lambda *_: (),
-                self.calls.put,
+                reload_model=lambda: load_model(config.model_path).name,
+                remember=lambda *_: (),
+                later=self.calls.put,
             )
         )
 

@@ -113,7 +113,7 @@ def _change(
     if key:
         from floodedge_deploy.remote import send
 
-        click.echo(send(config, content, key, version, wait))
+        click.echo(send(config, content, key=key, version=version, wait=wait))
     elif broker or version:
         raise ConfigError("an order over MQTT must be signed; add --key, which `floodedge keygen` makes")
     else:

@@ -9,8 +9,9 @@ from floodedge.errors import ConfigError
 _FOLDER = click.Path(file_okay=False, path_type=Path)
 
 
-def _extras(train: bool, notify: bool, radar: bool) -> list[str]:
-    return ["train"] * train + ["notify"] * notify + ["radar"] * radar
+def _extras(*, train: bool, notify: bool, radar: bool) -> list[str]:
+    wanted = {"train": train, "notify": notify, "radar": radar}
+    return [extra for extra, is_wanted in wanted.items() if is_wanted]
 
 
 @click.command()
@@ -50,8 +51,10 @@ def install(
     root = root.resolve()
     station = in_force(root, config) if fetch else None
     reads_radar = station is not None and fetches_radar(station)
-    units = [SERVE] * serve + [NOTIFY] * notify + [FETCH] * fetch + ["floodedge-retrain.timer"] * retrain
-    plan = Plan(root, find_source(root, python, bundle, _extras(retrain, notify, reads_radar)), config, units)
+    wanted = {SERVE: serve, NOTIFY: notify, FETCH: fetch, "floodedge-retrain.timer": retrain}
+    units = [unit for unit, is_wanted in wanted.items() if is_wanted]
+    extras = _extras(train=retrain, notify=notify, radar=reads_radar)
+    plan = Plan(root, find_source(root, python, bundle, extras), config, units)
     if not plan.steps:
         click.echo("Nothing to do: the gateway is up to date.")
     elif dry_run:
@@ -81,13 +84,15 @@ def bundle(folder: Path, arch: str, python_version: str, retrain: bool, notify: 
     """
     from floodedge_deploy.gateway.bundle import make_bundle
 
-    version = re.fullmatch(r"3\.(\d\d)(\.\d+)?", python_version)
-    if not version or int(version[1]) < 11:
+    version = re.fullmatch(r"3\.(?P<minor>\d\d)(\.\d+)?", python_version)
+    if not version or int(version["minor"]) < 11:
         raise ConfigError(
             f"--python-version {python_version}: give the gateway's version, which must be 3.11 or newer"
         )
-    click.echo(f"Downloading wheels for {arch} and Python 3.{version[1]}", err=True)
-    wheels = make_bundle(folder, arch, f"3.{version[1]}", ["sign", *_extras(retrain, notify, radar)]).sha256
+    python = f"3.{version['minor']}"
+    click.echo(f"Downloading wheels for {arch} and Python {python}", err=True)
+    extras = ["sign", *_extras(train=retrain, notify=notify, radar=radar)]
+    wheels = make_bundle(folder, arch, python, extras).sha256
     megabytes = sum((folder / name).stat().st_size for name in wheels) / 1e6
     click.echo(
         f"Wrote {len(wheels)} wheels ({megabytes:.0f} MB) to {folder}. Copy it to the gateway, and run there:"

@@ -60,13 +60,15 @@ def retrain(
     _check_output(output, [*files, config.model_path, previous_path(config.model_path)])
     before: dict[str, Any] = present.manifest if present else {"method": "auto", "seed": 0}
     method, seed = method or before["method"], before["seed"] if seed is None else seed
-    verdict = retraining.retrain(config, read_and_report(config, files), present, method, seed)
-    click.echo(verdict.report)
-    if not verdict.better_model:
-        raise SystemExit(int(strict))
-    write_atomically(output, verdict.better_model)
+    recommendation = retraining.retrain(
+        config, read_and_report(config, files), present=present, method=method, seed=seed
+    )
+    click.echo(recommendation.report)
+    if not recommendation.better_model:
+        raise SystemExit(1 if strict else 0)
+    write_atomically(output, recommendation.better_model)
     if deploy:
-        click.echo(local.change(config, verdict.better_model, WAIT))
+        click.echo(local.change(config, recommendation.better_model, WAIT))
     else:
         click.echo(f"The new model is in {output}; install it with `floodedge deploy`.")
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from floodedge_deploy.gateway.bundle import open_bundle
-from floodedge_deploy.gateway.layout import VENV, InstallError, Step, run, under
+from floodedge_deploy.gateway.layout import VENV, InstallError, InstallStep, run, under
 from floodedge_deploy.gateway.wheel import own_wheel
 
 RECEIPT = "floodedge.json"
@@ -32,7 +32,7 @@ _IMPORT_TEST = (
 
 
 @dataclass(frozen=True)
-class Source:
+class EnvironmentSource:
     """What the environment is made from."""
 
     name: str
@@ -49,30 +49,44 @@ class Source:
         return {"wheel": digest, "extras": self.extras, "python": self.target}
 
 
-def find_source(root: Path, python: Path, folder: Path | None, wanted: Collection[str]) -> Source:
+def find_source(root: Path, python: Path, folder: Path | None, wanted: Collection[str]) -> EnvironmentSource:
     """The extras that an earlier installation had are kept."""
     target, had = _check_python(python, root), _receipt(under(root, VENV)).get("extras")
-    extras = ["sign", *(one for one in EXTRAS if one in wanted or (isinstance(had, list) and one in had))]
+    extras = [
+        "sign",
+        *(extra for extra in EXTRAS if extra in wanted or (isinstance(had, list) and extra in had)),
+    ]
     if folder is None:
-        return Source(*own_wheel(), extras, python, target, None, None)
+        name, wheel = own_wheel()
+        return EnvironmentSource(
+            name, wheel, extras=extras, python=python, target=target, bundle=None, pip=None
+        )
     bundle = open_bundle(folder)
     if bundle.target != target:
         fix = "make one with that --arch and --python-version"
         raise InstallError(f"{folder} is a bundle for {bundle.target}, but {python} is {target}; {fix}")
-    if missing := [one for one in extras if one in EXTRAS and one not in bundle.extras]:
+    if missing := [extra for extra in extras if extra in EXTRAS and extra not in bundle.extras]:
         what, flag = EXTRAS[missing[0]]
         raise InstallError(f"{folder} has no {what}, which this gateway needs; make it with {flag}")
     name = bundle.wheel_of("floodedge")
     wheel = (folder / name).read_bytes()
-    return Source(name, wheel, extras, python, target, folder.absolute(), bundle.wheel_of("pip"))
+    return EnvironmentSource(
+        name,
+        wheel,
+        extras=extras,
+        python=python,
+        target=target,
+        bundle=folder.absolute(),
+        pip=bundle.wheel_of("pip"),
+    )
 
 
-def environment_steps(root: Path, source: Source) -> Iterator[Step]:
+def environment_steps(root: Path, source: EnvironmentSource) -> Iterator[InstallStep]:
     venv = under(root, VENV)
     if _receipt(venv) != source.receipt or not (venv / "bin/python").exists():
         origin = f"the bundle {source.bundle}" if source.bundle else "pip's index"
         what = f"{source.name}[{','.join(source.extras)}]"
-        yield Step(
+        yield InstallStep(
             f"build {venv} with {what}, and its dependencies from {origin}", lambda: _renew(venv, source)
         )
 
@@ -105,7 +119,7 @@ def _receipt(venv: Path) -> dict[str, object]:
         return {}
 
 
-def _renew(venv: Path, source: Source) -> None:
+def _renew(venv: Path, source: EnvironmentSource) -> None:
     new, old = venv.with_suffix(".new"), venv.with_suffix(".old")
     for leftover in (new, old):
         shutil.rmtree(leftover, ignore_errors=True)
@@ -119,7 +133,7 @@ def _renew(venv: Path, source: Source) -> None:
     shutil.rmtree(old, ignore_errors=True)
 
 
-def _build(venv: Path, source: Source) -> None:
+def _build(venv: Path, source: EnvironmentSource) -> None:
     python, wheel = venv / "bin/python", venv / source.name
     if source.bundle:
         run(source.python, "-m", "venv", "--without-pip", venv, fix="check the disk")

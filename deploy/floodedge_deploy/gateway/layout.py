@@ -21,7 +21,7 @@ class InstallError(FloodedgeError):
     """The gateway lacks something, or a tool failed. Installing again goes on from there."""
 
 
-class Step(NamedTuple):
+class InstallStep(NamedTuple):
     text: str
     do: Callable[[], object]
 

@@ -1,4 +1,4 @@
-"""What must be done to make a machine a gateway. All is checked first, and what is already so is left out."""
+"""The steps that make a machine a gateway. Everything is checked first, and finished steps are left out."""
 
 import io
 import os
@@ -13,7 +13,7 @@ from floodedge.config import Config
 from floodedge.errors import ConfigError
 from floodedge.files import write_atomically
 from floodedge_deploy.gateway import settings
-from floodedge_deploy.gateway.environment import Source, environment_steps
+from floodedge_deploy.gateway.environment import EnvironmentSource, environment_steps
 from floodedge_deploy.gateway.layout import (
     COMMAND,
     CONFIG,
@@ -23,7 +23,7 @@ from floodedge_deploy.gateway.layout import (
     USER,
     VENV,
     InstallError,
-    Step,
+    InstallStep,
     run,
     under,
 )
@@ -34,7 +34,7 @@ _SYSUSER = f'u {USER} - "floodedge flood forecaster" {STATE}'
 
 
 class Plan:
-    def __init__(self, root: Path, source: Source, config: Path | None, units: list[str]) -> None:
+    def __init__(self, root: Path, source: EnvironmentSource, config: Path | None, units: list[str]) -> None:
         """`units` are to be enabled, besides the daemon's."""
         self._root, self._is_live = root, root == Path("/")
         self.notes: list[str] = []
@@ -62,24 +62,24 @@ class Plan:
     def _at(self, path: Path) -> Path:
         return under(self._root, path)
 
-    def _user(self) -> Iterator[Step]:
+    def _user(self) -> Iterator[InstallStep]:
         def create() -> None:
             self._at(Path("/etc")).mkdir(parents=True, exist_ok=True)
             run("systemd-sysusers", *self._root_flag, "--inline", _SYSUSER, fix="it comes with systemd")
 
         if self._ids() is None:
-            yield Step(f"create the user and group {USER}", create)
+            yield InstallStep(f"create the user and group {USER}", create)
 
-    def _folders(self) -> Iterator[Step]:
+    def _folders(self) -> Iterator[InstallStep]:
         def create(folder: Path) -> None:
             self._at(folder).mkdir(0o750, parents=True)
             self._set_ownership(self._at(folder), owner=True)
 
         for folder in (STATE, HISTORY):
             if not self._at(folder).is_dir():
-                yield Step(f"create {self._at(folder)}, for the user {USER}", partial(create, folder))
+                yield InstallStep(f"create {self._at(folder)}, for the user {USER}", partial(create, folder))
 
-    def _units(self, source: Source) -> Iterator[Step]:
+    def _units(self, source: EnvironmentSource) -> Iterator[InstallStep]:
         def replace(path: Path, content: bytes) -> None:
             shutil.copyfile(self._at(path), f"{self._at(path)}.replaced")
             self._write(path, content)
@@ -91,11 +91,13 @@ class Plan:
             if (place := self._at(path)).is_symlink():
                 self.notes.append(f"{place} is masked or linked, and was not changed.")
             elif not place.exists():
-                yield Step(f"write {place}", partial(self._write, path, content))
+                yield InstallStep(f"write {place}", partial(self._write, path, content))
             elif place.read_bytes() != content:
-                yield Step(f"renew {place}, keeping {place.name}.replaced", partial(replace, path, content))
+                yield InstallStep(
+                    f"renew {place}, keeping {place.name}.replaced", partial(replace, path, content)
+                )
 
-    def _command(self) -> Iterator[Step]:
+    def _command(self) -> Iterator[InstallStep]:
         def link() -> None:
             place.parent.mkdir(parents=True, exist_ok=True)
             place.symlink_to(target)
@@ -103,30 +105,30 @@ class Plan:
         place = self._at(COMMAND)
         target = Path(os.path.relpath(VENV / "bin/floodedge", COMMAND.parent))
         if not os.path.lexists(place):
-            yield Step(f"link {place}", link)
+            yield InstallStep(f"link {place}", link)
         elif not place.is_symlink() or place.readlink() != target:
             self.notes.append(f"{place} is another floodedge; the service's is {VENV}/bin/floodedge.")
 
-    def _configuration(self, given: Path | None, units: list[str]) -> Iterator[Step]:
+    def _configuration(self, given: Path | None, units: list[str]) -> Iterator[InstallStep]:
         place = self._at(CONFIG)
         if place.exists():
             text, config = settings.on_gateway(place)
-            if given and not given.samefile(place) and settings.adapt(given)[0] != text:
+            if given and not given.samefile(place) and settings.adapt(given).text != text:
                 self.notes.append(f"{place} differs from {given}, and is kept; edit it yourself.")
         elif given:
             text, config = settings.adapt(given)
             yield from self._referenced_files(given, config)
             what = f"write {place} from {given}, with storage.database at {config.database_path}"
             is_secret = settings.holds_secrets(config)
-            yield Step(
-                what + ", as a secret" * is_secret, partial(self._write, CONFIG, text.encode(), is_secret)
-            )
+            if is_secret:
+                what += ", as a secret"
+            yield InstallStep(what, partial(self._write, CONFIG, text.encode(), is_secret))
         else:
             return
         self.notes += [*self._advice(config), *self._helpers(config, units)]
 
     def _helpers(self, config: Config, units: list[str]) -> Iterator[str]:
-        """A helper with nothing to do would fail at each start, and keys with no helper would do nothing."""
+        """Check that the notifier and the fetcher are installed if, and only if, they are configured."""
         for unit, flag, keys, is_configured in (
             (NOTIFY, "--notify", "a [notify.NAME] table", bool(config.notify)),
             (FETCH, "--fetch", "a series with fetch", bool(settings.feeds(config))),
@@ -136,14 +138,17 @@ class Plan:
             if is_configured and unit not in units and not self._is_masked_or_enabled(unit):
                 yield f"The configuration has {keys}, which does nothing until you install with {flag}."
 
-    def _referenced_files(self, given: Path, config: Config) -> Iterator[Step]:
+    def _referenced_files(self, given: Path, config: Config) -> Iterator[InstallStep]:
         for source, path, is_secret in settings.referenced_files(given, config):
             if self._at(path).exists():
                 continue
             if not source.is_file():
                 raise ConfigError(f"{given} names a file that is not there; put it at {source}")
             copy = partial(self._write, path, source.read_bytes(), is_secret)
-            yield Step(f"copy {source} to {self._at(path)}{', as a secret' * is_secret}", copy)
+            what = f"copy {source} to {self._at(path)}"
+            if is_secret:
+                what += ", as a secret"
+            yield InstallStep(what, copy)
 
     def _advice(self, config: Config) -> Iterator[str]:
         if not config.storage.database:
@@ -157,19 +162,20 @@ class Plan:
         if not self._at(STATE / config.model_path).exists():
             yield f"There is no trained model yet. Give it one with: sudo floodedge deploy MODEL -c {CONFIG}"
 
-    def _services(self, wanted: list[str], renewed: bool) -> Iterator[Step]:
-        def systemctl(*words: str) -> Step:
+    def _services(self, wanted: list[str], renewed: bool) -> Iterator[InstallStep]:
+        def systemctl(*words: str) -> InstallStep:
             command = ["systemctl", *self._root_flag, *words]
-            return Step(
+            return InstallStep(
                 f"run {' '.join(command)}", partial(run, *command, fix="see: journalctl -eu 'floodedge*'")
             )
 
         if self._is_live and renewed:
             yield systemctl("daemon-reload")
             yield systemctl("try-restart", DAEMON, SERVE, NOTIFY, FETCH)
+        enable = ["enable", "--now"] if self._is_live else ["enable"]
         for unit in wanted:
             if not self._is_masked_or_enabled(unit):
-                yield systemctl("enable", *["--now"] * self._is_live, unit)
+                yield systemctl(*enable, unit)
 
     def _is_masked_or_enabled(self, unit: str) -> bool:
         links = [self._at(UNITS / unit), *(folder / unit for folder in self._at(UNITS).glob("*.wants"))]
@@ -193,11 +199,14 @@ class Plan:
     def _set_ownership(self, place: Path, owner: bool) -> None:
         """Give the path to the service's group, and if `owner`, to its user too."""
         if os.geteuid() == 0 and (ids := self._ids()):
-            os.chown(place, ids[0] if owner else -1, ids[1])
+            user_id, group_id = ids
+            os.chown(place, user_id if owner else -1, group_id)
 
     def _ids(self) -> tuple[int, int] | None:
         passwd = self._at(Path("/etc/passwd"))
         for line in passwd.read_text(errors="replace").splitlines() if passwd.exists() else []:
-            if (fields := line.split(":"))[0] == USER:
-                return int(fields[2]), int(fields[3])
+            name, *fields = line.split(":")
+            if name == USER:
+                _password, user_id, group_id, *_ = fields
+                return int(user_id), int(group_id)
         return None

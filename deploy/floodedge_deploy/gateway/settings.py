@@ -22,14 +22,20 @@ class ReferencedFile(NamedTuple):
     is_secret: bool
 
 
-def on_gateway(path: Path) -> tuple[str, Config]:
+class GatewayConfig(NamedTuple):
     """A configuration's text, and its meaning once it is in /etc/floodedge."""
+
+    text: str
+    config: Config
+
+
+def on_gateway(path: Path) -> GatewayConfig:
     text = read_config(path)
     parse_config(text, path)  # so that an error names the file that was given
-    return text, parse_config(text, CONFIG)
+    return GatewayConfig(text, parse_config(text, CONFIG))
 
 
-def adapt(path: Path) -> tuple[str, Config]:
+def adapt(path: Path) -> GatewayConfig:
     """Name the database in full, so that a command finds it and the model from any folder."""
     text, config = on_gateway(path)
     require_topics(config, path)
@@ -39,8 +45,10 @@ def adapt(path: Path) -> tuple[str, Config]:
     text = _with_storage(text, [] if keeps_database else [addition])
     try:
         config = parse_config(text, CONFIG)
-        if not any(p.is_relative_to(CONFIG.parent) for p in (config.database_path, config.model_path)):
-            return text, config
+        if not any(
+            place.is_relative_to(CONFIG.parent) for place in (config.database_path, config.model_path)
+        ):
+            return GatewayConfig(text, config)
     except ConfigError:
         pass
     raise ConfigError(f"{path}: storage: write it as a [storage] table, with {addition} and no model")
@@ -63,18 +71,20 @@ def in_force(root: Path, given: Path | None) -> Config | None:
     """The configuration that the gateway will run on. One that is installed is kept."""
     installed = under(root, CONFIG)
     if installed.exists():
-        return on_gateway(installed)[1]
-    return adapt(given)[1] if given else None
+        return on_gateway(installed).config
+    return adapt(given).config if given else None
 
 
 def feeds(config: Config) -> list[Feed]:
-    return [feed for one in config.series.values() for feed in (one.fetch, one.fetch_forecast) if feed]
+    return [
+        feed for series in config.series.values() for feed in (series.fetch, series.fetch_forecast) if feed
+    ]
 
 
 def fetches_radar(config: Config) -> bool:
     """Whether the gateway may have to read radar files. The named services give forecasts as JSON."""
     radars = (series for series in config.series.values() if series.radar)
-    return any(one.fetch or (one.fetch_forecast and not one.fetch_forecast.service) for one in radars)
+    return any(radar.fetch or (radar.fetch_forecast and not radar.fetch_forecast.service) for radar in radars)
 
 
 def holds_secrets(config: Config) -> bool:
