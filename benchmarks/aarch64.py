@@ -86,13 +86,14 @@ def main() -> None:
             unpack_debian(folder / "apt", sysroot)
         install_wheels(scratch, site)
         prepare_station(folder)
-        after_training(10, seed=4).split()[1].write_csv(scratch / "typhoon.csv")
+        _, typhoon = after_training(10, seed=4).split()
+        typhoon.write_csv(scratch / "typhoon.csv")
         qemu = ["qemu-aarch64-static", "-cpu", "cortex-a72", "-L", sysroot, "-E", f"PYTHONPATH={site}"]
         arm = [*qemu, sysroot / "usr/bin/python3.11"]
         machine = run(*arm, "-c", "import platform; print(platform.machine())").strip()
         wheels = ", ".join(sorted(info.stem for info in site.glob("*.dist-info")))
         (here, our_alerts), (there, their_alerts) = (
-            replay(one, folder, scratch) for one in ([sys.executable], arm)
+            replay(python, folder, scratch) for python in ([sys.executable], arm)
         )
     pairs = [pair for rows in zip(here, there, strict=True) for pair in zip(*rows, strict=True)]
     worst = max(abs(ours - theirs) for ours, theirs in pairs)

@@ -95,7 +95,8 @@ def configure(folder: Path, storm: Simulation, name: str) -> tuple[Path, Config]
 def play(client: Client, listener: Listener, storm: Simulation, configs: list[Config]) -> list[float]:
     """The seconds from each step's first reading to its last forecast."""
     delays = []
-    for done, (_, readings) in enumerate(groupby(storm.record().inputs(storm.config), lambda r: r.time), 1):
+    steps = groupby(storm.record().inputs(storm.config), lambda reading: reading.time)
+    for done, (_, readings) in enumerate(steps, 1):
         messages = [encode(config, reading) for reading in readings for config in configs]
         began = time.perf_counter()
         for topic, payload in messages:
@@ -108,8 +109,14 @@ def play(client: Client, listener: Listener, storm: Simulation, configs: list[Co
 
 def count_sound(listener: Listener, configs: list[Config], expected: list) -> Counter[str]:
     """How much of what the replay expects was heard, and was logged."""
-    forecasts = {format_time(e.issued): e.leads.tolist() for e in expected if isinstance(e, Forecast)}
-    alerts = {(e.threshold, format_time(e.time), e.state) for e in expected if isinstance(e, Alert)}
+    forecasts = {
+        format_time(event.issued): event.leads.tolist() for event in expected if isinstance(event, Forecast)
+    }
+    alerts = {
+        (event.threshold, format_time(event.time), event.state)
+        for event in expected
+        if isinstance(event, Alert)
+    }
     sound: Counter[str] = Counter()
     for config in configs:
         heard = {
@@ -117,11 +124,15 @@ def count_sound(listener: Listener, configs: list[Config], expected: list) -> Co
             for message in listener.heard[config.station.id, "forecast"]
         }
         with open_history(config.database_path) as history:
-            logged = {format_time(one.issued): one.leads.tolist() for one in history.forecasts()}
+            logged = {
+                format_time(forecast.issued): forecast.leads.tolist() for forecast in history.forecasts()
+            }
             told = [listener.heard[config.station.id, "alert"], list(history.alerts())]
             sound["Readings"] += sum(1 for _ in history.observations())
         sound["Forecasts"] += sum(
-            at in logged and heard.get(at) == logged[at] and np.allclose(logged[at], leads, 0, TOLERANCE)
+            at in logged
+            and heard.get(at) == logged[at]
+            and np.allclose(logged[at], leads, rtol=0, atol=TOLERANCE)
             for at, leads in forecasts.items()
         )
         changes = ({(alert["threshold"], alert["time"], alert["state"]) for alert in some} for some in told)
@@ -130,7 +141,8 @@ def count_sound(listener: Listener, configs: list[Config], expected: list) -> Co
 
 
 def cpu(*processes: psutil.Process) -> float:
-    return sum(sum(process.cpu_times()[:2]) for process in processes)
+    times = (process.cpu_times() for process in processes)
+    return sum(spent.user + spent.system for spent in times)
 
 
 def main(folder: Path, stations: int, hours: int) -> bool:
@@ -160,7 +172,8 @@ def main(folder: Path, stations: int, hours: int) -> bool:
             daemon_cpu, broker_cpu = -cpu(*daemons), -cpu(mosquitto)
             delays = play(client, listener, storm, list(configs))
             daemon_cpu, broker_cpu = daemon_cpu + cpu(*daemons), broker_cpu + cpu(mosquitto)
-            broker_memory, memory = mosquitto.memory_info().rss, [one.memory_full_info() for one in daemons]
+            broker_memory = mosquitto.memory_info().rss
+            memory = [process.memory_full_info() for process in daemons]
             messages, sizes = listener.messages.copy(), listener.bytes.copy()
         listener.until(lambda: all_are("offline"))
 
@@ -182,7 +195,7 @@ def main(folder: Path, stations: int, hours: int) -> bool:
     broker_cost, step_cost = broker_cpu / messages.total(), daemon_cpu / turns
     database = median(config.database_path.stat().st_size for config in configs) / steps * DAY / STEP
     session = (broker_memory - idle_memory) / stations
-    resident, private = (median(getattr(one, kind) for one in memory) for kind in ("rss", "uss"))
+    resident, private = (median(getattr(usage, kind) for usage in memory) for kind in ("rss", "uss"))
     burst = FLEET * (per_step - statuses + 1) * broker_cost
     for row in (
         f"\n| | Measured | For {FLEET:,} stations |\n|---|--:|--:",

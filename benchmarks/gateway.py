@@ -90,7 +90,7 @@ def written(process: subprocess.Popen[bytes]) -> float:
 
 
 def cpu_seconds(process: subprocess.Popen[bytes]) -> float:
-    """From the scheduler, since clock ticks are too coarse."""
+    """The CPU time as the scheduler counts it, because clock ticks are too coarse."""
     threads = Path(f"/proc/{process.pid}/task").glob("*/schedstat")
     return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
 
@@ -132,7 +132,10 @@ class Trial:
             for at, messages in steps:
                 for message in messages:
                     began = time.perf_counter()
-                    subscriber.send([("echo/in", payload := message[1] + b" " * (sent % 2))])
+                    _, payload = message
+                    if sent % 2:  # Two equal payloads in a row would end the wait at once.
+                        payload += b" "
+                    subscriber.send([("echo/in", payload)])
                     peers.append(subscriber.wait(payload.__eq__) - began)
                     began, sent = time.perf_counter(), sent + 1
                     subscriber.send([message])
@@ -141,9 +144,16 @@ class Trial:
                     while log.execute("SELECT count(*) FROM readings").fetchall() != [(sent,)]:
                         time.sleep(0.001)
                     time.sleep(0.002)
-            wear = [(written(one) - old) / LIVE_DAYS for one, old in zip((daemon, echo), before, strict=True)]
+            wear = [
+                (written(process) - old) / LIVE_DAYS
+                for process, old in zip((daemon, echo), before, strict=True)
+            ]
         yield row(
-            "Last reading to forecast, median", 1e3 * median(ours), 1e3 * median(peers), "ms", "at most 4"
+            "Last reading to forecast, median",
+            1e3 * median(ours),
+            1e3 * median(peers),
+            unit="ms",
+            goal="at most 4",
         )
         yield row("Written to disk a day", *wear, "MB")
 
@@ -155,7 +165,7 @@ class Trial:
             peer = len(messages) / (subscriber.wait(b"end".__eq__) - subscriber.first_at)
         subscriber.first_at = 0
         with running(self.daemon, self.folder, until=""):
-            ours = len(messages) / (subscriber.wait_for_forecast(steps[-1][0]) - subscriber.first_at)
+            ours = len(messages) / (subscriber.wait_for_forecast(steps[-1].time) - subscriber.first_at)
         what = f"Backlog of {len(messages):,} readings, forecasts included"
         yield what, f"{ours:,.0f} a second", f"{peer:,.0f} a second", f"{ours / peer:.2f}", "at least 0.5"
 
@@ -167,9 +177,15 @@ class Trial:
             for first in range(0, len(steps), STEPS_A_DAY):
                 day = steps[first : first + STEPS_A_DAY]
                 self.subscriber.send(messages_of(day))
-                self.subscriber.wait_for_forecast(day[-1][0])
+                self.subscriber.wait_for_forecast(day[-1].time)
                 sizes.append(resident(daemon))
-        yield row("Resident memory at most, beside the bare imports", max(sizes), floor, "MB", "at most 1.25")
+        yield row(
+            "Resident memory at most, beside the bare imports",
+            max(sizes),
+            floor,
+            unit="MB",
+            goal="at most 1.25",
+        )
         yield (
             "Resident memory after 1, 6 and 11 months",
             ", ".join(f"{sizes[day]:.1f}" for day in (30, 182, -1)) + " MB",
@@ -187,7 +203,7 @@ class Trial:
             time.sleep(5)  # for the check of the database
             before = cpu_seconds(daemon), cpu_seconds(echo)
             time.sleep(IDLE_SECONDS)
-            used = [cpu_seconds(one) - old for one, old in zip((daemon, echo), before, strict=True)]
+            used = [cpu_seconds(process) - old for process, old in zip((daemon, echo), before, strict=True)]
         yield row("Idle CPU", *(100 * seconds / IDLE_SECONDS for seconds in used), "%", "under 0.1 %")
 
 

@@ -11,6 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 from paho.mqtt.client import Client, MQTTMessage
 
@@ -28,7 +29,11 @@ PATIENCE = 600  # seconds
 TRAINING_DAYS = 90
 
 Message = tuple[str, bytes]
-Step = tuple[int, list[Message]]
+
+
+class Step(NamedTuple):
+    time: int
+    messages: list[Message]
 
 
 def prepare_station(folder: Path) -> None:
@@ -47,9 +52,9 @@ def after_training(days: float, seed: int) -> Simulation:
 
 def steps_of(simulation: Simulation) -> list[Step]:
     config, steps = simulation.config, dict[int, list[Message]]()
-    for item in simulation.record().inputs(config):
-        steps.setdefault(item.time, []).append(encode(config, item))
-    return list(steps.items())
+    for reading in simulation.record().inputs(config):
+        steps.setdefault(reading.time, []).append(encode(config, reading))
+    return [Step(at, messages) for at, messages in steps.items()]
 
 
 class Subscriber:

@@ -56,16 +56,16 @@ def play(
                 daemon.kill()
         with running(command, folder):
             send_until(len(steps))
-            subscriber.wait_for_forecast(steps[-1][0])
+            subscriber.wait_for_forecast(steps[-1].time)
         time.sleep(0.2)
     with open_history(database) as history:
         forecasts = list(history.forecasts())
-        return np.array([one.leads for one in forecasts]), {
-            "Readings logged": [repr(one) for one in history.observations()],
-            "Forecasts logged": [repr((one.issued, one.mode)) for one in forecasts],
-            "Alert changes logged": [one["id"] + one["state"] for one in history.alerts()],
+        return np.array([forecast.leads for forecast in forecasts]), {
+            "Readings logged": [repr(observation) for observation in history.observations()],
+            "Forecasts logged": [repr((forecast.issued, forecast.mode)) for forecast in forecasts],
+            "Alert changes logged": [alert["id"] + alert["state"] for alert in history.alerts()],
             "Alert ids heard by a subscriber": list(
-                dict.fromkeys(str(one["id"]) for one in subscriber.alerts)
+                dict.fromkeys(str(alert["id"]) for alert in subscriber.alerts)
             ),
         }
 
@@ -84,7 +84,7 @@ def main() -> None:
     print(f"| | Left alone | Killed {count} times | Lost | Extra |\n|---|--:|--:|--:|--:|")
     for what, expected in alone.items():
         wanted, got = Counter(expected), Counter(killed[what])
-        counts = (f"{one.total():,}" for one in (wanted, got, wanted - got, got - wanted))
+        counts = (f"{counter.total():,}" for counter in (wanted, got, wanted - got, got - wanted))
         print("|", " | ".join([what, *counts]), "|")
     if killed != alone:
         sys.exit(1)

@@ -33,7 +33,14 @@ def frame(storm, number: int):
 
     geometry = make_geometry(tuple(storm.edges), *storm.rain.shape[:0:-1])
     cells = cells_of(storm.rain[number][None, ::-1])
-    return Grid(geometry, int(storm.time[number]), None, 60 * storm.step_min, "mm/h", cells)
+    return Grid(
+        geometry,
+        time=int(storm.time[number]),
+        start=None,
+        period=60 * storm.step_min,
+        unit="mm/h",
+        values_at=cells,
+    )
 
 
 def radar_series(storm, box: tuple[int, int, int, int]):
@@ -44,12 +51,12 @@ def radar_series(storm, box: tuple[int, int, int, int]):
     return RadarSeries(Series(name="rain", kind="rain", unit="mm", radar=Radar(box=outline(storm, box))))
 
 
-def timed(work, items) -> None:
-    """Print the median processor time of the items, and the peak memory, for the parent process."""
+def timed(work, jobs) -> None:
+    """Print the median processor time of the jobs, and the peak memory, for the parent process."""
     seconds = []
-    for item in items:
+    for job in jobs:
         began = time.process_time()
-        work(item)
+        work(job)
         seconds.append(time.process_time() - began)
     peak = next(
         line for line in Path("/proc/self/status").read_text().splitlines() if line.startswith("VmHWM")
@@ -111,8 +118,9 @@ def cost() -> None:
         peer = child("pysteps", folder, python=os.environ.get("PYSTEPS_PYTHON", sys.executable))
     rows = {"The daemon without a nowcast": without, "What the nowcast adds": with_it - without}
     print("| A frame of 300 x 300 cells | Processor ms | Peak MB | Ratio of time |\n|---|--:|--:|--:|")
+    peer_milliseconds, _ = peer
     for title, (milliseconds, megabytes) in (rows | {"pysteps, Lucas-Kanade": peer}).items():
-        print(f"| {title} | {milliseconds:.0f} | {megabytes:.0f} | {milliseconds / peer[0]:.3f} |")
+        print(f"| {title} | {milliseconds:.0f} | {megabytes:.0f} | {milliseconds / peer_milliseconds:.3f} |")
 
 
 def band() -> None:

@@ -52,7 +52,8 @@ def trained(lag: int, work: Path) -> Model:
         history = tabulate(case, read_record(case, [SHARED / "cases/waller/train.csv"]))
         rain = np.nan_to_num(history["rain_w3a_mm"])
         series = {"rain": rain, "level": stage(rain, lag)}
-        train(configure(0.8, 1.5), Record({n: Column(history.times, v) for n, v in series.items()}), path)
+        columns = {name: Column(history.times, values) for name, values in series.items()}
+        train(configure(reached=0.8, missed=1.5), Record(columns), path)
     return load_model(path)
 
 
@@ -72,7 +73,9 @@ def events() -> list[tuple[np.ndarray, Array, list[Input]]]:
             dry: list[Input] = [
                 Reading("rain", time, 0.0, STEP) for time in times.tolist() if time <= ends[0]
             ]
-            inputs = [item for number in range(len(storm.time)) for item in radar.read(frame(storm, number))]
+            inputs = [
+                given for number in range(len(storm.time)) for given in radar.read(frame(storm, number))
+            ]
             rain = np.diff(np.interp(times, ends, np.append(0, depths[name].cumsum())), prepend=0)
             found.append((times, rain, dry + inputs))
     return found
@@ -87,7 +90,7 @@ def score(model: Model, lag: int, storms: list, with_nowcasts: bool) -> str:
             configure(base + 0.7 * rise, base + 1.3 * rise),
             times[np.argmax(level >= base + 0.7 * rise)],
         )
-        logged = [item for item in inputs if with_nowcasts or isinstance(item, Reading)]
+        logged = [given for given in inputs if with_nowcasts or isinstance(given, Reading)]
         record = Record({"level": Column(times, level)}, logged=logged)
         raised = {}
         for event in replay(config, model, record, start=int(times[first])):
@@ -104,8 +107,10 @@ def score(model: Model, lag: int, storms: list, with_nowcasts: bool) -> str:
                     (level[now] - ahead) ** 2,
                 )
         warnings.append(max(crossing - raised.get("reached", crossing), 0) / MINUTE)
-        false += "missed" in raised
-    skill, warned = np.mean(1 - errors[0] / errors[1]), np.mean(np.array(warnings) > 0)
+        if "missed" in raised:
+            false += 1
+    ours, no_change = errors
+    skill, warned = np.mean(1 - ours / no_change), np.mean(np.array(warnings) > 0)
     return (
         f"{skill:.2f} | {warned:.2f} | {np.mean(np.minimum(warnings, 120)):.0f} | {false / len(storms):.2f}"
     )

@@ -31,6 +31,7 @@ from floodedge_trainer.simulator import simulate
 
 RAIN_SCORES = {"mae": 2, "cc": 2, "total_cc": 3, "total_mape": 1, "cover90": 2, "width90": 0}  # decimals
 PAPER = ["3.7 / 3.3 / 3.8", "0.57 / 0.35 / 0.19", "0.99 / 0.98 / 0.98", "23.7 / 24.6 / 27.6", "", "", ""]
+SHOWN_LEADS = [0, 2, 5]  # 1, 3 and 6 hours ahead
 SMALL_SEARCH = Search(population=10, generations=3)
 TAIPEI = """
 station = {id = "taipei", timezone = "Asia/Taipei", step = "1h", horizon = "6h"}
@@ -113,7 +114,15 @@ def no_change(case: Path) -> Iterator[Forecast]:
     for issued, depth in zip(rain.times.tolist(), rain.values, strict=True):
         depths = np.full((3, 5), depth)
         for name, leads in {"rain_mm": depths, "rain_mm_total": depths.cumsum(0)}.items():
-            yield Forecast(name, issued, HOUR, leads, "mm", "no change", "normal")
+            yield Forecast(
+                series=name,
+                issued=issued,
+                step=HOUR,
+                leads=leads,
+                unit="mm",
+                model="no change",
+                mode="normal",
+            )
 
 
 def hualien(shared: Path) -> None:
@@ -152,10 +161,13 @@ def set_rows(
         model, cost = trained(config, history, method)
         for letters in sets:
             issued = [
-                f for f in forecasts(config, model, thinned(config, test, letters)) if f.series == target.name
+                forecast
+                for forecast in forecasts(config, model, thinned(config, test, letters))
+                if forecast.series == target.name
             ]
-            observed = np.array([[rain.get(time, np.nan) for time in f.times] for f in issued]).T[[0, 2, 5]]
-            values = np.array([f.leads[:, 0] for f in issued]).T[[0, 2, 5]]
+            fallen = [[rain.get(time, np.nan) for time in forecast.times] for forecast in issued]
+            observed = np.array(fallen).T[SHOWN_LEADS]
+            values = np.array([forecast.leads[:, 0] for forecast in issued]).T[SHOWN_LEADS]
             errors = listed(np.nanmean(np.abs(values - observed), axis=1), 3)
             efficiencies = listed(map(scores.efficiency, observed, values), 2)
             yield [site, f"`{method}`", letters, errors, efficiencies, cost if letters == sets[-1] else ""]
@@ -164,7 +176,12 @@ def set_rows(
 def only(record: Record, wanted: Callable[[np.ndarray], np.ndarray]) -> Record:
     """The readings whose times are wanted."""
     kept = {name: wanted(column.times) for name, column in record.columns.items()}
-    return Record({n: Column(c.times[kept[n]], c.values[kept[n]]) for n, c in record.columns.items()})
+    return Record(
+        {
+            name: Column(column.times[kept[name]], column.values[kept[name]])
+            for name, column in record.columns.items()
+        }
+    )
 
 
 def alternate_months(record: Record, which: int) -> Record:
@@ -176,14 +193,24 @@ def weather(shared: Path) -> None:
         config = parse_config(TAIPEI)
         year = read_record(config, [shared / "samples/files/tw_codis_taipei_2020.csv"])
         yield from set_rows(
-            "Taipei", config, alternate_months(year, 0), alternate_months(year, 1), ["R", "RW"]
+            site="Taipei",
+            config=config,
+            history=alternate_months(year, 0),
+            test=alternate_months(year, 1),
+            sets=["R", "RW"],
         )
         history, test = simulate(180, step=HOUR, horizon=6 * HOUR, typhoon_data=True).split(60)
         series = {name: series for name, series in history.config.series.items() if not series.is_river}
         series["rain_mm"] = replace(series["rain_mm"], target=True, wait=True)
         config = replace(history.config, series=series, thresholds={})
         test_record = Record({name: test.record().columns[name] for name in series})
-        yield from set_rows("simulated", config, history.record(), test_record, ["R", "RT", "RW", "RTW"])
+        yield from set_rows(
+            site="simulated",
+            config=config,
+            history=history.record(),
+            test=test_record,
+            sets=["R", "RT", "RW", "RTW"],
+        )
 
     print_table(
         "Predictor sets, at 1 / 3 / 6 h", ["Site", "Model", "Set", "MAE (mm)", "CE", "Training, file"], rows()

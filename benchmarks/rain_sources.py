@@ -24,10 +24,8 @@ sys.path.insert(0, str(SHARED / "judge"))
 
 
 def with_rain_keys(config: Config, **keys: object) -> Config:
-    series = {
-        name: replace(one, **keys) if one.kind == "rain" else one for name, one in config.series.items()
-    }
-    return replace(config, series=series)
+    rain = {name: replace(series, **keys) for name, series in config.series.items() if series.kind == "rain"}
+    return replace(config, series=config.series | rain)
 
 
 def trained(config: Config, folder: Path, work: Path) -> Model:
@@ -58,10 +56,15 @@ def hoopla(work: Path) -> list[float]:
     step, forecasts = config.station.step, []
     for issued, rows in pd.read_csv(folder / "rain_forecast.csv").dropna().groupby("issued"):
         time = int(pd.Timestamp(issued).timestamp())
-        forecasts.append(RainForecast("rain_basin_mm", time, time, step, tuple(rows["rain_mm"])))
+        forecasts.append(
+            RainForecast(
+                series="rain_basin_mm", time=time, start=time, period=step, depths=tuple(rows["rain_mm"])
+            )
+        )
     helped = replace(alone, rain_forecasts=forecasts)
     trusting = with_rain_keys(config, verify_forecasts=False)
-    return [skill(folder, c, model, r) for c, r in ((config, alone), (trusting, helped), (config, helped))]
+    runs = (config, alone), (trusting, helped), (config, helped)
+    return [skill(folder, settings, model, record) for settings, record in runs]
 
 
 def wangsuk(work: Path) -> list[float]:

@@ -109,7 +109,8 @@ def growth_row(years: float, path: Path) -> str:
     taken = seconds(lambda: read_record(config, [path]))
     tracemalloc.start()
     read_record(config, [path])
-    peak = tracemalloc.get_traced_memory()[1] / 1e6
+    _, peak_bytes = tracemalloc.get_traced_memory()
+    peak = peak_bytes / 1e6
     tracemalloc.stop()
     return f"| {years:g} | {taken:.2f} | {1000 * taken / years:.0f} | {peak:.0f} | {peak / years:.1f} |"
 

@@ -46,7 +46,7 @@ def measure(case: Path, scratch: Path, release: dict[str, str]) -> str:
     turns = [[cpu_seconds(environment, *replay, *flags) for environment, flags in runs] for _ in range(TURNS)]
     old, *new = map(min, zip(*turns, strict=True))
     steps = len({line.partition(",")[0] for line in forecasts.read_text().splitlines()[1:]})
-    cells = [f"{one:.1f} s, {old / one:.1f} times as fast" for one in new]
+    cells = [f"{seconds:.1f} s, {old / seconds:.1f} times as fast" for seconds in new]
     return f"| {case.name} | {steps:,} | {old:.1f} s | {' | '.join(cells)} |"
 
 

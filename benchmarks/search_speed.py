@@ -84,7 +84,9 @@ def race(procedure: ArxSearch, unit: str) -> Iterator[list[object]]:
         jobs = [delayed(fit_and_roll)(make, *data, part) for part in np.array_split(population, cpu_count())]
         theirs, parts = timed(partial(Parallel(-1), jobs), turns=2)
         errors = [
-            np.sum(score_terms.shares * (one - score_terms.ahead) ** 2) for part in parts for one in part
+            np.sum(score_terms.shares * (forecast - score_terms.ahead) ** 2)
+            for part in parts
+            for forecast in part
         ]
         yield [
             unit,
@@ -117,16 +119,16 @@ def metamss(problem: Problem, procedure: ArxSearch, python: str) -> list[object]
     bits[0, [order[series] * regressors.lags + lag for series, lag in result["chosen"]]] = True
     began, front = time.perf_counter(), procedure.search()
     ours, theirs = front.evaluated / (time.perf_counter() - began), result["candidates"] / result["seconds"]
-    errors = [
+    our_error, their_error = [
         f"{1 - procedure.evaluator(chosen)[0, SKILL]:.3f}" for chosen in (front.bits[[front.pick()]], bits)
     ]
     return [
         "whole linear search",
         f"{ours:,.0f}",
-        errors[0],
+        our_error,
         "MetaMSS, one core",
         f"{theirs:.0f}",
-        errors[1],
+        their_error,
         f"{ours / theirs:.0f}",
     ]
 

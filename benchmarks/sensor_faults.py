@@ -72,10 +72,11 @@ class Site:
     def __init__(self, folder: Path) -> None:
         self.folder, config = folder, floodedge.load_config(folder / "config.toml")
         self.step, self.horizon = config.station.step, config.station.horizon
-        self.name, lowest = min(config.thresholds.items(), key=lambda pair: pair[1].value)
+        self.name = min(config.thresholds, key=lambda name: config.thresholds[name].value)
+        lowest = config.thresholds[self.name]
         self.gauge, self.threshold = lowest.series, lowest.value
         record = floodedge.read_record(config, [folder / "train.csv", folder / "test.csv"])
-        self.columns = {name: (one.times, one.values) for name, one in record.columns.items()}
+        self.columns = {name: (column.times, column.values) for name, column in record.columns.items()}
         self.times, self.true = self.columns[self.gauge]
         series = config.series[self.gauge]
         self.kind, self.lowest = series.kind, float(np.quantile(self.true, 0.001))
@@ -96,17 +97,22 @@ class Site:
         rows = slice(*np.searchsorted(self.times, span))
         times, true = self.times[rows], self.true[rows]
         onset = np.searchsorted(times, rng.uniform(began - self.horizon / 2, ended))
-        messages = spoil(kind, self, times, true, onset, rng)
+        messages = spoil(kind, self, times=times, true=true, onset=onset, rng=rng)
         for name, (others, values) in self.columns.items():
             near = slice(*np.searchsorted(others, span))
             pairs = zip(others[near].tolist(), values[near].tolist(), strict=True)
             messages += [(time, name, time, value) for time, value in pairs if name != self.gauge]
-        messages.sort(key=lambda message: (message[0], message[1] == self.gauge, message[2]))
+        messages.sort(key=self._order)
         return {"kind": kind, "messages": messages, "times": times, "true": true, "flood": (began, ended)}
+
+    def _order(self, message: Message) -> tuple[int, bool, int]:
+        """By arrival. Of messages that arrive together, the faulty gauge's come last."""
+        arrival, series, stamp, _ = message
+        return arrival, series == self.gauge, stamp
 
     def judge(self, trial: dict, states: list[tuple[int, str]]) -> Counter[str]:
         """`states` has the threshold's state after each arrival: clear, unknown or observed."""
-        at, state = np.array([time for time, _ in states]), np.array([one for _, one in states])
+        at, state = np.array([time for time, _ in states]), np.array([name for _, name in states])
         times, true, (began, ended) = trial["times"], trial["true"], trial["flood"]
         level = true[np.maximum(np.searchsorted(times, at, side="right") - 1, 0)]
         stands, is_over = state == "observed", level >= self.threshold
@@ -167,12 +173,12 @@ def sound(sites: list[Site], versions: dict) -> None:
         job = {"config": site.folder / "config.toml", "columns": site.columns}
         (rejected, standing), (_, released) = (drive(job, environment) for environment in versions.values())
         edges = [
-            (site.times[one.start] - 3 * site.horizon, site.times[one.stop - 1] + 4 * site.horizon)
-            for one in site.floods()
+            (site.times[flood.start] - 3 * site.horizon, site.times[flood.stop - 1] + 4 * site.horizon)
+            for flood in site.floods()
         ]
         found: Counter[str] = Counter()
         for name, lost in rejected.items():
-            times = site.columns[name][0]
+            times, _ = site.columns[name]
             inside = np.zeros(len(times), bool)
             for edge in edges:
                 inside[slice(*np.searchsorted(times, edge))] = True
@@ -200,7 +206,7 @@ def main() -> None:
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
     folders = [CASES / name for name in options.cases] or sorted(
-        one.parent for one in CASES.glob("*/events.csv")
+        events.parent for events in CASES.glob("*/events.csv")
     )
     sites = [Site(folder) for folder in folders]
     with tempfile.TemporaryDirectory() as scratch:

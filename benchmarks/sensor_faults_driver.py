@@ -38,16 +38,21 @@ def state_of(station, threshold: str) -> str:
 
 def live(config, threshold: str, messages: list, scratch: Path) -> list[tuple[int, str]]:
     """The threshold's state after each arrival."""
-    now, states = [float(messages[0][0])], []
+    first_arrival, *_ = messages[0]
+    now, states = float(first_arrival), []
+
+    def read_clock() -> float:
+        return now
+
     station = LiveStation(
-        config.with_flags(db=scratch / "log.db"), Clock(config, False, *[lambda: now[0]] * 2)
+        config.with_flags(db=scratch / "log.db"), Clock(config, False, read_clock, read_clock)
     )
     for arrival, group in groupby(messages, key=lambda message: message[0]):
-        while now[0] < arrival:
-            now[0] = min(now[0] + config.station.step / 2, arrival)
+        while now < arrival:
+            now = min(now + config.station.step / 2, arrival)
             station.tick()
-            if arrival - now[0] >= config.station.step:
-                states.append((int(now[0]), state_of(station, threshold)))
+            if arrival - now >= config.station.step:
+                states.append((int(now), state_of(station, threshold)))
         for _, series, stamp, value in group:
             message = MQTTMessage(topic=config.series[series].topic.encode())
             message.payload = json.dumps({"time": format_time(stamp), "value": value}).encode()
@@ -72,9 +77,10 @@ def whole(config, columns: dict) -> tuple[dict, dict]:
                 if getattr(output, "late", False):
                     continue
                 if output.state == "observed":
-                    spans[output.threshold].append([output.time, math.inf])
+                    spans[output.threshold].append((output.time, math.inf))
                 else:
-                    spans[output.threshold][-1][1] = output.time
+                    start, _ = spans[output.threshold].pop()
+                    spans[output.threshold].append((start, output.time))
     return rejected, dict(spans)
 
 
