@@ -35,7 +35,7 @@ def test_neither_model_has_seen_the_floods_of_the_trial(brook):
 
 def test_a_worse_model_is_not_recommended(brook, monkeypatch):
     poor = brook.poor.model, brook.poor.content
-    monkeypatch.setattr("floodedge_deploy.retraining._train_until", lambda *_: poor)
+    monkeypatch.setattr("floodedge_deploy.retraining._train_until", lambda *_, **__: poor)
     verdict = retrain(
         brook.whole.config, record=brook.whole.record(), present=brook.good.model, method="larx", seed=0
     )
@@ -104,7 +104,7 @@ def test_hourly_rain_is_judged_on_the_depth_in_the_hour(brook):
 
 def test_with_no_trained_model_the_rival_is_the_built_in_one(brook, monkeypatch):
     poor = brook.poor.model, brook.poor.content
-    monkeypatch.setattr("floodedge_deploy.retraining._train_until", lambda *_: poor)
+    monkeypatch.setattr("floodedge_deploy.retraining._train_until", lambda *_, **__: poor)
     verdict = retrain(brook.whole.config, record=brook.whole.record(), present=None, method="larx", seed=0)
     assert verdict.better_model is None and "Present model: the built-in one" in verdict.report
     assert "it is worse for bridge_m" in verdict.report
