@@ -24,7 +24,9 @@ from rig import ROOT
 
 def run(config, models, simulation, station=None):
     station = station or Station(config, models)
-    outputs = [output for item in simulation.record().inputs(config) for output in station.receive(item)]
+    outputs = [
+        output for reading in simulation.record().inputs(config) for output in station.receive(reading)
+    ]
     return station, [output for output in outputs if isinstance(output, Forecast)]
 
 
@@ -36,7 +38,9 @@ def test_the_trainer_learns_a_record_as_the_station_does(horizon, monkeypatch):
     config = river.config
     problem = make_problem(config, tabulate(config, river.record()), list(config.series), ["bridge_m"])
     rows, central, *_ = blending.run_built_in(problem, TargetModel(config, "bridge_m"))
-    issued = {one.issued: one for one in replay(config, None, river.record()) if isinstance(one, Forecast)}
+    issued = {
+        event.issued: event for event in replay(config, None, river.record()) if isinstance(event, Forecast)
+    }
     theirs = np.array([issued[time].leads[:, 0] for time in problem.table.times[rows]])
     assert np.quantile(np.abs(central - theirs), 0.9) < 0.002
 
@@ -71,7 +75,9 @@ def test_the_built_in_model_takes_over_from_one_that_gives_nonsense(creek):
     broken = load_model(creek.model_path)
     broken.parts[0].predict = lambda batch: np.full((1, 1, 6, 5), np.nan)
     station, issued = run(creek.config, [broken, *built_in_models(creek.config)], creek.typhoon[:3])
-    assert {one.model for one in issued} == {"built-in"} and "nonsense" in station.forecaster.fault.text
+    assert {forecast.model for forecast in issued} == {
+        "built-in"
+    } and "nonsense" in station.forecaster.fault.text
 
 
 def test_with_the_built_in_model_off_the_trained_one_runs_alone(creek):
@@ -114,8 +120,9 @@ def test_a_file_of_format_2_still_opens_with_its_history():
 def test_a_fallback_is_loaded_only_when_needed(creek, tmp_path):
     shutil.copy(creek.model_path, path := tmp_path / "m")
     fallback, spoilt = load_fallback(path), load_fallback(path)
-    ours, theirs = (run(creek.config, [one], creek.typhoon[:1])[1][0] for one in (fallback, creek.model))
-    assert np.array_equal(ours.leads, theirs.leads)
+    _, ours = run(creek.config, [fallback], creek.typhoon[:1])
+    _, theirs = run(creek.config, [creek.model], creek.typhoon[:1])
+    assert np.array_equal(ours[0].leads, theirs[0].leads)
     path.write_bytes(b"another")
     station, issued = run(creek.config, [spoilt, *built_in_models(creek.config)], creek.typhoon[:1])
     assert issued[0].model == "built-in" and "its file has changed" in station.forecaster.fault.text

@@ -63,6 +63,7 @@ def blend(problem: Problem, fit: Fit) -> tuple[Fit, dict[str, HeldOutBlend]]:
 def trained_share(change: Array, trained: Array, built_in: Array, floods: Rows) -> float:
     """The least-squares share of `trained`, drawn towards PRIOR_SHARE. The arrays are (rows, leads).
 
+    That share is sum(w (t - b) (change - b)) / sum(w (t - b)^2), where w makes the leads count equally.
     Validation flatters a model that rests on one or two large floods, so those count for little.
     """
     seen = np.isfinite(change)

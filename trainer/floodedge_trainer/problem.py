@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -99,6 +99,13 @@ class Fit:
     held_out: Array  # (rows, outputs, leads)
     details: dict[str, Any] = field(default_factory=dict)  # JSON, for the manifest
     summary: Sequence[str] = ()  # lines for the user
+
+
+class FittedPart(NamedTuple):
+    """One part of a model file: the river's, or that of a rain target."""
+
+    problem: Problem
+    fit: Fit
 
 
 Method = Callable[[Problem], Fit]

@@ -25,13 +25,14 @@ from floodedge_trainer.blending import HeldOutBlend, blend
 from floodedge_trainer.export.model_file import pack
 from floodedge_trainer.floods import read_floods
 from floodedge_trainer.held_out import held_out_scores, score_lines
-from floodedge_trainer.problem import Fit, Problem, make_problem
+from floodedge_trainer.problem import Fit, FittedPart, Problem, make_problem
 from floodedge_trainer.rain_timing import warn_of_late_rain
 from floodedge_trainer.report.trade_off import level_thresholds, quick_rise, trade_off, trade_off_lines
 
 log = logging.getLogger(__name__)
 
 FEWEST_FLOODS = 2
+FEWEST_READINGS = 10  # of each target in the floods, at every lead
 
 
 @dataclass(frozen=True)
@@ -59,7 +60,7 @@ def train(
 
     table = tabulate(config, record)
     warn_of_late_rain(config, table)
-    fitted: dict[str, tuple[Problem, Fit]] = {}
+    fitted: dict[str, FittedPart] = {}
     blended: dict[str, HeldOutBlend] = {}
     with threadpool_limits(1):  # so that the result does not depend on the number of cores
         for name, place, problem in list(_problems(config, table, method)):
@@ -75,7 +76,10 @@ def train(
             if place == methods.RIVER["auto"] and config.station.built_in:
                 on_progress("Running the built-in model through the record")
                 fit, blended = blend(*fitted[name])
-                fitted[name] = fitted[name][0], fit
+                fitted[name] = fitted[name]._replace(fit=fit)
+        scores: dict[str, object] = {}
+        for part in fitted.values():
+            scores |= held_out_scores(part.problem, part.fit)
         manifest = {
             "floodedge": __version__,
             "station": config.station.id,
@@ -86,17 +90,19 @@ def train(
             "horizon": config.station.horizon,
             "trained_from": format_time(table.start),
             "trained_to": format_time(int(table.times[-1])),
-            "scores": {name: s for pair in fitted.values() for name, s in held_out_scores(*pair).items()},
+            "scores": scores,
         }
-        content = pack(manifest, fitted, {name: one.history for name, one in blended.items()})
+        content = pack(manifest, fitted, {name: target.history for name, target in blended.items()})
     model = open_model(content)
     write_atomically(output, content)
     on_progress(f"Wrote {output} ({len(content) / 1e6:.2f} MB), model {model.name}")
-    lines = [line for _, fit in fitted.values() for line in fit.summary]
+    lines = [line for part in fitted.values() for line in part.fit.summary]
     lines += score_lines(model.manifest)
-    for name, one in blended.items():
-        lines += _warning_lines(fitted["river"][0], name, one)
-    lines += filter(None, (quick_rise(config, table, one.name) for one in config.targets if one.is_river))
+    for name, target in blended.items():
+        lines += _warning_lines(fitted["river"].problem, name, target)
+    for series in config.targets:
+        if series.is_river and (remark := quick_rise(config, table, series.name)):
+            lines.append(remark)
     return Trained(model, "\n".join(lines))
 
 
@@ -130,10 +136,10 @@ def _problems(config: Config, table: Table, method: str) -> Iterator[tuple[str, 
         )
 
 
-def _fit(problem: Problem, method: Callable[[Problem], Fit]) -> tuple[Problem, Fit]:
+def _fit(problem: Problem, method: Callable[[Problem], Fit]) -> FittedPart:
     usable = set(problem.usable_rows.tolist())
     problem = replace(
-        problem, floods=[f for f in problem.floods if len(usable.intersection(f)) > problem.leads]
+        problem, floods=[flood for flood in problem.floods if len(usable.intersection(flood)) > problem.leads]
     )
     targets = ", ".join(problem.targets)
     if len(problem.floods) < FEWEST_FLOODS:
@@ -141,16 +147,14 @@ def _fit(problem: Problem, method: Callable[[Problem], Fit]) -> tuple[Problem, F
             f"the record has {len(problem.floods)} separate floods of {targets}, and validation needs "
             f"{FEWEST_FLOODS}; add a longer record, or list the floods with --floods"
         )
-    for name in problem.targets:
-        if (
-            np.isfinite(problem.observed(problem.flood_rows)[:, problem.targets.index(name)]).sum(0).min()
-            < 10
-        ):
+    for target, name in enumerate(problem.targets):
+        readings_by_lead = np.isfinite(problem.observed(problem.flood_rows)[:, target]).sum(0)
+        if readings_by_lead.min() < FEWEST_READINGS:
             raise DataError(
                 f"{name} has too few readings in the floods; add data, or raise its max_age or the step"
             )
     problem.on_progress(f"Forecasting {targets} from {len(usable):,} steps with {len(problem.floods)} floods")
-    return problem, method(problem)
+    return FittedPart(problem, method(problem))
 
 
 def _warning_lines(problem: Problem, name: str, blended: HeldOutBlend) -> Iterator[str]:

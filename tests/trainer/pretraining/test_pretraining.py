@@ -14,7 +14,7 @@ from floodedge_trainer.pretraining.examples import Examples
 
 @pytest.fixture(scope="module")
 def examples():
-    """Of catchments that the shipped weights, which are of seed 0, have not seen."""
+    """Examples that the shipped network has not seen, since it was trained with seed 0."""
     return fit.simulated_examples(seed=1, catchments=12)
 
 

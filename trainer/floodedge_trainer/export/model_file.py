@@ -14,10 +14,11 @@ from floodedge.station.models.model import FORMAT, Part, TrainingHistory
 from floodedge.station.models.window import Batch, bridge
 from floodedge_trainer.export.tracing import trace
 from floodedge_trainer.fitting.drift import measure_drift
-from floodedge_trainer.problem import Fit, Problem
+from floodedge_trainer.problem import Fit, FittedPart, Problem
 
 TRIALS = 300
-# Shares of the training range. A tree can take another branch on a last digit, so a few may be less close.
+# As shares of the training range, 95 % of the trials must be CLOSE and all must be NEAR. A few may be less
+# close, because a rounding error can send a tree down another branch.
 CLOSE, NEAR = 5e-4, 2e-2
 TEST_TOLERANCE = 2e-3
 
@@ -40,10 +41,9 @@ def export_part(problem: Problem, fit: Fit) -> tuple[dict[str, Any], bytes]:
     ranges = np.array([signal.high - signal.low + 1e-6 for signal in sources])[:, None, None]
     ranges *= problem.step // problem.config.station.step  # rain adds up over a coarser step
     expected = fit.predict(trials)
-    # float32 itself is coarse where a small range sits on a high datum.
-    apart = (np.maximum(np.abs(part.predict(trials) - expected) - 2e-6 * np.abs(expected), 0) / ranges).max(
-        (1, 2, 3)
-    )
+    rounding = 2e-6 * np.abs(expected)  # float32 itself is coarse where a small range sits on a high datum.
+    excess = np.maximum(np.abs(part.predict(trials) - expected) - rounding, 0)
+    apart = (excess / ranges).max((1, 2, 3))
     if not (np.quantile(apart, 0.95) <= CLOSE and apart.max() <= NEAR):
         raise ModelError(
             f"the exported graph is off the trained model by {apart.max():.2%} of the range, so it was not "
@@ -83,7 +83,7 @@ def _json(array: Array) -> Any:
 
 
 def pack(
-    manifest: dict[str, Any], fitted: dict[str, tuple[Problem, Fit]], history: dict[str, TrainingHistory]
+    manifest: dict[str, Any], fitted: dict[str, FittedPart], history: dict[str, TrainingHistory]
 ) -> bytes:
     """The bytes of a model file. They hold no clock time, so the same training gives the same file."""
     parts, files = [], {}

@@ -58,7 +58,7 @@ class Graph:
     def node(self, op: str, inputs: Sequence[Any], example: Any, **attributes: Any) -> "Tensor":
         result = self.tensor(example)
         self.nodes.append(
-            helper.make_node(op, [self.name_of(x) for x in inputs], [result.name], **attributes)
+            helper.make_node(op, [self.name_of(operand) for operand in inputs], [result.name], **attributes)
         )
         return result
 
@@ -77,11 +77,14 @@ class Tensor(NDArrayOperatorsMixin):
         if method != "__call__" or options or ufunc.__name__ not in (*_UFUNCS, "arcsinh"):
             raise TypeError(f"np.{ufunc.__name__} cannot be traced in this form")
         operands = _alike(inputs)
-        if ufunc is np.matmul and operands[1].ndim == 1:  # onnxruntime miscomputes this after a Transpose
-            column: Tensor = (operands[0] @ operands[1][:, None])[..., 0]
-            return column
-        if ufunc is np.arcsinh:  # onnxruntime's own takes one number at a time
-            x, size = operands[0], np.abs(operands[0])
+        if ufunc is np.matmul:
+            left, right = operands
+            if right.ndim == 1:  # onnxruntime miscomputes a product with a vector after a Transpose.
+                column: Tensor = (left @ right[:, None])[..., 0]
+                return column
+        if ufunc is np.arcsinh:  # onnxruntime's Asinh is slow, so use sign(x) log(|x| + sqrt(x^2 + 1)).
+            (x,) = operands
+            size = np.abs(x)
             result: Tensor = x / (size + 1e-30) * np.log(size + np.sqrt(x * x + 1))
             return result
         with np.errstate(all="ignore"):
@@ -89,27 +92,30 @@ class Tensor(NDArrayOperatorsMixin):
 
     def __array_function__(self, function: Any, types: Any, args: Any, options: Any) -> Any:
         if function is np.where:
-            operands = [args[0], *_alike(args[1:])]
+            condition, *choices = args
+            operands = [condition, *_alike(choices)]
             return self.graph.node("Where", operands, np.where(*map(_example, operands)))
         if function in (np.concatenate, np.stack):
             axis = args[1] if len(args) > 1 else options["axis"]
-            parts = _alike([np.expand_dims(x, axis) for x in args[0]] if function is np.stack else args[0])
+            parts = _alike(
+                [np.expand_dims(part, axis) for part in args[0]] if function is np.stack else args[0]
+            )
             return self.graph.node("Concat", parts, np.concatenate([*map(_example, parts)], axis), axis=axis)
         return getattr(args[0], function.__name__)(*args[1:], **options)
 
     def __getitem__(self, key: Any) -> "Tensor":
         keys = list(key) if isinstance(key, tuple) else [key]
-        skipped = self.ndim - sum(k is not None and k is not Ellipsis for k in keys)
+        skipped = self.ndim - sum(part is not None and part is not Ellipsis for part in keys)
         result, axis = self, 0
-        for k in keys:
-            if k is Ellipsis:
+        for part in keys:
+            if part is Ellipsis:
                 axis += skipped
-            elif k is None:
+            elif part is None:
                 result, axis = result.expand_dims(axis), axis + 1
-            elif isinstance(k, slice):
-                result, axis = result._slice(k, axis), axis + 1
+            elif isinstance(part, slice):
+                result, axis = result._slice(part, axis), axis + 1
             else:
-                index = np.asarray(k, np.int64)
+                index = np.asarray(part, np.int64)
                 result = self.graph.node(
                     "Gather", [result, index], result.example.take(index, axis), axis=axis
                 )
@@ -220,15 +226,21 @@ def scan(step: Callable[..., Sequence[Any]], state: Sequence[Any], along: Sequen
         return [*state, *map(np.stack, zip(*emitted, strict=True))]
     graph = state[0].graph
     outer, graph.nodes = graph.nodes, []
-    inputs = [graph.tensor(x.example) for x in state] + [graph.tensor(_example(x)[0]) for x in along]
+    inputs = [graph.tensor(tensor.example) for tensor in state] + [
+        graph.tensor(_example(tensor)[0]) for tensor in along
+    ]
     outputs = [graph.node("Identity", [result], result.example) for result in step(*inputs)]
     body = helper.make_graph(graph.nodes, "step", [*map(_declare, inputs)], [*map(_declare, outputs)])
     graph.nodes = outer
     stacked = [np.stack([output.example] * along[0].shape[0]) for output in outputs[carried:]]
-    finals = [graph.tensor(example) for example in (*(x.example for x in outputs[:carried]), *stacked)]
-    names = [graph.name_of(x) for x in (*state, *along)]
+    finals = [
+        graph.tensor(example) for example in (*(tensor.example for tensor in outputs[:carried]), *stacked)
+    ]
+    names = [graph.name_of(tensor) for tensor in (*state, *along)]
     outer.append(
-        helper.make_node("Scan", names, [x.name for x in finals], body=body, num_scan_inputs=len(along))
+        helper.make_node(
+            "Scan", names, [tensor.name for tensor in finals], body=body, num_scan_inputs=len(along)
+        )
     )
     return finals
 
@@ -255,7 +267,10 @@ def trace(predict: Callable[[Inputs], Array], example: Inputs) -> bytes:
     inputs: list[Any] = [graph.tensor(array, name) for name, array in example._asdict().items()]
     result: Any = predict(example._make(inputs))
     graph.nodes.append(helper.make_node("Identity", [result.name], [OUTPUT]))
-    declared = [_declare(x, ["batch", *x.shape[1:]]) for x in (*inputs, graph.tensor(result.example, OUTPUT))]
+    declared = [
+        _declare(tensor, ["batch", *tensor.shape[1:]])
+        for tensor in (*inputs, graph.tensor(result.example, OUTPUT))
+    ]
     model = helper.make_model(
         helper.make_graph(
             graph.nodes, "floodedge", declared[:-1], declared[-1:], [*graph.constants.values()]

@@ -16,8 +16,8 @@ from floodedge_trainer.simulator.catchments import random_catchment
 
 ROWS = 300  # from each catchment
 SHORTEST, LONGEST_RECORD = 700, 5500  # steps
-ACTIVE, CALM = 0.2, 0.025  # how often such a row is drawn, beside one in a flood
-OUTSIDE_FLOODS = 0.04  # the weight of such a row for the central forecast and the bands
+ACTIVE, CALM = 0.2, 0.025  # The odds of drawing an active row and a calm one. A row in a flood has 1.
+OUTSIDE_FLOODS = 0.04  # The weight of a row outside the floods, for the central forecast and the bands.
 FORESEEN = 0.25  # the share of rows with a rain forecast
 
 
@@ -49,9 +49,8 @@ def catchment_examples(seed: list[int]) -> Examples | None:
         np.sqrt(((levels[flood][:, LEADS] - levels[flood, :1]) ** 2).mean(0)) for levels in (path, rooted)
     )
     rain = gauges.mean_rain(catchment.values)
-    odds = (
-        np.where(flood, 1, np.where(_is_active(rooted, rain, usual_rooted_change[2]), ACTIVE, CALM)) * usable
-    )
+    is_active = _is_active(rooted, rain, usual_change=usual_rooted_change[2])
+    odds = np.where(flood, 1, np.where(is_active, ACTIVE, CALM)) * usable
     rows = np.sort(rng.choice(len(target), ROWS, p=odds / odds.sum()))
     values = catchment.values[: rows[-1] + 1]
     lessons = learn_through(gauges, values, rows, coming=lambda some: _rain_forecast(rng, rain, some))

@@ -45,7 +45,8 @@ def fit_network(examples: Examples, seed: int, steps: int) -> list[Array]:
                 slope = slope @ layers[2 * layer].T * (inputs[layer] > 0)
         return slopes
 
-    minimise(layers, gradients, steps, RATE, [DECAY, 0] * (len(UNITS) + 1))
+    decays = [DECAY, 0] * (len(UNITS) + 1)  # The biases do not decay.
+    minimise(layers, gradients, steps=steps, rate=RATE, decay=decays)
     return layers
 
 

@@ -71,9 +71,8 @@ def export(layers: Sequence[Array], trials: GraphInputs, origin: dict[str, int])
         return np.concatenate([change[:, None], bands, rises], axis=1)
 
     expected = predict(trials)
-    chosen = np.argsort(np.abs(expected[:, 0]).max(1))[
-        [len(expected) // 2, -1]
-    ]  # a usual change and the largest
+    by_change = np.argsort(np.abs(expected[:, 0]).max(1))
+    chosen = by_change[[len(expected) // 2, -1]]  # a usual change and the largest
     tested = GraphInputs(trials.features[chosen], trials.candidates[chosen])
     vectors = tested._asdict() | {
         OUTPUT: expected[chosen],
