@@ -69,11 +69,11 @@ def daemon(folder: str, nowcast: str) -> None:
     from paho.mqtt.client import MQTTMessage
 
     from floodedge import load_config
-    from floodedge.service.clock import Clock
+    from floodedge.service.clock import DrillClock
     from floodedge.service.live_station import LiveStation
 
     config = load_config(Path(folder, f"{nowcast}.toml")).with_flags(db=Path(folder, f"{nowcast}.db"))
-    station = LiveStation(config, Clock(config, True))
+    station = LiveStation(config, DrillClock(config))
 
     def receive(path: Path) -> None:
         message = MQTTMessage(topic=b"radar")

@@ -45,6 +45,12 @@ def assert_alike(ours, theirs):
         assert abs(float(ours) - float(theirs)) <= 0.00101
 
 
+def as_logged(alerts):
+    """The log holds each change once, without the number of the message that carried it."""
+    changes = {alert["id"]: alert for alert in alerts}
+    return [{key: value for key, value in alert.items() if key != "sequence"} for alert in changes.values()]
+
+
 def through_json(state):
     """As a restart would find it."""
     return decode(type(state), loads(dumps(encode(state))))

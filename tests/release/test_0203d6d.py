@@ -52,7 +52,7 @@ def test_the_events_keep_their_attributes(name, first_fields, others):
     assert [field.name for field in fields(kind)][: len(released)] == released
     assert all(hasattr(kind, other) for other in others.split())
     added = fields(kind)[len(released) :]
-    assert all(one.default is not MISSING or one.default_factory is not MISSING for one in added)
+    assert all(field.default is not MISSING or field.default_factory is not MISSING for field in added)
 
 
 def test_the_events_keep_their_values():
@@ -127,8 +127,14 @@ def test_a_live_station_keeps_its_topics_fields_and_exit_codes(creek, mosquitto,
     client.wait("/status", lambda told: told["alerts"]["watch"] == "observed")
 
     late, prefix = connect(mosquitto.port), creek.config.topic("")
-    wait_for(lambda: {prefix + topic for topic in (*FIELDS, "cap")} <= {one.topic for one in late.messages})
-    retained = {one.topic.removeprefix(prefix): one for one in late.messages if one.retain and one.qos == 1}
+    wait_for(
+        lambda: {prefix + topic for topic in (*FIELDS, "cap")} <= {message.topic for message in late.messages}
+    )
+    retained = {
+        message.topic.removeprefix(prefix): message
+        for message in late.messages
+        if message.retain and message.qos == 1
+    }
     told = {topic: json.loads(retained[topic].payload) for topic in FIELDS}
     assert all(holds(told[topic], names) for topic, names in FIELDS.items())
     assert holds(told["forecast/bridge_m"]["leads"][0], "time lead_min value q05 q25 q75 q95")

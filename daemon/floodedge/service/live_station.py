@@ -105,7 +105,7 @@ class LiveStation:
         self._rebuild(config, saved.station, stored.learned, changed_datums=changed)
         self.clock.resume(saved.intake.clock, self.station.newest)
         self.intake = Intake(config, self.clock, self.counters, saved.intake.untimed)
-        self._admission = Admission(self.clock, self.log, saved.intake.timestamps, saved.intake.sensor_clocks)
+        self.admission = Admission(self.clock, self.log, saved.intake.timestamps, saved.intake.sensor_clocks)
         self._reconcile(must_review=saved.intake.thresholds != self._thresholds_digest)
 
     def _reconcile(self, must_review: bool) -> None:
@@ -168,8 +168,8 @@ class LiveStation:
 
     def receive(self, message: MQTTMessage) -> None:
         delivery = self.intake.decode(message)
-        for item in self._admission.at_true_times(delivery, self.station):
-            decision = self._admission.admit(item, delivery, self.station)
+        for item in self.admission.at_true_times(delivery, self.station):
+            decision = self.admission.admit(item, delivery, self.station)
             if decision.timing is Timing.REPEAT:
                 self.counters["repeats"] += 1
             elif (
@@ -193,7 +193,7 @@ class LiveStation:
     def _take(self, item: Input) -> None:
         """Forecasts and alerts wait for `_settled`, so that a backlog is forecast in batches."""
         taken = None
-        if not self._admission.is_logged(item, self.station):
+        if not self.admission.is_logged(item, self.station):
             if isinstance(item, Reading) and item.series in self._datums.pending:
                 self._settle_datum(item)
             taken = self.station.take(item)
@@ -234,7 +234,7 @@ class LiveStation:
 
     def tick(self) -> bool:
         """Close steps whose time is up, and say whether more are waiting."""
-        self._apply(self._admission.review())
+        self._apply(self.admission.review())
         station = self._settled()
         self._changed |= self.announcer.release()
         closed, due = station.closed, self.clock.due()
@@ -285,7 +285,7 @@ class LiveStation:
 
     def status(self, other_faults: list[str]) -> Status:
         """`other_faults` are those that were logged where they arose."""
-        station, admission = self._settled(), self._admission
+        station, admission = self._settled(), self.admission
         logged = [self._model_choice.fault, self._forecast_fault(), *self.log.faults(), *other_faults]
         unlogged = [self._start_fault, self.clock.fault(), *admission.sensor_clocks.faults(self.config)]
         unlogged += self._datums.faults(self._model_choice.models)
@@ -345,8 +345,8 @@ class LiveStation:
                 thresholds=self._thresholds_digest,
                 clock=self.clock.checkpoint(),
                 untimed=self.intake.checkpoint(),
-                timestamps=self._admission.timestamps.checkpoint(),
-                sensor_clocks=self._admission.sensor_clocks.checkpoint(),
+                timestamps=self.admission.timestamps.checkpoint(),
+                sensor_clocks=self.admission.sensor_clocks.checkpoint(),
             ),
             datums=self._datums.checkpoint(),
             broker=self.at_broker,

@@ -11,7 +11,7 @@ from paho.mqtt.client import MQTTMessage
 
 from floodedge.errors import ConfigError
 from floodedge.times import HOUR
-from rig import floodedge, wait_for
+from rig import as_logged, floodedge, wait_for
 
 
 @pytest.mark.parametrize("version", ["5", "3.1.1"])
@@ -31,7 +31,7 @@ def test_kills_during_floods_change_nothing(brook, bench, mosquitto, connect, dr
     drill.start()
     brook.wait(client, 95)
     assert brook.logged() == undisturbed
-    assert list({alert["id"]: alert for alert in client.heard("/alert/")}.values()) == undisturbed.alerts
+    assert as_logged(client.heard("/alert/")) == undisturbed.alerts
 
 
 def test_bare_numbers_are_counted_once_across_kills(brook, mosquitto, connect, live):
@@ -45,7 +45,7 @@ def test_bare_numbers_are_counted_once_across_kills(brook, mosquitto, connect, l
             live.start()
     client.publish(brook.LEVEL, "3")
     client.wait("/alert/")
-    assert [one.raw for one in brook.logged().readings] == [*depths, 3]
+    assert [reading.raw for reading in brook.logged().readings] == [*depths, 3]
 
 
 def test_a_reading_that_was_committed_but_not_acknowledged_is_known_again(brook, bench):
@@ -69,7 +69,7 @@ def test_the_cap_chain_outlives_a_kill(brook, mosquitto, connect, drill):
     brook.wait(client, 15)
     payloads = dict.fromkeys(message.payload for message in client.messages if message.topic.endswith("/cap"))
     caps = [
-        {child.tag.split("}")[1]: child.text for child in ElementTree.fromstring(one)} for one in payloads
+        {child.tag.split("}")[1]: child.text for child in ElementTree.fromstring(xml)} for xml in payloads
     ]
     assert [(cap["msgType"], cap["status"]) for cap in caps] == [("Alert", "Exercise")] + [
         ("Update", "Exercise")
@@ -109,7 +109,7 @@ def test_a_drill_and_a_live_station_do_not_share_alerts(brook, bench):
     station.from_data, station.now = False, station.now + 2 * HOUR
     station.restart()
     station.live([1.0])
-    assert (station.status["alerts"], station.live_station.log.load()[1][0].topic) == (
+    assert (station.status["alerts"], station.live_station.log.load().outbox[0].topic) == (
         {"warning": "clear"},
         "floodedge/brook/forecast/level",
     )

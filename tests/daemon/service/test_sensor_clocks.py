@@ -40,7 +40,7 @@ def test_its_readings_are_timed_by_their_arrival_until_it_is_put_right(
 def test_the_first_readings_of_a_fast_clock_are_kept(brook, bench):
     station = bench()
     run(station, brook, CALM, HOUR)
-    assert [one.time for one in brook.logged().readings if one.series == "level"] == [
+    assert [reading.time for reading in brook.logged().readings if reading.series == "level"] == [
         *map(brook.at, range(4))
     ]
 
@@ -70,7 +70,7 @@ def test_readings_that_are_only_delivered_late_keep_their_times(brook, bench):
     brook.config.write_text(brook.config.read_text().replace('max_age = "600s"', 'max_age = "2h"'))
     station = bench()
     run(station, brook, CALM, -HOUR)
-    assert [one.time for one in brook.logged().readings if one.series == "level"] == [
+    assert [reading.time for reading in brook.logged().readings if reading.series == "level"] == [
         *map(brook.at, range(-6, -2))
     ]
     assert station.status["faults"] == []

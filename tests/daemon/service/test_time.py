@@ -49,9 +49,9 @@ def test_the_only_sensor_runs_ahead_and_is_put_right(brook, bench):
         station.hear(brook.LEVEL, station.now + error, 1.0)
         station.wait(brook.step)
     logged = brook.logged()
-    assert [one.time for one in logged.readings if one.flag is not Flag.FAIL] == steps(brook, 0, 1) + steps(
-        brook, 5, 2
-    )
+    assert [reading.time for reading in logged.readings if reading.flag is not Flag.FAIL] == steps(
+        brook, 0, 1
+    ) + steps(brook, 5, 2)
     assert max(station.issued("degraded")) == brook.at(6)
     assert station.status["faults"] == []
 
@@ -81,7 +81,7 @@ def test_a_gap_in_a_record_loses_nothing_even_across_a_kill(brook, bench, gap):
     station.restart()
     brook.send(station, CALM)  # the broker's redelivery
     assert station.issued() == steps(brook, 0, 4) + steps(brook, gap, 4)
-    assert {one.flag for one in brook.logged().readings} <= {Flag.PASS, Flag.NOT_EVALUATED}
+    assert {reading.flag for reading in brook.logged().readings} <= {Flag.PASS, Flag.NOT_EVALUATED}
 
 
 def test_a_record_that_ends_just_after_a_gap_gets_its_last_forecast(brook, bench):
@@ -101,7 +101,8 @@ def test_missing_hours_that_come_late_only_fill_the_log(brook, bench):
     assert station.issued() == steps(brook, 0, 4) + steps(brook, 20, 4)
     assert [alert["late"] for alert in brook.logged().alerts] == [True]
     assert (
-        sorted(one.raw for one in brook.logged().readings if one.series == "level") == [1.0] * 8 + [3.0] * 16
+        sorted(reading.raw for reading in brook.logged().readings if reading.series == "level")
+        == [1.0] * 8 + [3.0] * 16
     )
 
 
@@ -144,7 +145,11 @@ def test_sensors_that_share_the_gateways_clock_alert_through_its_steps(brook, be
     assert station.states() == brook.STATES * 3
     assert station.issued()[-15:] == steps(brook, 33, 15)
     assert station.status["faults"] == []
-    sound = [one for one in brook.logged().readings if one.time < brook.at(12) and one.flag is Flag.PASS]
+    sound = [
+        reading
+        for reading in brook.logged().readings
+        if reading.time < brook.at(12) and reading.flag is Flag.PASS
+    ]
     assert len(sound) >= 24
 
 
@@ -155,7 +160,7 @@ def test_bare_numbers_keep_their_place_after_a_boot_into_1970(brook, bench):
     station.restart()
     station.live(brook.FLOOD, bare)
     assert station.states() == brook.STATES
-    assert min(one.time for one in brook.logged().readings) == brook.start
+    assert min(reading.time for reading in brook.logged().readings) == brook.start
 
 
 def test_a_burst_of_bare_numbers_is_counted_up_to_its_limit(brook, bench):

@@ -26,7 +26,9 @@ def inputs(creek):
 
 def both_ways(config, models, inputs):
     singly, batched = Station(config, models), Station(config, models)
-    outputs = [one for item in inputs for one in singly.receive(item) if isinstance(one, Forecast | Alert)]
+    outputs = [
+        output for item in inputs for output in singly.receive(item) if isinstance(output, Forecast | Alert)
+    ]
     for item in inputs:
         batched.take(item)
     assert_alike([*map(astuple, batched.settle())], [*map(astuple, outputs)])
@@ -37,8 +39,16 @@ def both_ways(config, models, inputs):
 def test_a_batch_gives_the_same_forecasts_and_alerts_in_the_same_order(creek, inputs, is_trained):
     models = [creek.model, *built_in_models(creek.config)] if is_trained else built_in_models(creek.config)
     outputs = both_ways(creek.config, models, inputs)
-    assert {one.state for one in outputs if isinstance(one, Alert)} == {"forecast", "observed", "clear"}
-    assert {one.mode for one in outputs if isinstance(one, Forecast)} == {"normal", "degraded", "blind"}
+    assert {output.state for output in outputs if isinstance(output, Alert)} == {
+        "forecast",
+        "observed",
+        "clear",
+    }
+    assert {output.mode for output in outputs if isinstance(output, Forecast)} == {
+        "normal",
+        "degraded",
+        "blind",
+    }
 
 
 def test_the_graph_runs_once_for_a_batch(creek):
@@ -61,7 +71,7 @@ def test_a_model_that_fails_within_a_batch_yields_at_that_step_alone(creek):
     model.parts[0].predict = fail_once
     inputs = list(creek.typhoon[:70].record().inputs(creek.config))
     outputs = both_ways(creek.config, [model, *built_in_models(creek.config)], inputs)
-    models = [one.model for one in outputs if isinstance(one, Forecast)]
+    models = [output.model for output in outputs if isinstance(output, Forecast)]
     assert models[54:57] == [model.name, "built-in", model.name]
 
 
@@ -78,5 +88,5 @@ def test_a_doubted_flood_in_a_silence_is_announced_from_a_batch_too(creek):
     start, step = int(creek.typhoon.times[0]), creek.config.station.step
     levels = {0: 1.0, 1: 1.0, 2: 1.01, 3: 4.0, 9: 4.1}
     inputs = [Reading("bridge_m", start + number * step, level) for number, level in levels.items()]
-    alerts = [one for one in both_ways(creek.config, [], inputs) if isinstance(one, Alert)]
+    alerts = [output for output in both_ways(creek.config, [], inputs) if isinstance(output, Alert)]
     assert (alerts[0].time, alerts[0].confirmed) == (start + 4 * step, False)

@@ -164,6 +164,8 @@ def test_a_nowcast_warns_of_a_rain_threshold():
     station = Station(parse_config(CONFIG + threshold))
     outputs = station.receive(Reading("gauge", START, 0.0)) + station.receive(Reading("rain", START, 0.0))
     outputs += station.receive(RainForecast("rain", START, START, STEP, (1, 9, 9, 0), "nowcast", (0.3,) * 4))
-    (total,) = (one for one in outputs if isinstance(one, Forecast) and one.series == "rain_total")
+    (total,) = (
+        output for output in outputs if isinstance(output, Forecast) and output.series == "rain_total"
+    )
     assert (total.leads[:, 0].tolist(), total.rain_source) == ([1, 10, 19, 19], "nowcast")
-    assert [one.state for one in outputs if isinstance(one, Alert)] == ["forecast"]
+    assert [output.state for output in outputs if isinstance(output, Alert)] == ["forecast"]

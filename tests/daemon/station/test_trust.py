@@ -35,15 +35,19 @@ def play(config, stage, rain=0.0, restart=False, prepare=None, **others):
             if number < len(values) and values[number] is not None:
                 outputs += station.receive(Reading(name, now, values[number]))
         outputs += station.tick(now)
-        seen.alerts += [one for one in outputs if isinstance(one, Alert)]
-        seen.readings += [one for one in outputs if isinstance(one, Observation)]
+        seen.alerts += [output for output in outputs if isinstance(output, Alert)]
+        seen.readings += [output for output in outputs if isinstance(output, Observation)]
         if restart:
             saved, station = through_json(station.checkpoint()), Station(config)
-            station.restore(saved, [one for one in seen.readings if one.time >= now - station.memory])
+            station.restore(
+                saved, [reading for reading in seen.readings if reading.time >= now - station.memory]
+            )
         seen.statuses.append(encode(online_status(station, now=now, uptime=STEP * number)))
-    seen.changes = [((one.time - T0) // STEP, one.state) for one in seen.alerts if one.renewed is None]
+    seen.changes = [
+        ((alert.time - T0) // STEP, alert.state) for alert in seen.alerts if alert.renewed is None
+    ]
     seen.states = [state for _, state in seen.changes]
-    seen.checks = [one.check for one in seen.readings if one.series == "stage"]
+    seen.checks = [reading.check for reading in seen.readings if reading.series == "stage"]
     seen.unknown = [status["thresholds"]["warning"]["unknown"] for status in seen.statuses]
     return seen
 
@@ -124,7 +128,10 @@ def test_a_sensor_that_comes_back_can_end_the_alert(configure, back_at):
 def test_a_flood_is_seen_through_lost_echoes_and_two_doubted_readings_agree(configure):
     seen = play(configure(), [*CALM, 3.0, -3.3, 3.2, -3.3, 3.3], rain=4.0)
     assert seen.checks[-5:] == ["spike", "fall", "", "fall", ""]
-    assert [(one.state, one.confirmed) for one in seen.alerts] == [("observed", False), ("observed", True)]
+    assert [(alert.state, alert.confirmed) for alert in seen.alerts] == [
+        ("observed", False),
+        ("observed", True),
+    ]
 
 
 def test_a_fall_to_the_old_level_undoes_one_reading_but_not_two(configure):
@@ -226,7 +233,7 @@ def test_a_gauge_that_always_comes_after_its_step_has_closed_ends_its_alerts(con
         now = T0 + STEP * number
         outputs = [*station.receive(Reading("rain", now, 0)), *station.tick(now)]
         outputs += station.receive(Reading("stage", now, level))
-        states += [one.state for one in outputs if isinstance(one, Alert) and one.renewed is None]
+        states += [output.state for output in outputs if isinstance(output, Alert) and output.renewed is None]
     assert states == ["observed", "clear"]
 
 
@@ -256,9 +263,11 @@ def test_late_readings_are_judged_by_their_neighbours_and_their_flood_is_logged(
     levels = CALM + RISE + FALL
     order = [*range(len(CALM)), len(levels) - 1, *range(len(CALM), len(levels) - 1)]
     station = Station(configure())
-    outputs = [one for n in order for one in station.receive(Reading("stage", T0 + STEP * n, levels[n]))]
-    assert all(one.usable for one in outputs if isinstance(one, Observation))
-    alerts = [(one.state, one.late) for one in outputs if isinstance(one, Alert)]
+    outputs = [
+        output for n in order for output in station.receive(Reading("stage", T0 + STEP * n, levels[n]))
+    ]
+    assert all(output.usable for output in outputs if isinstance(output, Observation))
+    alerts = [(output.state, output.late) for output in outputs if isinstance(output, Alert)]
     assert alerts == [("observed", True), ("clear", True)]
 
 
@@ -291,7 +300,7 @@ def test_a_threshold_on_the_rate_of_rise(configure, every):
     levels = [1.0] * 9 + [1.2, 1.4, 1.6, 1.8] + [1.8, 1.81] * 8
     seen = play(config, [level if n % every == 0 else None for n, level in enumerate(levels)])
     assert seen.changes[0] == (11 if every == 1 else 12, "observed")
-    texts = [alert_message(config, one).text for one in seen.alerts]
+    texts = [alert_message(config, alert).text for alert in seen.alerts]
     assert "rising fast. A rise of 0.60 m in 30 min" in texts[0] and "no longer rising" in texts[-1]
 
 

@@ -14,9 +14,10 @@ from floodedge.config.gateway import Storage
 from floodedge.errors import DataError
 from floodedge.storage.reader import open_history
 from floodedge.storage.retention import AROUND_ALERTS, prune
+from floodedge.storage.rows import Write
 from floodedge.storage.schema import MIGRATIONS, open_for_writing
 from floodedge.times import DAY, HOUR
-from rig import ROOT, has_fault, wait_for
+from rig import ROOT, as_logged, has_fault, wait_for
 
 RELEASED = ROOT / "tests/release"
 
@@ -36,7 +37,11 @@ def test_a_disk_that_fills_and_empties_loses_nothing(brook, mosquitto, connect, 
     resource.prlimit(drill.process.pid, resource.RLIMIT_FSIZE, (resource.RLIM_INFINITY,) * 2)
     client.wait("/status", lambda status: not status["faults"])
     logged = brook.logged()
-    assert (len(logged.readings), len(logged.forecasts), logged.alerts) == (64, 32, client.heard("/alert/"))
+    assert (len(logged.readings), len(logged.forecasts), logged.alerts) == (
+        64,
+        32,
+        as_logged(client.heard("/alert/")),
+    )
 
 
 def test_a_start_on_a_full_disk_remembers_the_standing_alert(
@@ -118,17 +123,7 @@ def test_damage_in_old_pages_is_found_and_the_window_is_rescued(brook, bench):
     assert station.status["alerts"] == {"warning": "observed"}
 
 
-@pytest.mark.parametrize(
-    "statement",
-    [
-        "UPDATE state SET value = '{'",
-        """UPDATE state SET value = '{"newest": "x"}'""",
-        "UPDATE state SET value = CAST(x'ff' AS TEXT)",
-        "UPDATE readings SET flag = 77",
-        "DROP TABLE outbox",
-    ],
-)
-def test_rows_of_nonsense_do_not_stop_the_start(brook, bench, statement):
+def restart_after(brook, bench, statement):
     station = bench()
     station.live([1.0] * 3)
     station.live_station.close()
@@ -136,7 +131,71 @@ def test_rows_of_nonsense_do_not_stop_the_start(brook, bench, statement):
         connection.execute(statement)
     station.restart()
     station.live(brook.FLOOD)
+    return station
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "UPDATE state SET value = CAST(x'ff' AS TEXT)",
+        "DROP TABLE outbox",
+        "ALTER TABLE forecasts DROP COLUMN chances",
+    ],
+)
+def test_a_file_that_sqlite_cannot_use_is_set_aside(brook, bench, statement):
+    station = restart_after(brook, bench, statement)
     assert station.states() == brook.STATES and has_fault("corrupt")(station.status)
+
+
+@pytest.mark.parametrize(
+    "statement",
+    [
+        "UPDATE state SET value = '{'",
+        """UPDATE state SET value = '{"newest": "x"}'""",
+        """UPDATE state SET value = '{"watches": 3}'""",
+        "UPDATE state SET value = '7' WHERE key = 'intake'",
+        "UPDATE readings SET flag = 77 WHERE id = 5",
+        "UPDATE readings SET value = 'wet' WHERE id = 6",
+        "UPDATE outbox SET topic = 'x'",
+    ],
+)
+def test_rows_of_nonsense_cost_only_themselves(brook, bench, statement):
+    station = restart_after(brook, bench, statement)
+    assert station.states() == brook.STATES and has_fault("no sense")(station.status)
+    assert brook.logged().readings[0].time == brook.start and not list(brook.db.parent.glob("*corrupt*"))
+
+
+@pytest.mark.parametrize("error", [KeyError, TypeError, ValueError, AttributeError, ZeroDivisionError])
+def test_a_bug_in_resuming_sets_no_database_aside(brook, bench, monkeypatch, error):
+    brook.config.write_text(brook.config.read_text().replace("built_in = false", ""))
+    brook.model.unlink()
+    station = bench()
+    station.live(brook.FLOOD[:8])
+    before = station.status["learning"]["targets"]
+
+    def restore(checks, saved):
+        raise error
+
+    monkeypatch.setattr("floodedge.station.quality.checks.Checks.restore", restore)
+    station.restart()
+    assert station.status["alerts"] == {"warning": "observed"} and has_fault(error.__name__)(station.status)
+    assert station.status["learning"]["targets"] == before
+    station.live(brook.FLOOD[8:] + (1.0,) * 8)
+    assert station.states()[-1] == "clear" and len(brook.logged().readings) == 48
+    with closing(sqlite3.connect(brook.db)) as connection:
+        assert (
+            "observed"
+            in connection.execute("SELECT value FROM unread_state WHERE key = 'station'").fetchone()[0]
+        )
+
+
+def test_a_wrong_statement_of_ours_sets_no_database_aside(brook, bench, monkeypatch):
+    station = bench()
+    station.live([1.0] * 3)
+    monkeypatch.setattr("floodedge.storage.writer.forecast_row", lambda _: Write("DELETE FROM nowhere", ()))
+    station.live(brook.FLOOD[:8])
+    assert station.status["alerts"] == {"warning": "observed"} and has_fault("no such table")(station.status)
+    assert brook.logged().readings[0].time == brook.start and not list(brook.db.parent.glob("*corrupt*"))
 
 
 def test_a_file_that_is_not_ours_is_left_alone(brook, bench):
@@ -163,7 +222,7 @@ def archive(tmp_path):
         connection.execute("BEGIN")
         connection.executemany("INSERT INTO readings VALUES (NULL, ?, 'level', 1, 1, 0, 1, '', 0)", hours)
         connection.executemany(
-            "INSERT INTO forecasts VALUES (?, 'level', 1, '[]', '', '', '', '', '{}')", hours
+            "INSERT INTO forecasts VALUES (?, 'level', 1, '[]', '', '', '', '', '{}', '')", hours
         )
         connection.execute("INSERT INTO alerts VALUES ('', ?, '', 'observed', '')", [100 * DAY])
         connection.execute("COMMIT")
@@ -235,10 +294,26 @@ def test_a_version_2_database_goes_on_with_all_that_it_had_learnt(brook, bench):
     assert station.states()[-1] == "clear"
 
 
+def test_a_version_3_database_goes_on_in_its_new_datum(brook, bench):
+    text = brook.config.read_text().replace("built_in = false", "").replace("value = 2.0", "value = 32.0")
+    brook.config.write_text(text.replace("target = true", "target = true\noffset = 30"))
+    brook.model.unlink()
+    with closing(sqlite3.connect(brook.db)) as connection:
+        connection.executescript((RELEASED / "version_3.sql").read_text())
+        learnt = dict(connection.execute("SELECT * FROM learned"))
+    station = bench(from_data=True)
+    assert learnt and station.live_station.station.forecaster.learned() == learnt
+    assert (station.status["alerts"], station.status["faults"]) == ({"warning": "observed"}, [])
+    brook.send(station, brook.FLOOD + (1.0,) * 12)
+    assert station.status["counters"]["repeats"] == 16 and station.states()[-1] == "clear"
+    assert min(reading.value for reading in brook.logged().readings if reading.series == "level") == 31
+
+
 def test_a_migration_happens_whole_or_not_at_all(version_1):
     good = "ALTER TABLE alerts ADD COLUMN note TEXT; UPDATE alerts SET note = state"
     with pytest.raises(sqlite3.OperationalError):
         open_for_writing(version_1, [*MIGRATIONS, f"{good}; SELECT * FROM nowhere"])
+    assert not list(version_1.parent.glob("*.format-*"))
     with closing(open_for_writing(version_1, [*MIGRATIONS, good])) as connection:
         assert connection.execute("SELECT note FROM alerts").fetchall() == [("forecast",), ("observed",)]
     with pytest.raises(DataError, match="upgrade floodedge"), open_history(version_1):

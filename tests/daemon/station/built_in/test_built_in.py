@@ -65,12 +65,12 @@ def test_it_forecasts_from_the_first_reading_and_says_that_it_is_new():
     skill, cover = scores(issued, river.values[STAGE])
     assert skill > 0.4 and 0.75 < cover < 0.995
     assert len(issued) == len(river.times)
-    assert {(one.model, one.mode) for one in issued} == {("built-in", "normal")}
+    assert {(forecast.model, forecast.mode) for forecast in issued} == {("built-in", "normal")}
     assert issued[0].notes == ("the built-in model is still new to this river",)
 
 
 def test_quantiles_never_cross_and_the_peak_never_falls_with_the_lead(river, issued):
-    peaks = np.array([one.peaks for one in issued])
+    peaks = np.array([forecast.peaks for forecast in issued])
     assert (np.diff(table(issued)[:, :, [1, 2, 0, 3, 4]]) >= 0).all()
     assert (np.diff(peaks, axis=2) >= -1e-9).all() and (np.diff(peaks, axis=1) >= -1e-9).all()
     np.testing.assert_allclose(peaks[:, -1, 0], river.values[STAGE])
@@ -92,7 +92,8 @@ def test_cutting_the_record_changes_no_earlier_forecast(river, issued):
 
 def test_the_datum_and_the_units_do_not_matter(river, issued):
     series = {
-        name: replace(one, unit="ft" if one.is_river else "in") for name, one in river.config.series.items()
+        name: replace(series, unit="ft" if series.is_river else "in")
+        for name, series in river.config.series.items()
     }
     feet = {name: (river.values[name] + 300) / 0.3048 for name in (STAGE, "upstream_m")}
     other = changed(river, rain_mm=river.values["rain_mm"] / 25.4, **feet)[:100]
@@ -178,11 +179,13 @@ def test_a_restart_goes_on_as_if_there_had_been_none(river, stop):
     inputs = list(changed(river, bridge_m=stage)[:66].record(True).inputs(river.config))
     first, outputs = run(river.config, inputs[:stop])
     second, _ = run(river.config, [])
-    logged = [one for one in outputs if isinstance(one, Observation | RainForecast)]
+    logged = [output for output in outputs if isinstance(output, Observation | RainForecast)]
     second.restore(through_json(first.checkpoint()), logged)
     second.forecaster.resume(first.forecaster.learned())
     for item in inputs[stop:]:
-        ours, theirs = ([o for o in one.receive(item) if isinstance(o, Forecast)] for one in (first, second))
+        ours, theirs = (
+            [o for o in station.receive(item) if isinstance(o, Forecast)] for station in (first, second)
+        )
         assert np.array_equal(table(ours), table(theirs))
     assert second.forecaster.learned() == first.forecaster.learned()
 
@@ -216,6 +219,8 @@ def test_a_daemon_with_no_model_forecasts_as_a_replay_does_through_kills(brook, 
             station.restart()
     config = load_config(brook.config)
     replayed = forecasts(config, read_record(config, [brook.db]))
-    assert_alike([(one.issued, one.mode, one.leads) for one in replayed], brook.logged().forecasts)
+    assert_alike(
+        [(forecast.issued, forecast.mode, forecast.leads) for forecast in replayed], brook.logged().forecasts
+    )
     assert len(replayed) == len(levels) and station.status["model"] == "built-in"
     assert station.status["learning"]["targets"]["level"]["seen_s"] >= 40 * brook.step
