@@ -1,12 +1,13 @@
 """The daemon's memory, speed and wear, beside a bare paho and SQLite echo at the same durability.
 
-    python benchmarks/gateway.py [FOLDER]
+    python benchmarks/gateway.py [--release] [FOLDER]
 
 Both run in a fresh environment that holds only the gateway installation. The station is simulated: three
 series at ten minutes, with the default model, learning and a fallback. A FOLDER keeps the environment and the
-models for the next run.
+models for the next run. With --release, the last release is measured too.
 """
 
+import argparse
 import sqlite3
 import subprocess
 import sys
@@ -35,6 +36,7 @@ from gateway_rig import (
     seconds_to_ready,
     steps_of,
 )
+from release import RELEASE, unpack_release
 
 STEPS_A_DAY, LIVE_DAYS, BACKLOG_DAYS, IDLE_SECONDS = 144, 3, 30, 60
 
@@ -66,11 +68,11 @@ time.sleep(60)
 Row = tuple[str, str, str, str, str]
 
 
-def install_gateway(folder: Path) -> Path:
+def install_gateway(folder: Path, source: Path = ROOT) -> Path:
     python = folder / "venv/bin/python"
     if not python.exists():
         subprocess.run([sys.executable, "-m", "venv", folder / "venv"], check=True)
-    subprocess.run([python, "-m", "pip", "install", "-qq", "--disable-pip-version-check", ROOT], check=True)
+    subprocess.run([python, "-m", "pip", "install", "-qq", "--disable-pip-version-check", source], check=True)
     return python
 
 
@@ -207,16 +209,26 @@ class Trial:
         yield row("Idle CPU", *(100 * seconds / IDLE_SECONDS for seconds in used), "%", "under 0.1 %")
 
 
-def main() -> None:
+def measure(title: str, folder: Path, python: Path) -> None:
+    print(f"\n| | {title} | Peer | Ratio | Goal |\n|---|--:|--:|--:|---|")
     with tempfile.TemporaryDirectory() as scratch:
-        folder = Path(sys.argv[1] if len(sys.argv) > 1 else scratch).absolute()
+        for cells in Trial(folder, Path(scratch), python).run():
+            print("|", " | ".join(cells), "|", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--release", action="store_true")
+    parser.add_argument("folder", nargs="?", type=Path)
+    arguments = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = (arguments.folder or Path(scratch)).absolute()
         folder.mkdir(exist_ok=True)
         prepare_station(folder)
         keep_a_fallback(folder)
-        trial = Trial(folder, Path(scratch), install_gateway(folder))
-        print("| | floodedge | Peer | Ratio | Goal |\n|---|--:|--:|--:|---|")
-        for cells in trial.run():
-            print("|", " | ".join(cells), "|", flush=True)
+        measure("floodedge", folder, install_gateway(folder))
+        if arguments.release:
+            measure(RELEASE, folder, install_gateway(folder / RELEASE, unpack_release(Path(scratch))))
 
 
 if __name__ == "__main__":

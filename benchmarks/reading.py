@@ -1,4 +1,4 @@
-"""How fast data files are read, beside pandas.read_csv and release 0203d6d, and how time and memory grow.
+"""How fast data files are read, beside pandas.read_csv and release ecf7fb5, and how time and memory grow.
 
     python benchmarks/reading.py [command] [parsing] [growth]
 

@@ -1,4 +1,4 @@
-"""The speed of `floodedge replay` beside release 0203d6d: replay.py [--days 180] [CASE ...]
+"""The speed of `floodedge replay` beside release ecf7fb5: replay.py [--days 180] [CASE ...]
 
 Each trains its own default model. The first station is simulated, with three series at ten minutes. A CASE is
 a folder with config.toml, train.csv and test.csv. Each time is the least of three turns.

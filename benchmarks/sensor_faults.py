@@ -1,4 +1,4 @@
-"""Simulated sensor faults in the floods of the 24 real sites, beside release 0203d6d.
+"""Simulated sensor faults in the floods of the 24 real sites, beside release ecf7fb5.
 
     sensor_faults.py [--only faults|sound] [--floods N] [--seed N] [CASE ...]
 

@@ -1,4 +1,4 @@
-"""Runs one job of sensor_faults.py, under this checkout or under release 0203d6d."""
+"""Runs one job of sensor_faults.py, under this checkout or under release ecf7fb5."""
 
 import heapq
 import json
@@ -16,17 +16,17 @@ from paho.mqtt.client import MQTTMessage
 
 from floodedge import load_config
 from floodedge.events import Alert, Observation, Reading
+from floodedge.service.live_station import LiveStation
+from floodedge.station.state_machine import Station
 from floodedge.times import format_time
 
 try:
+    from floodedge.service.clock import LiveClock
+except ImportError:  # the release has one class for both kinds of clock
     from floodedge.service.clock import Clock
-    from floodedge.service.live_station import LiveStation
-    from floodedge.station.state_machine import Station
-except ImportError:  # the release's names
-    from floodedge.clock import Clock
-    from floodedge.keeper import Keeper as LiveStation
 
-    from floodedge.station import Station
+    def LiveClock(config, wall, steady):
+        return Clock(config, False, wall, steady)
 
 
 def state_of(station, threshold: str) -> str:
@@ -48,9 +48,7 @@ def live(config, threshold: str, messages: list, scratch: Path) -> list[tuple[in
     def read_clock() -> float:
         return now
 
-    station = LiveStation(
-        config.with_flags(db=scratch / "log.db"), Clock(config, False, read_clock, read_clock)
-    )
+    station = LiveStation(config.with_flags(db=scratch / "log.db"), LiveClock(config, read_clock, read_clock))
     for arrival, group in groupby(messages, key=lambda message: message[0]):
         while now < arrival:
             now = min(now + config.station.step / 2, arrival)
@@ -78,7 +76,7 @@ def whole(config, columns: dict) -> tuple[dict, dict]:
             if isinstance(output, Observation) and output.usable is None and name in rejected:
                 rejected[name].append(time)
             elif isinstance(output, Alert) and output.renewed is None:
-                if getattr(output, "late", False):
+                if output.late:
                     continue
                 if output.state == "observed":
                     spans[output.threshold].append((output.time, math.inf))
@@ -92,8 +90,7 @@ def main() -> None:
     logging.disable()
     job, results = pickle.load(sys.stdin.buffer), []
     config = load_config(job["config"])
-    if hasattr(config.station, "built_in"):
-        config = replace(config, station=replace(config.station, built_in=False))
+    config = replace(config, station=replace(config.station, built_in=False))
     for messages in job.get("trials", ()):
         with tempfile.TemporaryDirectory() as scratch:
             results.append(live(config, job["threshold"], messages, Path(scratch)))

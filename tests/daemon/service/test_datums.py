@@ -158,3 +158,16 @@ def test_rain_in_another_unit_raises_no_alert(brook, bench, keys, depth):
     station.hear(brook.RAIN, station.now, 0)
     station.wait(brook.step)
     assert station.states() == () and brook.logged().readings[0].value == depth
+
+
+@pytest.mark.parametrize(("offset", "level"), [(4, 1.0), (5, 2.0), (4.5, 1.5)])
+def test_new_keys_restore_trust_in_a_sensor_that_was_moved(brook, bench, offset, level):
+    brook.config.write_text(brook.config.read_text().replace("spike = 10", ""))
+    brook.model.unlink()
+    change = Change(brook, bench, "reload")
+    change.station.live([-3.0] * 3)
+    assert change.station.status["inputs"]["level"]["quality"] == "failed"
+    change.to(f"offset = {offset}", threshold=3)
+    change.station.live([-3.0] * 2)
+    stage = change.station.status["inputs"]["level"]
+    assert (stage["quality"], stage["value"], change.station.states()) == ("good", level, ())

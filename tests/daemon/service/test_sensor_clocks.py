@@ -83,3 +83,14 @@ def test_a_watched_gauge_that_falls_silent_is_a_fault_and_is_logged(brook, bench
     station.wait(HOUR)
     (fault,) = station.status["faults"]
     assert "no reading of level" in fault and fault in caplog.text
+
+
+def test_a_retained_reading_is_as_old_as_its_corrected_time(brook, bench):
+    station = bench()
+    station.live([1.0] * 2)
+    station.live([1.0] * 4, stamp=lambda now: now + 7200)
+    station.wait(6000)
+    station.hear(brook.LEVEL, station.now + 7200 - 5000, 1.2, retain=True)
+    assert 1.2 not in [reading.value for reading in brook.logged().readings]
+    station.hear(brook.LEVEL, station.now + 7200, 1.1, retain=True)
+    assert brook.logged().readings[-1].value == 1.1
