@@ -5,6 +5,7 @@ a folder with config.toml, train.csv and test.csv. Each time is the least of thr
 """
 
 import argparse
+import math
 import os
 import resource
 import subprocess
@@ -39,15 +40,19 @@ def simulated_case(folder: Path, days: int) -> Path:
 def measure(case: Path, scratch: Path, release: dict[str, str]) -> str:
     config, forecasts, present = ("-c", case / "config.toml"), scratch / "forecasts.csv", dict(os.environ)
     replay = ("replay", *config, case / "test.csv", "--forecasts", forecasts, "--alerts", scratch / "a.csv")
-    runs = [(present, ())]
-    for environment, model in ((present, scratch / "new.model"), (release, scratch / "old.model")):
-        cpu_seconds(environment, "train", *config, case / "train.csv", "-o", model)
-        runs.insert(0, (environment, ("--model", model)))
-    turns = [[cpu_seconds(environment, *replay, *flags) for environment, flags in runs] for _ in range(TURNS)]
-    old, *new = map(min, zip(*turns, strict=True))
+    versions = {"now": present, RELEASE: release}
+    for version, environment in versions.items():
+        cpu_seconds(environment, "train", *config, case / "train.csv", "-o", scratch / f"{version}.model")
+    cells = []
+    for is_trained in (True, False):
+        least = dict.fromkeys(versions, math.inf)
+        for _ in range(TURNS):
+            for version, environment in versions.items():
+                flags = ("--model", scratch / f"{version}.model") if is_trained else ()
+                least[version] = min(least[version], cpu_seconds(environment, *replay, *flags))
+        cells.append(f"{least['now']:.1f} s, {least['now'] / least[RELEASE]:.2f} of {RELEASE}'s")
     steps = len({line.partition(",")[0] for line in forecasts.read_text().splitlines()[1:]})
-    cells = [f"{seconds:.1f} s, {old / seconds:.1f} times as fast" for seconds in new]
-    return f"| {case.name} | {steps:,} | {old:.1f} s | {' | '.join(cells)} |"
+    return f"| {case.name} | {steps:,} | {' | '.join(cells)} |"
 
 
 def main() -> None:
@@ -58,7 +63,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         release = environment_of_release(scratch)
-        print(f"| CPU time | Steps | {RELEASE} | Trained | Built-in |\n|---|--:|--:|--:|--:|")
+        print("| CPU time | Steps | Trained | Built-in |\n|---|--:|--:|--:|")
         for case in (simulated_case(scratch / "simulated", options.days), *options.cases):
             print(measure(case, scratch, release), flush=True)
 
