@@ -57,7 +57,10 @@ def measure(folder: Path, count: int, is_peer: bool) -> dict[str, float]:
         with subprocess.Popen(peer if is_peer else ours, cwd=folder, stderr=subprocess.DEVNULL) as running:
             try:
                 process = psutil.Process(running.pid)
-                time.sleep(3) if is_peer else client.wait("/notify", seconds=120)
+                if is_peer:
+                    time.sleep(3)
+                else:
+                    client.wait("/notify", seconds=120)
                 singles = []
                 for number in range(min(SINGLE, count)):
                     singles.append(

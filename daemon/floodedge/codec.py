@@ -8,6 +8,7 @@ is written as the key.
 import json
 from collections.abc import Callable
 from dataclasses import MISSING, dataclass, fields, is_dataclass
+from enum import Enum
 from functools import cache
 from types import NoneType, UnionType
 from typing import Annotated, Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
@@ -114,6 +115,10 @@ def _is_dataclass(hint: Any) -> bool:
     return is_dataclass(hint)
 
 
+def _is_enum(hint: Any) -> bool:
+    return isinstance(hint, type) and issubclass(hint, Enum)
+
+
 def _has_name(hint: Any) -> bool:
     return is_dataclass(hint) and any(field.name == "name" for field in fields(hint))
 
@@ -129,6 +134,8 @@ def _writer(hint: Any) -> _Convert | None:
         return form.write if form else _writer(arguments[0])
     if _is_dataclass(hint):
         return _dataclass_writer(hint, is_named=False)
+    if _is_enum(hint):
+        return lambda member: member.value
     if origin in (Union, UnionType):
         return _union_writer([choice for choice in arguments if choice is not NoneType])
     if origin is dict:
@@ -181,6 +188,8 @@ def _reader(hint: Any, from_outside: bool) -> _Convert:
         return _dataclass_reader(hint, from_outside)
     if origin in (Union, UnionType):
         return _union_reader([_reader(choice, from_outside) for choice in arguments])
+    if _is_enum(hint):
+        return _form_reader(Form(write=str, read=hint))
     if origin is Literal:
         return lambda data: _checked(data, data in arguments, f"one of {arguments}")
     if origin is dict:

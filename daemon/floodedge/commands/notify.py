@@ -20,11 +20,12 @@ def notify(config: Path, broker: str | None, test: bool) -> None:
     floodedge notify -c config.toml --test
     floodedge notify -c centre.toml --broker mqtts://central.example.org
     """
-    from floodedge.display.source import watcher_or_last_good
     from floodedge.notify.loop import Notifier
     from floodedge.notify.trial import send_tests
+    from floodedge.subscriber.settings import watcher_or_last_good
 
-    settings = (load_watcher if test else watcher_or_last_good)(config).on_broker(broker)
+    settings = load_watcher(config) if test else watcher_or_last_good(config)  # a test must show a mistake
+    settings = settings.on_broker(broker)
     try:
         notifier = Notifier(settings)
     except ConfigError as error:
@@ -34,7 +35,7 @@ def notify(config: Path, broker: str | None, test: bool) -> None:
         for has_worked, line in send_tests(notifier):
             click.echo(line)
             failed |= not has_worked
-        sys.exit(failed)
+        sys.exit(1 if failed else 0)
     for number in (signal.SIGTERM, signal.SIGINT):
         signal.signal(number, lambda *_: notifier.stop())
     notifier.run()

@@ -1,6 +1,5 @@
 import logging
 import signal
-import threading
 from contextlib import suppress
 from pathlib import Path
 
@@ -30,17 +29,16 @@ def serve(
     \b
     floodedge serve -c config.toml --port 8080
     """
-    from floodedge.display.listener import Listener
     from floodedge.display.server import Server
-    from floodedge.display.source import choose
+    from floodedge.display.source import Broker, choose
 
     if words:
         click.echo((load_watcher(config) if config else Watcher()).words.as_toml())
         return
     source = choose(config, db, broker)
-    server = Server(host, port, source.snapshots, isinstance(source, Listener), source.words)
-    if isinstance(source, Listener):
-        threading.Thread(target=source.keep_listening, daemon=True).start()
+    server = Server(host, port, look=source.views, is_fleet=isinstance(source, Broker), words=source.words)
+    if isinstance(source, Broker):
+        source.keep_listening()
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     with server, suppress(KeyboardInterrupt):
         log.info("Serving on %s (Ctrl-C stops it)", server.url)

@@ -29,19 +29,18 @@ def status(
     floodedge status -c config.toml
     floodedge status --broker mqtt://127.0.0.1:1883
     """
-    from floodedge.display import text, verdict
-    from floodedge.display.listener import Listener
+    from floodedge.display import text
     from floodedge.display.source import choose
+    from floodedge.subscriber import verdict
 
     try:
-        source = choose(config, db, broker)
-        stations = source.listen_once() if isinstance(source, Listener) else source.snapshots()
-        if station and station not in (names := [one.id for one in stations]):
+        stations = choose(config, db, broker).views()
+        if station and station not in (names := [view.id for view in stations]):
             raise DataError(f"--station {station} is unknown; {suggest(station, names)}")
     except (FloodedgeError, OSError) as error:
         click.echo("Error: " + " ".join(str(error).splitlines()), err=True)
         sys.exit(verdict.UNKNOWN)
-    stations = verdict.worst_first([one for one in stations if station in (None, one.id)])
+    stations = verdict.worst_first(view for view in stations if station in (None, view.id))
     if as_json:
         click.echo(text.as_json(stations))
     else:

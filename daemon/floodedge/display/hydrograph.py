@@ -52,7 +52,11 @@ def titled(name: str, unit: str) -> str:
 
 def thresholds_on(config: Config, name: str) -> dict[str, float]:
     """The thresholds that can be drawn on a series. A threshold on a sum of rain cannot be drawn."""
-    return {t.name: t.value for t in config.thresholds.values() if t.series == name and t.over is None}
+    return {
+        threshold.name: threshold.value
+        for threshold in config.thresholds.values()
+        if threshold.series == name and threshold.over is None
+    }
 
 
 def rain_above(config: Config, name: str) -> str | None:

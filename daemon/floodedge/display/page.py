@@ -7,12 +7,14 @@ from dataclasses import replace
 from urllib.parse import urlencode
 
 from floodedge.config.words import Words
-from floodedge.display import feed, summary, verdict
+from floodedge.display import feed, summary
 from floodedge.display.hydrograph import draw
 from floodedge.display.markup import Content, Markup, asset, join, tag
-from floodedge.display.snapshot import Snapshot
 from floodedge.display.summary import Section
-from floodedge.display.verdict import Grade
+from floodedge.display.view import View
+from floodedge.subscriber import verdict
+from floodedge.subscriber.snapshot import Snapshot
+from floodedge.subscriber.verdict import Grade
 
 _STYLE, _SCRIPT = asset("style.css"), asset("refresh.js")
 
@@ -27,10 +29,10 @@ POLICY = (
 )
 
 
-def station_page(station: Snapshot, in_fleet: bool) -> str:
+def station_page(station: View, in_fleet: bool) -> str:
     words, head = station.words, verdict.summarise(station)
     # What makes the headline doubtful stays beside it. Lesser findings must not push the plot off a phone.
-    critical = [one for one in head.others if one.grade.exit_code == 2]
+    critical = [finding for finding in head.others if finding.grade.exit_code == 2]
     advice = tag("em", head.advice) if head.advice else None
     content = (
         tag("a", words.all_stations, href="./") if in_fleet else None,
@@ -40,21 +42,30 @@ def station_page(station: Snapshot, in_fleet: bool) -> str:
         _findings(critical, words),
         map(_level, summary.levels(station)),
         (draw(replace(chart, now=None) if station.down else chart) for chart in station.charts),
-        _findings([one for one in head.others if one not in critical], words),
+        _findings([finding for finding in head.others if finding not in critical], words),
         tag("div", map(_section, summary.sections(station)), class_="sections"),
         tag("p", summary.dateline(station), class_="note"),
     )
-    title = f"{words.exercise} " * station.exercise + f"{head.grade.label(words)}: {station.title}"
-    return _document(title, content, words)
+    title = f"{head.grade.label(words)}: {station.title}"
+    return _document(f"{words.exercise} {title}" if station.exercise else title, content, words)
 
 
 def fleet_page(stations: Sequence[Snapshot]) -> str:
-    fleet, cards = summary.fleet(stations), []
-    for station, ((title, state, _, text), grade, severity) in zip(stations, fleet.rows, strict=True):
-        content = (tag("strong", state), tag("b", title), tag("span", text))
-        link = "?" + urlencode({"station": station.id})
-        cards.append(tag("a", content, href=link, class_=f"banner {_style(grade, severity)}"))
-    return _document(fleet.title, (tag("h1", fleet.title), cards), stations[0].words)
+    entries = [summary.fleet_entry(station) for station in stations]
+    title = summary.fleet_title(entries)
+    return _document(title, (tag("h1", title), map(_card, entries)), stations[0].words)
+
+
+def _card(entry: summary.FleetEntry) -> Markup:
+    headline = entry.headline
+    return tag(
+        "a",
+        tag("strong", entry.state),
+        tag("b", entry.station.title),
+        tag("span", " ".join(headline.lines)),
+        href="?" + urlencode({"station": entry.station.id}),
+        class_=f"banner {_style(headline.grade, headline.severity)}",
+    )
 
 
 def trouble_page(trouble: str, words: Words) -> str:
@@ -64,9 +75,8 @@ def trouble_page(trouble: str, words: Words) -> str:
 
 def _findings(findings: Sequence[verdict.Finding], words: Words) -> Iterator[Markup]:
     for grade in dict.fromkeys(finding.grade for finding in findings):
-        yield _banner(
-            _style(grade), grade.label(words), *(one.text for one in findings if one.grade is grade)
-        )
+        texts = [finding.text for finding in findings if finding.grade is grade]
+        yield _banner(_style(grade), grade.label(words), *texts)
 
 
 def _banner(style: str, label: str, *texts: str | None) -> Markup:

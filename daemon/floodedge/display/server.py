@@ -11,9 +11,10 @@ from http.server import BaseHTTPRequestHandler
 from urllib.parse import parse_qs
 
 from floodedge.config.words import Words
-from floodedge.display import feed, page, text, verdict
-from floodedge.display.snapshot import Snapshot
+from floodedge.display import feed, page, text
+from floodedge.display.view import View
 from floodedge.errors import ConfigError, FloodedgeError
+from floodedge.subscriber import verdict
 
 FRESH_FOR = 1.0  # seconds for which all visitors share one snapshot, so that a crowd cannot load the gateway
 HTML, JSON, TEXT = "text/html; charset=utf-8", "application/json", "text/plain; charset=utf-8"
@@ -25,11 +26,11 @@ class Server(socketserver.ThreadingTCPServer):
     request_queue_size = 64
 
     def __init__(
-        self, host: str, port: int, look: Callable[[], list[Snapshot]], is_fleet: bool, words: Words
+        self, host: str, port: int, *, look: Callable[[], list[View]], is_fleet: bool, words: Words
     ) -> None:
         self._look, self._is_fleet, self._words = look, is_fleet, words
         self._lock, self._looked_at = threading.Lock(), -FRESH_FOR
-        self._seen: list[Snapshot] | str = []
+        self._seen: list[View] | str = []
         self.address_family = socket.AF_INET6 if ":" in host else socket.AF_INET
         try:
             super().__init__((host, port), _Handler)
@@ -52,8 +53,8 @@ class Server(socketserver.ThreadingTCPServer):
         if path == feed.PATH:
             return HTTPStatus.OK, feed.ATOM, feed.atom(stations, self._is_fleet, socket.gethostname())
         if path == feed.MESSAGE_PATH:
-            for entry in feed.entries([one for one in stations if [one.id] == wanted]):
-                if [entry.identifier] == asked.get("id"):
+            for entry in feed.entries([station for station in stations if [station.id] == wanted]):
+                if [entry.summary.identifier] == asked.get("id"):
                     return HTTPStatus.OK, feed.CAP, entry.message
             return HTTPStatus.NOT_FOUND, TEXT, "That message has expired or been replaced.\n"
         if self._is_fleet and not wanted:
@@ -63,7 +64,7 @@ class Server(socketserver.ThreadingTCPServer):
                 return HTTPStatus.OK, HTML, page.station_page(station, self._is_fleet)
         return HTTPStatus.NOT_FOUND, HTML, page.trouble_page("No such station has been heard.", self._words)
 
-    def _stations(self) -> list[Snapshot] | str:
+    def _stations(self) -> list[View] | str:
         """The stations, or else why there are none."""
         with self._lock:
             if time.monotonic() - self._looked_at >= FRESH_FOR:

@@ -6,42 +6,46 @@ from collections.abc import Iterator, Sequence
 import click
 
 from floodedge.codec import Json
-from floodedge.display import summary, verdict
-from floodedge.display.snapshot import Snapshot
-from floodedge.display.summary import Section
-from floodedge.display.verdict import Grade
+from floodedge.display import summary
+from floodedge.display.summary import Row, Section
+from floodedge.display.view import View
+from floodedge.subscriber import verdict
+from floodedge.subscriber.snapshot import Snapshot
+from floodedge.subscriber.verdict import Grade
 from floodedge.times import format_time
+from floodedge.wording.voice import joined
 
 _COLOURS = {0: "green", 1: "yellow", 2: "red"}  # by exit code
 
 
-def station_text(station: Snapshot) -> str:
-    words, head = station.words, verdict.summarise(station)
+def station_text(station: View) -> str:
+    words, headline = station.words, verdict.summarise(station)
+
+    def labelled(grade: Grade, text: str) -> str:
+        return f"{_graded(f'{grade.label(words)}:', grade)} {text}"
+
     lines = [click.style(station.title, bold=True), summary.dateline(station), ""]
     if station.exercise:
         lines.append(click.style(f"{words.exercise}: {words.not_real}", fg="magenta", bold=True))
-    first, *rest = filter(None, [*head.lines, head.advice])
-    lines += [
-        f"{_graded(f'{head.grade.label(words)}:', head.grade)} {first}",
-        *(f"  {line}" for line in rest),
-    ]
-    lines += [f"{_graded(f'{one.grade.label(words)}:', one.grade)} {one.text}" for one in head.others]
+    first, *rest = filter(None, [*headline.lines, headline.advice])
+    lines += [labelled(headline.grade, first), *(f"  {line}" for line in rest)]
+    lines += [labelled(finding.grade, finding.text) for finding in headline.others]
     lines.append("")
-    for one in summary.levels(station):
-        lines.append(
-            " ".join(filter(None, (f"{one.name}:", one.value, one.trend, f"({one.age})", one.highest)))
-        )
+    for level in summary.levels(station):
+        lines.append(joined(f"{level.name}:", level.value, level.trend, f"({level.age})", level.highest))
     for section in summary.sections(station):
         lines += ["", *_section(section)]
     return "\n".join(lines)
 
 
 def fleet_text(stations: Sequence[Snapshot]) -> str:
-    fleet = summary.fleet(stations)
+    entries = [summary.fleet_entry(station) for station in stations]
     rows = [
-        row._replace(cells=(one.id, *row.cells[1:])) for one, row in zip(stations, fleet.rows, strict=True)
+        Row((entry.station.id, entry.state, entry.level, joined(*entry.headline.lines)), entry.headline.grade)
+        for entry in entries
     ]
-    return "\n".join(_section(fleet._replace(rows=rows)))
+    header = (*stations[0].words.fleet_table.split("|"), "")
+    return "\n".join(_section(Section(summary.fleet_title(entries), header, rows)))
 
 
 def as_json(stations: Sequence[Snapshot]) -> str:
@@ -49,36 +53,40 @@ def as_json(stations: Sequence[Snapshot]) -> str:
 
 
 def _facts(station: Snapshot) -> Json:
-    findings, head = verdict.findings(station), verdict.summarise(station)
+    findings, headline = verdict.findings(station), verdict.summarise(station)
     return {
         "station": station.id,
         "name": station.title,
         "time": format_time(station.now),
         "exercise": station.exercise,
-        "state": findings[0].grade.name.lower(),
+        "state": headline.grade.name.lower(),
         "exit_code": verdict.exit_code(station),
-        "headline": " ".join(head.lines),
-        "severity": head.severity or None,
-        "model": station.model,
-        "last_rejection": station.last_rejection or None,
-        "findings": [{"state": one.grade.name.lower(), "text": one.text} for one in findings],
-        "thresholds": {one.name: verdict.state_of(station, one) for one in station.thresholds},
+        "headline": " ".join(headline.lines),
+        "severity": headline.severity or None,
+        "model": station.status.model,
+        "last_rejection": station.status.last_rejection or None,
+        "findings": [{"state": finding.grade.name.lower(), "text": finding.text} for finding in findings],
+        "thresholds": {
+            threshold.name: verdict.state_of(station, threshold) for threshold in station.thresholds
+        },
         "inputs": {
-            one.name: {
-                "value": one.value,
-                "unit": one.unit,
-                "age_s": None if one.time is None else station.now - one.time,
-                "quality": one.quality,
-                "trend": one.trend,
+            entry.name: {
+                "value": entry.value,
+                "unit": entry.unit,
+                "age_s": None if entry.time is None else station.now - entry.time,
+                "quality": entry.quality,
+                "trend": entry.trend,
             }
-            for one in station.inputs
+            for entry in station.inputs
         },
     }
 
 
 def _section(section: Section) -> Iterator[str]:
     yield click.style(section.title, bold=True)
-    table = [section.header] * bool(section.header) + [row.cells for row in section.rows]
+    table = [row.cells for row in section.rows]
+    if section.header:
+        table.append(section.header)
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
 
     def aligned(cells: Sequence[str]) -> str:

@@ -1,7 +1,7 @@
 """A threshold as the status and the alerts describe it, and how thresholds compare."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Annotated, get_args
 
 from floodedge.codec import Key
@@ -32,6 +32,11 @@ class ThresholdDescription:
     def is_plain(self) -> bool:
         """Whether `value` can be compared with a reading, which a sum or a rise cannot."""
         return not (self.over or self.rise)
+
+    def description(self) -> "ThresholdDescription":
+        """Without what a subclass adds."""
+        values = {key.name: getattr(self, key.name) for key in fields(ThresholdDescription)}
+        return ThresholdDescription(**values)
 
     @property
     def definition(self) -> tuple[str, float | None, int | None, int | None]:

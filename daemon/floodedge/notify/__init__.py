@@ -2,5 +2,5 @@
 
 It compares what the broker shows with what each group has been told, so a restart loses and repeats nothing.
 
-    listener  ->  alerts, outages  ->  audience  ->  delivery  ->  services, command
+    subscriber.listener  ->  reviews  ->  audience (alerts, outages)  ->  delivery  ->  services, command
 """

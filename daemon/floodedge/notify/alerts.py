@@ -1,176 +1,188 @@
 """What a group is to be told of alerts: each change once, a much worse outlook, and reminders."""
 
-import math
-import time
 from collections.abc import Iterator
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from floodedge.config.notify import Group
-from floodedge.display import headline, verdict
-from floodedge.display.from_broker import STATUS_LAG
-from floodedge.display.snapshot import Snapshot, ThresholdState
-from floodedge.notify import scope, wording
+from floodedge.messages.alert import AlertMessage
+from floodedge.messages.thresholds import rank
+from floodedge.notify import scope, sentences
 from floodedge.notify.notice import Notice, Part
+from floodedge.subscriber import order, present, released, verdict
+from floodedge.subscriber.order import Newer
+from floodedge.subscriber.snapshot import Snapshot
+from floodedge.subscriber.thresholds import ThresholdState, listed_in
 from floodedge.times import CLOCK_TOLERANCE
-from floodedge.units import metres_in
 
-EARLIER_IDS = 20
-RESENT_FOR = 3  # seconds within which an old message that is sent again is followed by the latest
-WORSE_METRES, WORSE_SHARE = 0.5, 0.5
+DRILL_OVER_AFTER = 5  # seconds since its last alert, while the real station is running
 
 
-@dataclass
+@dataclass(frozen=True, kw_only=True)
 class Told:
     """What a group last heard of one threshold."""
 
     alert: ThresholdState
     station: str  # the station's title
-    at: float  # by the wall clock
+    at: float  # when it was last sent a message, by the wall clock; 0 if never
     station_time: int
+    sequence: int | None = None  # of the alert, or of the status if only that told of it
     crest: float | None = None
-    earlier_ids: list[str] = field(default_factory=list)
+
+
+class News(NamedTuple):
+    notice: Notice
+    change: Told | None = None  # None for a reminder or a worse outlook
 
 
 class AlertNews:
-    def __init__(self, group: Group, told: dict[str, dict[str, Told]]) -> None:
-        """`told` is by station and subject, and is kept up to date."""
-        self._group, self.told = group, told
+    def __init__(self, group: Group) -> None:
+        self._group = group
+        self.told: dict[str, dict[str, Told]] = {}  # by station and subject
         self.is_unsaved = False
-        self._resent: dict[str, tuple[str, float]] = {}  # by subject: an old id, and since when it is current
 
-    def review(
-        self, station: Snapshot, heard: ThresholdState | None, now: float
-    ) -> Iterator[tuple[Notice, Told | None]]:
-        """Each notice, with the change that it tells of. `heard` is an alert message that has just come."""
+    def review(self, station: Snapshot, heard: AlertMessage | None, now: float) -> Iterator[News]:
+        """`heard` is an alert message that has just come."""
         self.is_unsaved |= station.id not in self.told
-        told = self.told.setdefault(station.id, {})
-        if heard:  # a new alert shows that the station is alive, whatever its last status was
-            described = (one for one in station.thresholds if (one.name, one.id) == (heard.name, heard.id))
-            alerts = [next((one for one in described if one.state == heard.state), heard)]
-            station = replace(station, down="")
+        self.told.setdefault(station.id, {})
+        if heard and (alert := _as_it_stands(station, heard)):
+            station = replace(station, down="")  # it is alive, whatever its last status was
+            yield from self._compare(station, alert, now)
         else:
-            listed = [
-                one if _is_message(one) else replace(one, exercise=station.exercise)
-                for one in station.thresholds
-            ]
-            alerts = [
-                *sorted(listed, key=lambda one: one.rank, reverse=True),
-                *self._removed(station, listed),
-            ]
-        for alert in alerts:
-            subject = _subject(station, alert)
-            before = told.get(subject)
-            is_covered = scope.covers_threshold(self._group, alert.name, alert.severity)
-            if (before or is_covered) and scope.covers_station(self._group, station.id, alert.exercise):
-                yield from self._compare(station, alert, before, now)
-        if not station.down and not heard:
+            listed = sorted(station.thresholds, key=lambda alert: rank(alert, alert.state), reverse=True)
+            for alert in [*listed, *self._removed(station)]:
+                yield from self._compare(station, alert, now)
             self._end_drill(station, now)
-        yield from ((notice, None) for notice in self._follow_up(station, now))
+        yield from self._follow_up(station, now)
 
-    def _compare(
-        self, station: Snapshot, alert: ThresholdState, before: Told | None, now: float
-    ) -> Iterator[tuple[Notice, Told]]:
-        if not _is_evidence(station, alert, before, now) or self._is_resent(station, alert, before):
+    def _compare(self, station: Snapshot, alert: ThresholdState, now: float) -> Iterator[News]:
+        before = self.told[station.id].get(_subject(station, alert))
+        if not scope.covers_station(self._group, station.id, alert.exercise):
             return
-        if before and not _is_message(alert) and alert.state == "clear" and alert.value != before.alert.value:
-            alert = replace(alert, cancelled=True)  # the threshold was moved; the river may still be high
+        if not before and not scope.covers_threshold(self._group, alert):
+            return
+        if before and order.is_stale(alert, before.alert):  # the broker has gone back to an older message
+            alert = listed_in(station.status).get(alert.name, before.alert)
+        if not _is_evidence(station, alert, before):
+            return
+        if before and alert.state == "clear":
+            alert = _with_cause(alert, before.alert)
         is_news = _is_news(alert, before)
         if before and not is_news and alert.id in ("", before.alert.id):
             if alert.id and alert.confirmed and not before.alert.confirmed:
-                before.alert = replace(before.alert, confirmed=True)
-                self.is_unsaved = True
+                self._remember(station, replace(before, alert=replace(before.alert, confirmed=True)))
             return
-        after = Told(alert, station.title, now, station.now, _crest(station, alert))
-        if before:
-            after.earlier_ids = [one for one in (*before.earlier_ids, before.alert.id) if one != alert.id]
-            del after.earlier_ids[:-EARLIER_IDS]
-        self.told[station.id][_subject(station, alert)], self.is_unsaved = after, True
+        after = Told(
+            alert=alert,
+            station=station.title,
+            at=now,
+            station_time=station.now,
+            sequence=alert.sequence if alert.is_message else station.status.sequence,
+            crest=_highest_level(station, alert),
+        )
         if is_news:
-            parts = (
-                wording.ended(station, alert) if alert.state == "clear" else wording.standing(station, alert)
-            )
-            yield _notice(station, alert, parts, now), after
+            self._remember(station, after)
+            word = sentences.ended if alert.state == "clear" else sentences.raised
+            yield News(_notice(station, alert, word(station, alert), now), change=after)
+        elif before:  # nothing is said, so reminders and a worse crest still count from the last message
+            self._remember(station, replace(after, at=before.at, crest=before.crest))
+        else:
+            self._remember(station, replace(after, at=0, crest=None))
 
-    def _is_resent(self, station: Snapshot, alert: ThresholdState, before: Told | None) -> bool:
-        """An old message counts only if no newer message follows it. A drill may be played again."""
-        subject = _subject(station, alert)
-        known, since = self._resent.pop(subject, ("", 0.0))
-        if before is None or alert.exercise or alert.id in ("", before.alert.id):
-            return False
-        if alert.id not in before.earlier_ids and (alert.time or math.inf) >= (before.alert.time or 0):
-            return False
-        since = since if known == alert.id else time.monotonic()
-        self._resent[subject] = alert.id, since
-        return time.monotonic() - since < RESENT_FOR
+    def _remember(self, station: Snapshot, told: Told) -> None:
+        self.told[station.id][_subject(station, told.alert)] = told
+        self.is_unsaved = True
 
-    def _removed(self, station: Snapshot, listed: list[ThresholdState]) -> Iterator[ThresholdState]:
-        """The standing alerts of thresholds that a running station no longer has."""
-        subjects = {_subject(station, one) for one in listed}
+    def _removed(self, station: Snapshot) -> Iterator[ThresholdState]:
+        """An ending for each standing alert whose threshold the station no longer has."""
+        subjects = {_subject(station, threshold) for threshold in station.thresholds}
         for subject, told in self.told[station.id].items():
             old = told.alert
             if old.state != "clear" and old.exercise == station.exercise and subject not in subjects:
-                yield replace(old, state="clear", cancelled=True, id="", text="", updated=None)
+                yield _cancelled(old)
 
     def _end_drill(self, station: Snapshot, now: float) -> None:
-        """The real station is back, so nothing of a drill stands."""
-        told = self.told[station.id]
-        for subject, one in list(told.items()):
-            if one.alert.exercise and not station.exercise and now - one.at > STATUS_LAG:
-                del told[subject]
+        """Once the real station is back, nothing of a drill stands."""
+        if station.down or station.exercise:
+            return
+        by_subject = self.told[station.id]
+        for subject, told in list(by_subject.items()):
+            if told.alert.exercise and now - told.at > DRILL_OVER_AFTER:
+                del by_subject[subject]
                 self.is_unsaved = True
 
-    def _follow_up(self, station: Snapshot, now: float) -> Iterator[Notice]:
+    def _follow_up(self, station: Snapshot, now: float) -> Iterator[News]:
         """WORSE and REMINDER messages, for the most severe alert on each series."""
-        told, every = self.told[station.id], self._group.repeat_every
-        standing = [
-            (alert, record)
-            for alert in headline.standing_alerts(station)
-            if (record := told.get(_subject(station, alert))) and record.alert.state == alert.state
-        ]
-        for alert, record in {pair[0].series: pair for pair in reversed(standing)}.values():
-            alike = (one for one in told.values() if _series_key(one.alert) == _series_key(record.alert))
-            last = max(alike, key=lambda one: (one.at, one.crest or 0))
-            crest = _crest(station, alert)
-            known = alert.value if last.crest is None else last.crest
-            if crest is not None and known is not None and crest - known >= self._worse_by(alert, known):
-                mark = station.words.worse
+        by_subject, every = self.told[station.id], self._group.repeat_every
+        most_severe: dict[str, ThresholdState] = {}
+        for alert in station.standing_alerts:
+            told = by_subject.get(_subject(station, alert))
+            if told and told.alert.state == alert.state:
+                most_severe.setdefault(alert.series, alert)
+        for alert in most_severe.values():
+            own = by_subject[_subject(station, alert)]
+            alike = [told for told in by_subject.values() if _measure(told.alert) == _measure(own.alert)]
+            last = max(alike, key=lambda told: (told.at, told.crest or 0))
+            crest = _highest_level(station, alert)
+            if self._is_much_worse(alert, crest, known=alert.value if last.crest is None else last.crest):
+                parts = sentences.worse(station, alert)
             elif every and abs(now - last.at) >= every:
-                mark = station.words.reminder
+                parts = sentences.reminder(station, alert)
             else:
                 continue
-            last.at, last.crest, self.is_unsaved = now, crest, True
-            yield _notice(station, alert, wording.standing(station, alert, mark), now)
+            self._remember(station, replace(last, at=now, crest=crest))
+            yield News(_notice(station, alert, parts, now))
 
-    def _worse_by(self, alert: ThresholdState, crest: float) -> float:
-        """The rise of the crest that is news: 50 %, and for a level at most half a metre."""
-        metres = metres_in(alert.unit)
-        share = WORSE_SHARE * max(abs(crest), abs(alert.value or 0)) or math.inf
-        return self._group.worse_by or (min(WORSE_METRES / metres, share) if metres else share)
+    def _is_much_worse(self, alert: ThresholdState, crest: float | None, known: float | None) -> bool:
+        if crest is None or known is None:
+            return False
+        return crest - known >= (self._group.worse_by or present.much_worse(alert, known))
 
 
-def _subject(station: Snapshot, alert: ThresholdState) -> str:
+def _subject(station: Snapshot, alert: AlertMessage) -> str:
     """A drill has subjects of its own, so that it can never end a real alert."""
     return f"{station.id}/{'exercise' if alert.exercise else 'alert'}/{alert.name}"
 
 
-def _series_key(alert: ThresholdState) -> tuple[str | None, bool, bool]:
+def _measure(alert: ThresholdState) -> tuple[str, bool, bool]:
+    """Equal for alerts whose crests can be compared."""
     return alert.series, alert.is_plain, alert.exercise
 
 
-def _is_message(alert: ThresholdState) -> bool:
-    """Whether this state came in an alert message, and not only in the status."""
-    return bool(alert.id or alert.text or alert.updated)
+def _as_it_stands(station: Snapshot, heard: AlertMessage) -> ThresholdState | None:
+    """An alert that has just come, or None if a later status has said otherwise."""
+    for threshold in station.thresholds:
+        if (threshold.name, threshold.id, threshold.state) == (heard.name, heard.id, heard.state):
+            return threshold
+    if order.by_sequence(heard, station.status) is Newer.STATUS:
+        return None
+    return ThresholdState.of(heard)
 
 
-def _is_evidence(station: Snapshot, alert: ThresholdState, before: Told | None, now: float) -> bool:
-    if not _is_message(alert):
-        is_lagging = before is not None and abs(now - before.at) < STATUS_LAG and _is_message(before.alert)
-        is_doubtful = (
-            before is not None and not alert.cancelled and verdict.state_of(station, alert) == "unknown"
-        )
-        return not (station.down or is_lagging or is_doubtful)
-    is_left_over = before is None and bool(station.down) and (alert.expires or math.inf) < station.now
-    return not is_left_over  # an expired alert of a station that is down
+def _is_evidence(station: Snapshot, alert: ThresholdState, before: Told | None) -> bool:
+    if alert.is_message:
+        has_expired = alert.expires is not None and alert.expires < station.now
+        return not (before is None and station.down and has_expired)  # a leftover of a station that is gone
+    if station.down:
+        return False
+    if before is None:
+        return True
+    status_is_older = order.by_sequence(before.alert, station.status) is Newer.ALERT
+    if status_is_older and not order.has_outlived(station.status, before.alert):
+        return False
+    return alert.cancelled or verdict.state_of(station, alert) != "unknown"
+
+
+def _cancelled(alert: ThresholdState) -> ThresholdState:
+    """The ending of an alert whose threshold the status no longer has."""
+    return ThresholdState(**vars(alert.description()), state="clear", cancelled=True, exercise=alert.exercise)
+
+
+def _with_cause(ending: ThresholdState, old: ThresholdState) -> ThresholdState:
+    """A status does not say why an alert has ended, and nor does every release."""
+    if not ending.is_message and ending.definition != old.definition:
+        return _cancelled(old)  # the threshold was moved, and the river may still be high
+    return ending if ending.previous else replace(ending, previous=old.state)
 
 
 def _is_news(alert: ThresholdState, before: Told | None) -> bool:
@@ -179,25 +191,41 @@ def _is_news(alert: ThresholdState, before: Told | None) -> bool:
     old = before.alert
     if alert.state != old.state:
         return True
-    if alert.state == "clear":  # a whole flood came and went while nobody listened
-        is_recent = (alert.time or 0) > before.station_time - CLOCK_TOLERANCE
-        return bool(alert.id) and alert.id != old.id and is_recent and not (old.cancelled or alert.cancelled)
+    if alert.state == "clear":  # then a whole flood may have come and gone while nobody listened
+        is_another = bool(alert.id) and alert.id != old.id and not (old.cancelled or alert.cancelled)
+        return is_another and _came_after(alert, before)
     # People act differently when a flood is confirmed, but not when a forecast is confirmed.
-    is_confirmed = alert.state == "observed" and _is_message(alert) and alert.confirmed and not old.confirmed
+    is_confirmed = alert.state == "observed" and alert.is_message and alert.confirmed and not old.confirmed
     return is_confirmed or (bool(alert.id and old.id) and alert.id != old.id)
 
 
-def _crest(station: Snapshot, alert: ThresholdState) -> float | None:
-    """The highest level that is seen or expected."""
-    reading, is_latest = wording.latest_reading(station, alert)
-    if not alert.is_plain or (reading and reading.kind == "rain"):
+def _came_after(alert: ThresholdState, before: Told) -> bool:
+    """Whether a change is one that the group's last news did not include."""
+    if alert.sequence is not None and before.sequence is not None and alert.sequence < before.sequence:
+        return False
+    return (alert.time or 0) > before.station_time - CLOCK_TOLERANCE
+
+
+def _highest_level(station: Snapshot, alert: ThresholdState) -> float | None:
+    """That is seen or expected."""
+    river = present.river_under(station, alert)
+    if not alert.is_plain or river.is_rain:
         return None
-    level = reading.value if reading and headline.is_current(station, reading) else None
-    expected = headline.highest_expected(station, alert.series)
-    values = (level, expected, alert.peak if is_latest or expected is None else None)
-    return max((value for value in values if isinstance(value, float)), default=None)
+    forecast = present.forecast_of(station, alert.series)
+    levels = [river.level] if river.is_current else []
+    if forecast:
+        levels.append(released.crest_of(forecast).value)
+    if forecast is None or present.has_latest_facts(station, alert):
+        levels.append(alert.peak)
+    return max((level for level in levels if isinstance(level, float)), default=None)
 
 
 def _notice(station: Snapshot, alert: ThresholdState, parts: list[Part], now: float) -> Notice:
-    title = wording.title(station, alert)
-    return Notice(_subject(station, alert), alert.state, now, title, parts, exercise=alert.exercise)
+    return Notice(
+        subject=_subject(station, alert),
+        kind=alert.state,
+        made=now,
+        title=sentences.title(station, alert),
+        parts=tuple(parts),
+        exercise=alert.exercise,
+    )

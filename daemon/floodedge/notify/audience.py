@@ -2,13 +2,14 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from floodedge.codec import Json
 from floodedge.config import Watcher
 from floodedge.config.notify import Group
-from floodedge.display.snapshot import Snapshot, ThresholdState
 from floodedge.errors import ConfigError
+from floodedge.messages.alert import AlertMessage
+from floodedge.messages.thresholds import urgency
 from floodedge.notify import scope
 from floodedge.notify.alerts import AlertNews, Told
 from floodedge.notify.command import Command, environment
@@ -16,15 +17,26 @@ from floodedge.notify.delivery import Delivery
 from floodedge.notify.notice import Notice
 from floodedge.notify.outages import BROKER, OutageNews
 from floodedge.notify.services import services_of
+from floodedge.subscriber.snapshot import Snapshot
 
-_DEFAULTS = asdict(ThresholdState(""))
+
+@dataclass(frozen=True)
+class AudienceState:
+    alerts: dict[str, dict[str, Told]]  # by station and subject
+    outages: dict[str, str]  # a sentence for each subject that is out
+    waiting: dict[str, tuple[Notice, ...]]  # by channel
+
+
+class _StationAlert(NamedTuple):
+    station_id: str
+    told: Told | None
 
 
 class Audience:
     def __init__(self, config: Watcher, group: Group, patience: int, on_change: Callable[[], None]) -> None:
         self.group, self._on_change = group, on_change
-        self.alerts, self.outages = AlertNews(group, {}), OutageNews(group, {}, patience)
-        self.services = [Delivery(one, on_change) for one in services_of(group, config.words)]
+        self.alerts, self.outages = AlertNews(group), OutageNews(group, patience)
+        self.services = [Delivery(service, on_change) for service in services_of(group, config.words)]
         self.command = Delivery(Command(group), on_change) if group.command else None
         if not self.deliveries:
             raise ConfigError(
@@ -41,13 +53,13 @@ class Audience:
     def deliveries(self) -> list[Delivery]:
         return [*self.services, *filter(None, [self.command])]
 
-    def review(self, station: Snapshot, heard: ThresholdState | None = None) -> None:
+    def review(self, station: Snapshot, heard: AlertMessage | None = None) -> None:
         if not scope.covers_station(self.group, station.id):
             return
         for notice, change in self.alerts.review(station, heard, time.time()):
             self._tell([notice])
             if change and self._concerns_command(station.id, change):
-                self._run_command("alert", (station.id, change))
+                self._run_command("alert", _StationAlert(station.id, change))
         if self.alerts.is_unsaved:
             self.alerts.is_unsaved = False
             self._on_change()
@@ -60,7 +72,8 @@ class Audience:
 
     def tell_outages(self) -> None:
         if notices := list(self.outages.due()):
-            self._tell(notices if self.group.outages else [])
+            if self.group.outages:
+                self._tell(notices)
             self._run_command("outage")
             self._on_change()
 
@@ -77,83 +90,66 @@ class Audience:
         self._on_change()
 
     def _tell(self, notices: list[Notice]) -> None:
-        for service in self.services if notices else ():
+        for service in self.services:
             service.add(notices)
 
     def _concerns_command(self, station_id: str, told: Told) -> bool:
         """Whether an alert concerns the command. A drill whose station is lost is over."""
         is_drilled = self.group.exercises == "run" and f"{station_id}/station" not in self.outages.told
-        return scope.covers_station(self._command_group, station_id) and (
-            is_drilled or not told.alert.exercise
-        )
+        if told.alert.exercise and not is_drilled:
+            return False
+        return scope.covers_station(self._command_group, station_id)
 
-    def _run_command(self, event: str, change: tuple[str, Told] | None = None) -> None:
+    def _run_command(self, event: str, change: _StationAlert | None = None) -> None:
         """Run for each alert change, and whenever the state or the outages differ from the last run's."""
         if self.command is None or self._commanded is None:
             return
-        standing = (
-            (station_id, told)
-            for station_id, thresholds in self.alerts.told.items()
-            for told in thresholds.values()
-            if told.alert.state != "clear" and self._concerns_command(station_id, told)
-        )
-        worst = max(standing, key=lambda pair: _urgency(pair[1].alert), default=None)
+        worst = self._most_urgent()
         outages = [
             text
             for subject, text in self.outages.told.items()
             if subject == BROKER or scope.covers_station(self._command_group, subject.partition("/")[0])
         ]
-        situation = (worst[1].alert.state if worst else "clear", *outages)
+        situation = (worst.told.alert.state if worst and worst.told else "clear", *outages)
         if change or situation != self._commanded:
             self._commanded = situation
-            station_id, told = worst or change or (self._own_id, None)
+            station_id, told = worst or change or _StationAlert(self._own_id, None)
             given = environment(event, station_id, told, outages)
-            self.command.add([Notice("command", event, time.time(), environment=given)])
+            self.command.add([Notice(subject="command", kind=event, made=time.time(), environment=given)])
 
-    def checkpoint(self) -> Json:
-        return {
-            "alerts": {
-                station: {
-                    subject: vars(one) | {"alert": _set_fields(one.alert)} for subject, one in told.items()
-                }
-                for station, told in self.alerts.told.items()
-            },
-            "outages": dict(self.outages.told),
-            "waiting": {one.channel.key: list(map(vars, one.waiting)) for one in self.services},
+    def _most_urgent(self) -> _StationAlert | None:
+        """Of the standing alerts that concern the command."""
+        standing = {
+            urgency(told.alert, told.alert.state): _StationAlert(station_id, told)
+            for station_id, by_subject in reversed(self.alerts.told.items())  # of equals, the first counts
+            for told in by_subject.values()
+            if told.alert.state != "clear" and self._concerns_command(station_id, told)
         }
+        return standing[max(standing)] if standing else None
 
-    def restore(self, saved: Json) -> None:
-        """What the group's limits no longer cover is left out. Nothing is taken from a damaged state."""
-        group, told = self.group, dict[str, dict[str, Told]]()
-        for station, subjects in saved["alerts"].items():
-            found = {
-                key: Told(**one | {"alert": ThresholdState(**one["alert"])}) for key, one in subjects.items()
-            }
-            if scope.covers_station(group, station):
-                told[station] = {
-                    key: one
-                    for key, one in found.items()
-                    if scope.covers_threshold(group, one.alert.name, one.alert.severity)
+    def state(self) -> AudienceState:
+        return AudienceState(
+            alerts={station_id: dict(by_subject) for station_id, by_subject in self.alerts.told.items()},
+            outages=dict(self.outages.told),
+            waiting={service.channel.key: tuple(service.waiting) for service in self.services},
+        )
+
+    def restore(self, saved: AudienceState) -> None:
+        """What the group's limits no longer cover is left out."""
+        for station_id, by_subject in saved.alerts.items():
+            if scope.covers_station(self.group, station_id):
+                self.alerts.told[station_id] = {
+                    subject: told
+                    for subject, told in by_subject.items()
+                    if scope.covers_threshold(self.group, told.alert)
                 }
-        outages = {
-            key: str(text)
-            for key, text in saved["outages"].items()
-            if key == BROKER or key.partition("/")[0] in told
-        }
-        queues = {key: [Notice(**one) for one in notices] for key, notices in saved["waiting"].items()}
-        self.alerts.told.update(told)
-        self.outages.told.update(outages)
+        for subject, text in saved.outages.items():
+            if subject == BROKER or subject.partition("/")[0] in self.alerts.told:
+                self.outages.told[subject] = text
         # A URL that was corrected has a new key, and takes over what the wrong one could not deliver.
-        keys = {one.channel.key for one in self.services}
-        orphaned = max((notices for key, notices in queues.items() if key not in keys), key=len, default=[])
+        keys = {service.channel.key for service in self.services}
+        orphaned = max(
+            (queue for key, queue in saved.waiting.items() if key not in keys), key=len, default=()
+        )
         for service in self.services:
-            service.add(queues.get(service.channel.key, orphaned), is_old=True)
-
-
-def _urgency(alert: ThresholdState) -> tuple[bool, tuple[int, int, float]]:
-    """A siren for a flood must not stop because a higher threshold is forecast."""
-    return alert.state == "observed", alert.rank
-
-
-def _set_fields(alert: ThresholdState) -> Json:
-    return {key: value for key, value in vars(alert).items() if key == "name" or value != _DEFAULTS[key]}
+            service.add(saved.waiting.get(service.channel.key, orphaned), is_old=True)

@@ -59,11 +59,11 @@ def environment(event: str, station_id: str, told: Told | None, outages: Sequenc
         "event": event,
         "state": alert.state if alert else "clear",
         "station": station_id,
-        "name": told and told.station,
-        "threshold": alert and alert.name,
+        "name": told.station if told else None,
+        "threshold": alert.name if alert else None,
         **{key: getattr(alert, key, None) for key in details},
-        "confirmed": int(not alert or alert.confirmed),
-        "exercise": int(bool(alert and alert.exercise)),
+        "confirmed": 0 if alert and not alert.confirmed else 1,
+        "exercise": 1 if alert and alert.exercise else 0,
         "outage": " ".join(outages)[:1000],
     }
     return {f"FLOODEDGE_{key.upper()}": "" if value is None else str(value) for key, value in values.items()}

@@ -75,7 +75,7 @@ class Delivery(threading.Thread):
                     self._drop_superseded()
                     first = min(self._items, key=lambda item: (item.failures, item.notice.kind in MERGED))
                     return [
-                        one for one in self._items if one is first or first.notice.merges_with(one.notice)
+                        item for item in self._items if item is first or first.notice.merges_with(item.notice)
                     ]
                 self._changed.wait(wait if self._items else None)
             return []

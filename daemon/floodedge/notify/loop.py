@@ -13,9 +13,6 @@ from paho.mqtt.client import Client
 
 from floodedge import systemd
 from floodedge.config import Watcher
-from floodedge.display.from_broker import BrokerStation
-from floodedge.display.listener import TOPICS, Listener
-from floodedge.display.snapshot import Snapshot
 from floodedge.errors import ConfigError
 from floodedge.mqtt.client import Connector
 from floodedge.notify.audience import Audience
@@ -24,6 +21,9 @@ from floodedge.notify.report import Report
 from floodedge.notify.reviews import Reviews
 from floodedge.notify.state_file import StateFile
 from floodedge.storage.lock import claim
+from floodedge.subscriber.listener import TOPICS, Heard, Listener
+from floodedge.subscriber.snapshot import Snapshot
+from floodedge.throttle import FaultLog
 from floodedge.times import MINUTE
 
 log = logging.getLogger(__name__)
@@ -44,17 +44,21 @@ class Notifier:
         self.id = config.notifier.id or (site.id if site else "centre")
         self.title, self._zone = (site.title, site.zone) if site else (self.id, UTC)
         self._wake, self._stop = threading.Event(), threading.Event()
-        self.audiences = [Audience(config, one, patience, self._changed) for one in config.notify.values()]
+        self.audiences = [
+            Audience(config, group, patience, self._changed) for group in config.notify.values()
+        ]
         self.heartbeat, self._report = Heartbeat(config.notifier), Report(self.id)
-        self._deliveries = [one for audience in self.audiences for one in audience.deliveries]
-        self._listener = Listener(config, TOPICS, self._hear, self._report.will, patience)
+        self._deliveries = [delivery for audience in self.audiences for delivery in audience.deliveries]
+        self._listener = Listener(
+            config, topics=TOPICS, on_message=self._hear, will=self._report.will, patience=patience
+        )
         self._reviews = Reviews(config, self.audiences, self._listener.look_at)
         folder = config.storage.database.parent if config.storage.database else Path()
         path = config.notifier.state_file or folder / f"{self.id}.notify.json"
         self._state, self._is_unsaved = StateFile(path, self.audiences), False
         self._save_after = self._ticked_at = -math.inf
         self._client: Client | None = None  # set once the broker's stations have been reviewed
-        self._trouble = ""
+        self._broker_faults = FaultLog(log)
 
     def stop(self) -> None:
         self._stop.set()
@@ -69,8 +73,9 @@ class Notifier:
                     self._tick()
                 if time.monotonic() >= self._save_after:
                     self._save()
-                faults = [*(one.fault for one in self._deliveries), self._state.fault, self.heartbeat.fault]
-                self._report.update(self._client, [*faults, *self._reviews.faults])
+                faults = [delivery.fault for delivery in self._deliveries]
+                faults += [self._state.fault, self.heartbeat.fault, *self._reviews.faults]
+                self._report.update(self._client, faults)
                 watchdog.feed()
                 self._ticked_at = time.monotonic()
                 self._wake.wait(0 if self._is_unsaved else TICK)
@@ -108,10 +113,10 @@ class Notifier:
         self._is_unsaved = True
         self._wake.set()
 
-    def _hear(self, station: BrokerStation, kind: str, name: str, is_deleted: bool) -> None:
+    def _hear(self, heard: Heard) -> None:
         """Until the retained messages have all come, nothing is judged."""
         if self._client and self._client is self._listener.client:
-            self._reviews.hear(station, kind, name, is_deleted)
+            self._reviews.hear(heard)
 
     def _tick(self) -> None:
         listener = self._listener
@@ -123,12 +128,17 @@ class Notifier:
         if self._client and is_new:
             log.info("Connected to the broker at %s", self.config.mqtt.broker)
         trouble = "" if self._client else listener.trouble
-        if trouble and trouble != self._trouble:
-            log.warning("%s", trouble)
-        self._trouble = trouble
+        self._broker_faults.update([trouble] if trouble else [])
         if not (self._client or trouble):
             return  # the first connection is not yet settled, and may show that what is waiting is outdated
-        own = Snapshot(self.id, self.title, int(time.time()), self._zone, self.config.words, down=trouble)
+        own = Snapshot(
+            id=self.id,
+            title=self.title,
+            now=int(time.time()),
+            zone=self._zone,
+            words=self.config.words,
+            down=trouble,
+        )
         for audience in self.audiences:
             audience.outages.review_broker(own)
             audience.tell_outages()
@@ -139,12 +149,13 @@ class Notifier:
 
     def _save(self) -> None:
         if self._is_unsaved or self._state.fault:
+            began = time.thread_time()
             with self._listener.lock:
-                began = time.thread_time()
-                self._is_unsaved, content = False, self._state.content()
+                self._is_unsaved, state = False, self._state.state()
+            self._state.write(state)
             self._save_after = time.monotonic() + (time.thread_time() - began) / SAVING_SHARE
-            self._state.write(content)
 
     def _is_healthy(self) -> bool:
         is_ticking = time.monotonic() - self._ticked_at < MINUTE
-        return is_ticking and self._client is not None and not any(one.fault for one in self._deliveries)
+        is_delivering = not any(delivery.fault for delivery in self._deliveries)
+        return is_ticking and is_delivering and self._client is not None

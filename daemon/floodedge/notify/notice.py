@@ -8,6 +8,7 @@ from enum import IntEnum
 from floodedge.config.words import Words
 from floodedge.times import MINUTE
 from floodedge.wording.figures import duration
+from floodedge.wording.voice import exercise_mark
 
 LATE_AFTER = 10 * MINUTE
 
@@ -29,16 +30,19 @@ class Need(IntEnum):
     EXTRA = 3
 
 
-Part = tuple[int, str]  # a Need, and a sentence
-
-
 @dataclass(frozen=True)
+class Part:
+    need: Need
+    text: str
+
+
+@dataclass(frozen=True, kw_only=True)
 class Notice:
     subject: str  # a later notice on the same subject supersedes this one
     kind: str  # an alert's state, or the key in [words] of an outage
     made: float  # by the wall clock
     title: str = ""
-    parts: Sequence[Part] = ()
+    parts: tuple[Part, ...] = ()
     name: str = ""  # the station's name, for a merged message
     exercise: bool = False
     environment: dict[str, str] = field(default_factory=dict)  # for a command
@@ -53,21 +57,22 @@ def compose(notices: Sequence[Notice], words: Words, limit: int, now: float) -> 
     title, parts = first.title, first.parts
     if len(notices) > 1:
         template = getattr(words, MERGED[first.kind])
-        names = ", ".join(one.name for one in notices)
+        names = ", ".join(notice.name for notice in notices)
         title = template.format(count=len(notices), names="").rstrip(": ")
-        parts = [(Need.ESSENTIAL, template.format(count=len(notices), names=names))]
-    marks = [f"{words.exercise}."] * first.exercise
-    if (age := now - max(one.made for one in notices)) > LATE_AFTER:
+        parts = (Part(Need.ESSENTIAL, template.format(count=len(notices), names=names)),)
+    marks = [exercise_mark(words)] if first.exercise else []
+    if (age := now - max(notice.made for notice in notices)) > LATE_AFTER:
         marks.append(words.delayed.format(age=duration(age, words.days)))
-    return " ".join([*marks, title]), fit([*((Need.ESSENTIAL, mark) for mark in marks), *parts], limit)
+    return " ".join([*marks, title]), fit([*(Part(Need.ESSENTIAL, mark) for mark in marks), *parts], limit)
 
 
 def fit(parts: Sequence[Part], limit: int) -> str:
     """The parts in their order, within `limit` characters. Advice that is cut short ends in three dots."""
     kept: dict[int, str] = {}
-    room = limit + 1
-    for place, (need, text) in sorted(enumerate(parts), key=lambda pair: pair[1][0]):
-        if len(text) >= room and need <= Need.ADVICE:
+    room = limit + 1  # each part takes a space too, but the last does not
+    for place in sorted(range(len(parts)), key=lambda place: parts[place].need):
+        text = parts[place].text
+        if len(text) >= room and parts[place].need <= Need.ADVICE:
             kept[place] = shorten(text, room - 1)
             break
         if text and len(text) < room:

@@ -9,10 +9,12 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 from floodedge.config.notify import Group
-from floodedge.display import headline, verdict
-from floodedge.display.snapshot import LatestReading, Snapshot, ThresholdState
-from floodedge.notify import scope, wording
+from floodedge.messages.status import InputStatus
+from floodedge.notify import scope, sentences
 from floodedge.notify.notice import Need, Notice, Part
+from floodedge.subscriber import present, verdict
+from floodedge.subscriber.snapshot import Snapshot
+from floodedge.subscriber.thresholds import ThresholdState
 from floodedge.times import MINUTE
 from floodedge.wording.figures import sentence
 
@@ -32,21 +34,22 @@ class _Waiting(NamedTuple):
 
 
 class OutageNews:
-    def __init__(self, group: Group, told: dict[str, str], patience: int) -> None:
-        """`told` holds a sentence for each subject that is out. A silence is seen only after `patience`."""
-        self._group, self.told, self._patience = group, told, patience
+    def __init__(self, group: Group, patience: int) -> None:
+        """A station's silence is seen only after `patience` seconds."""
+        self._group, self._patience = group, patience
+        self.told: dict[str, str] = {}  # a sentence for each subject that is out
         self.is_unsaved = False
         self._waiting: dict[str, _Waiting] = {}
         self._told_at: dict[str, float] = {}
 
     def review(self, station: Snapshot) -> None:
         group = self._group
-        covered = [one for one in station.thresholds if scope.covers_threshold(group, one.name, one.severity)]
+        covered = [threshold for threshold in station.thresholds if scope.covers_threshold(group, threshold)]
         if not scope.covers_station(group, station.id, station.exercise):
             return
         if station.thresholds and not covered:
             return
-        wait = min(group.lost_after, IN_A_FLOOD) if headline.standing_alerts(station) else group.lost_after
+        wait = min(group.lost_after, IN_A_FLOOD) if station.standing_alerts else group.lost_after
         self._review_contact(station, wait)
         self._review_gauges(station, _watched_gauges(station, covered), wait)
 
@@ -57,16 +60,15 @@ class OutageNews:
         waiting = self._waiting.get(subject)
         since = station.now - int(time.monotonic() - waiting.since if waiting else 0)
         kind = "lost" if station.down else "back"
-        name = wording.place(station)
-        lost_at = station.clock(station.last_heard or since)
-        lead = getattr(station.words, kind).format(station=name, time=lost_at)
-        parts = _with_river(station, lead, next(iter(station.gauges), None), "")
+        lost_at = station.voice.clock(station.last_heard or since)
+        lead = getattr(station.words, kind).format(station=sentences.place(station), time=lost_at)
         if station.down == station.words.silent:
             # A silence has already lasted. But a retained status may only look old, so await the next one.
             wait = max(wait - self._patience, min(self._group.lost_after, self._patience / 2))
-        self._await(Notice(subject, kind, 0, lead, parts, name, station.exercise), wait)
+        gauge = next(iter(station.gauges), None)
+        self._await(_notice(station, gauge, subject=subject, kind=kind, lead=lead), wait)
 
-    def _review_gauges(self, station: Snapshot, gauges: list[LatestReading], wait: float) -> None:
+    def _review_gauges(self, station: Snapshot, gauges: list[InputStatus], wait: float) -> None:
         prefix = f"{station.id}/gauge/"
         if station.down or not gauges:
             _remove(self._waiting, prefix)
@@ -75,25 +77,28 @@ class OutageNews:
         # A gauge that is no longer watched has not recovered, so its outage ends without a message.
         _remove(self._waiting, prefix, keep=watched)
         self.is_unsaved |= _remove(self.told, prefix, keep=watched)
-        name = wording.place(station)
+        name = sentences.place(station)
         for subject, gauge in watched.items():
             reason = _failure(station, gauge)
             if self._differs(subject, bool(reason)):
                 kind = "gauge_failed" if reason else "gauge_back"
                 lead = getattr(station.words, kind).format(station=name, series=gauge.title)
-                parts = _with_river(station, lead, gauge, reason)
-                self._await(Notice(subject, kind, 0, lead, parts, name, station.exercise), wait)
+                notice = _notice(station, gauge, subject=subject, kind=kind, lead=lead, reason=reason)
+                self._await(notice, wait)
 
     def review_broker(self, notifier: Snapshot) -> None:
         """`notifier` is down while it has no broker. Nothing is then known of any station."""
         if notifier.down:
-            self._waiting = {subject: one for subject, one in self._waiting.items() if subject == BROKER}
+            _remove(self._waiting, prefix="", keep=[BROKER])
         if self._differs(BROKER, bool(notifier.down)) and BROKER not in self._waiting:
             kind = "broker_lost" if notifier.down else "broker_back"
             text = getattr(notifier.words, kind).format(
-                station=wording.place(notifier), time=notifier.clock(notifier.now)
+                station=sentences.place(notifier), time=notifier.voice.clock(notifier.now)
             )
-            self._await(Notice(BROKER, kind, 0, text, [(Need.ESSENTIAL, text)]), self._group.lost_after)
+            notice = Notice(
+                subject=BROKER, kind=kind, made=0, title=text, parts=(Part(Need.ESSENTIAL, text),)
+            )
+            self._await(notice, self._group.lost_after)
 
     def forget(self, station_id: str) -> None:
         _remove(self.told, f"{station_id}/")
@@ -101,16 +106,16 @@ class OutageNews:
 
     def due(self) -> Iterator[Notice]:
         now = time.monotonic()
-        for kind in {one.notice.kind for one in self._waiting.values()}:
-            waiting = [one for one in self._waiting.values() if one.notice.kind == kind]
-            overdue = max(now - one.since - one.wait for one in waiting)
-            is_growing = now - max(one.since for one in waiting) < QUIET and overdue < LONGEST_GATHERING
-            is_urgent = any(one.wait <= IN_A_FLOOD < self._group.lost_after for one in waiting)
+        for kind in {item.notice.kind for item in self._waiting.values()}:
+            waiting = [item for item in self._waiting.values() if item.notice.kind == kind]
+            overdue = max(now - item.since - item.wait for item in waiting)
+            is_growing = now - max(item.since for item in waiting) < QUIET and overdue < LONGEST_GATHERING
+            is_urgent = any(item.wait <= IN_A_FLOOD < self._group.lost_after for item in waiting)
             pause = min(IN_A_FLOOD if is_urgent else PAUSE, self._group.lost_after)
             if overdue < 0 or is_growing or now - self._told_at.get(kind, -pause) < pause:
                 continue
             self._told_at[kind] = now
-            for _, _, notice in (one for one in waiting if now - one.since >= one.wait / 2):
+            for notice in [item.notice for item in waiting if now - item.since >= item.wait / 2]:
                 del self._waiting[notice.subject]
                 if self.told.pop(notice.subject, None) is None:
                     self.told[notice.subject] = notice.title
@@ -136,27 +141,35 @@ def _remove(by_subject: dict[str, Any], prefix: str, keep: Container[str] = ()) 
     return bool(removed)
 
 
-def _watched_gauges(station: Snapshot, thresholds: list[ThresholdState]) -> list[LatestReading]:
+def _watched_gauges(station: Snapshot, thresholds: list[ThresholdState]) -> list[InputStatus]:
     """The gauges of these thresholds. If a threshold's series is not known, any gauge may be its gauge."""
-    if not thresholds or not all(one.series for one in thresholds):
+    if not thresholds or not all(threshold.series for threshold in thresholds):
         return station.gauges
-    watched = {station.input(one.series) for one in thresholds}
+    watched = {station.input(threshold.series) for threshold in thresholds}
     return [gauge for gauge in station.gauges if gauge in watched]
 
 
-def _failure(station: Snapshot, gauge: LatestReading) -> str:
+def _failure(station: Snapshot, gauge: InputStatus) -> str:
     """Why a gauge cannot be relied on, or nothing."""
-    if not headline.is_current(station, gauge):
+    if not station.is_current(gauge):
         return verdict.trouble_with(station, gauge)
-    return next(
-        (sentence(one.unknown) for one in station.thresholds if one.series == gauge.name and one.unknown), ""
+    for threshold in station.thresholds:
+        if threshold.series == gauge.name and threshold.unknown:
+            return sentence(threshold.unknown)
+    return ""
+
+
+def _notice(
+    station: Snapshot, gauge: InputStatus | None, *, subject: str, kind: str, lead: str, reason: str = ""
+) -> Notice:
+    """It is dated when it is told."""
+    parts = (
+        Part(Need.ESSENTIAL, lead),
+        Part(Need.ADVICE, sentences.still_standing(station)),
+        Part(Need.USEFUL, station.voice.level(present.river_at(station, gauge))),
+        Part(Need.EXTRA, reason),
     )
-
-
-def _with_river(station: Snapshot, lead: str, gauge: LatestReading | None, reason: str) -> list[Part]:
-    return [
-        (Need.ESSENTIAL, lead),
-        (Need.ADVICE, wording.still_standing(station)),
-        (Need.USEFUL, headline.level_sentence(station, gauge)),
-        (Need.EXTRA, reason),
-    ]
+    name = sentences.place(station)
+    return Notice(
+        subject=subject, kind=kind, made=0, title=lead, parts=parts, name=name, exercise=station.exercise
+    )

@@ -4,17 +4,19 @@ from collections.abc import Iterable, Iterator, Sequence
 from fnmatch import fnmatchcase
 
 from floodedge.config.notify import Group
-from floodedge.display.snapshot import SEVERITIES, Snapshot
+from floodedge.messages.thresholds import SEVERITIES, ThresholdDescription
+from floodedge.subscriber.snapshot import Snapshot
 
 
 def covers_station(group: Group, station_id: str, exercise: bool = False) -> bool:
     return _matches(station_id, group.stations) and not (exercise and group.exercises == "ignore")
 
 
-def covers_threshold(group: Group, name: str, severity: str) -> bool:
+def covers_threshold(group: Group, threshold: ThresholdDescription) -> bool:
     """A threshold of unknown severity counts as severe enough."""
-    is_severe = not severity or SEVERITIES.index(severity) >= SEVERITIES.index(group.severity)
-    return is_severe and _matches(name, group.thresholds)
+    if threshold.severity and SEVERITIES.index(threshold.severity) < SEVERITIES.index(group.severity):
+        return False
+    return _matches(threshold.name, group.thresholds)
 
 
 def named_stations(group: Group) -> list[str]:
@@ -24,15 +26,18 @@ def named_stations(group: Group) -> list[str]:
 
 def unmatched(group: Group, stations: Iterable[Snapshot]) -> Iterator[str]:
     """A misspelt limit would leave a group without warnings, so each one that matches nothing is a fault."""
-    covered = [one for one in stations if covers_station(group, one.id)]
-    thresholds = [one for station in covered for one in station.thresholds]
-    heard = {"stations": {one.id for one in covered}, "thresholds": {one.name for one in thresholds}}
+    covered = [station for station in stations if covers_station(group, station.id)]
+    thresholds = [threshold for station in covered for threshold in station.thresholds]
+    heard = {
+        "stations": {station.id for station in covered},
+        "thresholds": {threshold.name for threshold in thresholds},
+    }
     for key, names in heard.items():
         for pattern in getattr(group, key):
             if (names or key == "stations") and not any(_matches(name, [pattern]) for name in names):
                 yield f"notify.{group.name}.{key}: {pattern!r} matches nothing on the broker; correct it"
-    named = [one for one in thresholds if _matches(one.name, group.thresholds)]
-    if named and not any(covers_threshold(group, one.name, one.severity) for one in named):
+    named = [threshold for threshold in thresholds if _matches(threshold.name, group.thresholds)]
+    if named and not any(covers_threshold(group, threshold) for threshold in named):
         yield f"notify.{group.name}.severity: no threshold is {group.severity} or more severe; lower it"
 
 

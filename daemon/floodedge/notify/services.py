@@ -20,8 +20,8 @@ log = logging.getLogger(__name__)
 OWN_CREDENTIALS = "/run/credentials/floodedge-notify.service"  # for a test that root runs
 
 _TYPES = {
-    apprise.NotifyType.FAILURE: ("observed",),
-    apprise.NotifyType.WARNING: ("forecast", "lost", "gauge_failed", "broker_lost"),
+    "observed": apprise.NotifyType.FAILURE,
+    **dict.fromkeys(("forecast", "lost", "gauge_failed", "broker_lost"), apprise.NotifyType.WARNING),
 }
 # Apprise's own log quotes URLs, and its pictures would be fetched from the internet.
 logging.getLogger("apprise").propagate = False
@@ -55,10 +55,8 @@ class Service:
 
     def send(self, notices: Sequence[Notice]) -> str:
         title, body = compose(notices, self._words, self._limit, time.time())
-        kind = next(
-            (one for one, kinds in _TYPES.items() if notices[0].kind in kinds), apprise.NotifyType.INFO
-        )
-        result = self._sender.notify(body, title * self._has_title, kind, apprise.NotifyFormat.TEXT)
+        kind = _TYPES.get(notices[0].kind, apprise.NotifyType.INFO)
+        result = self._sender.notify(body, title if self._has_title else "", kind, apprise.NotifyFormat.TEXT)
         if result:
             log.info("Sent to %s: %s", self.name, body)
             return ""

@@ -4,14 +4,15 @@ import time
 from collections.abc import Iterator
 
 from floodedge.notify.loop import Notifier
-from floodedge.notify.notice import Need, Notice
+from floodedge.notify.notice import Need, Notice, Part
 
 
 def send_tests(notifier: Notifier) -> Iterator[tuple[bool, str]]:
     """Whether each service worked, and a line on it. No command runs, since a real siren may be sounding."""
     for audience in notifier.audiences:
         text = notifier.config.words.test.format(station=notifier.title, group=audience.group.name)
-        notice = Notice("test", "test", time.time(), text.partition(". ")[0], [(Need.ESSENTIAL, text)])
+        title, parts = text.partition(". ")[0], (Part(Need.ESSENTIAL, text),)
+        notice = Notice(subject="test", kind="test", made=time.time(), title=title, parts=parts)
         for delivery in audience.services:
             yield _result(delivery.channel.name, delivery.attempt([notice]))
         if audience.command:
@@ -21,4 +22,6 @@ def send_tests(notifier: Notifier) -> Iterator[tuple[bool, str]]:
 
 
 def _result(name: str, trouble: str) -> tuple[bool, str]:
-    return not trouble, f"{name}: FAILED, {trouble}" if trouble else f"{name}: delivered"
+    if trouble:
+        return False, f"{name}: FAILED, {trouble}"
+    return True, f"{name}: delivered"

@@ -7,7 +7,7 @@ from floodedge.config import Config
 from floodedge.messages.alert import AlertMessage
 from floodedge.times import format_duration
 from floodedge.wording.river import River
-from floodedge.wording.voice import Voice, change_key, joined
+from floodedge.wording.voice import Voice, change_key, exercise_mark, joined
 
 UNKNOWN = "?"
 
@@ -55,7 +55,7 @@ def with_text(config: Config, alert: AlertMessage, span: int | None) -> AlertMes
 
     text = joined(change, doubt, level, outlook, blindness)
     if alert.exercise:
-        text = joined(voice.exercise_mark() if own.exercise is None else own.exercise, text)
+        text = joined(exercise_mark(config.words) if own.exercise is None else own.exercise, text)
     return replace(alert, text=text, own_words=has_own_words)
 
 

@@ -31,6 +31,10 @@ def change_key(alert: AlertMessage) -> str:
     return "ended" if alert.confirmed else "refuted"
 
 
+def exercise_mark(words: Words) -> str:
+    return f"{words.exercise}."
+
+
 def joined(*sentences: str) -> str:
     return " ".join(text for text in sentences if text)
 
@@ -63,9 +67,6 @@ class Voice:
         if threshold.value is None:
             return threshold.name
         return f"{threshold.name} ({self.amount(threshold.value, threshold)})"
-
-    def exercise_mark(self) -> str:
-        return f"{self.words.exercise}."
 
     def change(self, alert: AlertMessage) -> str:
         key = change_key(alert)
@@ -115,9 +116,7 @@ class Voice:
     def outlook(self, river: River) -> str:
         """Where the river goes next. The end of the horizon is not called a crest, and rain has none."""
         crest = river.crest
-        if crest and river.will_rise:
-            if crest.time < self.now:
-                return ""
+        if crest and river.will_rise and crest.time >= self.now:
             if river.is_rain:
                 template = self.words.later
             else:

@@ -11,6 +11,7 @@ from floodedge.config.words import Words
 from floodedge.display.server import Server
 from floodedge.events import Alert
 from floodedge.outputs.cap import cap_message
+from floodedge.outputs.messages import alert_message
 from station_messages import shown, status
 
 CONFIG = """
@@ -24,11 +25,13 @@ NAMES = {"a": "http://www.w3.org/2005/Atom"}
 
 def cap(threshold, age=0, exercise=False):
     alert = Alert(threshold, int(time.time()) - age, "observed", 1, 3.3, None)
-    return cap_message(parse_config(CONFIG), alert, exercise).encode()
+    config = parse_config(CONFIG)
+    return cap_message(config, alert_message(config, alert, exercise)).encode()
 
 
 def fetch(published, target="/cap.atom"):
-    with Server("127.0.0.1", 0, lambda: [shown({"status": status()} | published)], True, Words()) as server:
+    stations = [shown({"status": status()} | published)]
+    with Server("127.0.0.1", 0, look=lambda: stations, is_fleet=True, words=Words()) as server:
         code, kind, body = server.answer(target)
     return code, kind, body.encode()
 

@@ -10,11 +10,12 @@ from lxml import html
 
 from floodedge.config import parse_config
 from floodedge.config.words import Words
-from floodedge.display import page, text, verdict
-from floodedge.display.from_broker import BrokerStation
-from floodedge.display.verdict import Grade
+from floodedge.display import page, text
 from floodedge.errors import ConfigError
-from station_messages import alert, at, forecast, hear, shown, status
+from floodedge.subscriber import verdict
+from floodedge.subscriber.broker_station import BrokerStation
+from floodedge.subscriber.verdict import Grade
+from station_messages import alert, as_released, at, forecast, hear, shown, status
 
 STATION = '[station]\nid = "a"\n[series.stage]\nkind = "level"\n'
 
@@ -36,8 +37,12 @@ def timeless(lines):
     return [re.sub(r"\d\d:\d\d", "HH:MM", line) for line in lines]
 
 
-def test_the_headline_has_present_values_and_the_gravest_threshold_first():
-    station = shown(flood())
+each_release = pytest.mark.parametrize("sent", [dict, as_released], ids=["today", "released"])
+
+
+@each_release
+def test_the_headline_has_present_values_and_the_gravest_threshold_first(sent):
+    station = shown({topic: sent(message) for topic, message in flood().items()})
     head = verdict.summarise(station)
     assert (head.grade, head.severity, head.advice) == (
         Grade.FLOOD,
@@ -49,8 +54,8 @@ def test_the_headline_has_present_values_and_the_gravest_threshold_first():
         "watch (2.20 m) has been reached. The ford floods.",
         "Bridge: 2.54 m and rising at HH:MM. Crest about 3.60 m at HH:MM.",
     ]
-    for view in (page.station_page(station, False), page.fleet_page([station]), text.fleet_text([station])):
-        assert "74 %" in view and "2.54 m and rising" in view and "2.17" not in view
+    for output in (page.station_page(station, False), page.fleet_page([station]), text.fleet_text([station])):
+        assert "74 %" in output and "2.54 m and rising" in output and "2.17" not in output
     document = html.fromstring(page.station_page(station, False))
     assert document.xpath("//main/div[contains(@class, 'banner')]/@class") == ["banner flood severe"]
     assert "Highest on record: 4.66 m, 2019-10-12" in document.text_content()
@@ -66,8 +71,9 @@ def test_the_headline_has_present_values_and_the_gravest_threshold_first():
         (1.0, None, (1.1, 1.3, 1.2), "1.00 m at HH:MM. Crest about 1.30 m at HH:MM."),
     ],
 )
-def test_the_trend_and_the_crest(level, trend, levels, told):
-    station = shown({"forecast/stage": forecast(levels), "status": status(level, trend)})
+@each_release
+def test_the_trend_and_the_crest(sent, level, trend, levels, told):
+    station = shown({"forecast/stage": sent(forecast(levels)), "status": sent(status(level, trend))})
     assert timeless(verdict.summarise(station).lines)[-1] == f"Bridge: {told}"
 
 
@@ -90,13 +96,15 @@ def test_a_threshold_that_the_station_does_not_trust_is_unknown_with_the_reason(
     assert said.count("a wrong time") == 1
     assert "rejected: stage: no number" in said and "ALL CLEAR" not in said
     assert verdict.exit_code(station) == 2
-    assert {verdict.state_of(station, one) for one in station.thresholds} == {"unknown"}
+    assert {verdict.state_of(station, threshold) for threshold in station.thresholds} == {"unknown"}
 
 
 def test_the_built_in_model_and_what_it_has_learnt_are_shown():
-    station = shown(calm(model="built-in", learning={"text": "It has seen 3 days."}))
-    for view in (text.station_text(station), page.station_page(station, False)):
-        assert "model built-in. It has seen 3 days." in view
+    station = shown(
+        calm(model="built-in", learning={"built_in": "alone", "text": "It has seen 3 days.", "targets": {}})
+    )
+    for output in (text.station_text(station), page.station_page(station, False)):
+        assert "model built-in. It has seen 3 days." in output
 
 
 def test_an_unconfirmed_alert_says_so():
@@ -136,17 +144,15 @@ def test_a_lost_uplink_is_down_at_the_centre_and_a_fault_on_the_gateway():
 def test_every_word_of_the_page_can_be_translated():
     def translated(default):
         return "".join(
-            re.sub("[A-Za-z]", "ж", words) + f"{{{name}}}" * bool(name)
+            re.sub("[A-Za-z]", "ж", words) + (f"{{{name}}}" if name else "")
             for words, name, *_ in Formatter().parse(default)
         )
 
-    words = Words(**{one.name: translated(one.default) for one in fields(Words) if "_format" not in one.name})
+    words = Words(**{key.name: translated(key.default) for key in fields(Words) if "_format" not in key.name})
     own = "Mill Creek Bridge watch warning Homes flood The ford floods Close Evacuate Lane homes the"
     allowed = {*own.split(), "auto", "normal", "UTC", "min", "m", "h", "s", "stuck"}
     for published in (flood(), calm(quality="failed"), {"status": {"state": "offline", "name": "Mill"}}):
-        heard = hear(BrokerStation("mill"), published)
-        station = heard.snapshot(replace(words, date_format="%d.%m."), 300)
-        station = replace(station, charts=list(heard.charts(station)))
+        station = shown(published, replace(words, date_format="%d.%m."))
         for document in (page.station_page(station, True), page.fleet_page([station])):
             visible = html.fromstring(document).xpath("//header//text() | //main//text()")
             assert set(re.findall("[A-Za-z]+", " ".join(visible))) <= allowed

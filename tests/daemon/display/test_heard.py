@@ -2,16 +2,15 @@
 
 import json
 import time
-from dataclasses import replace
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from floodedge.config.words import Words
-from floodedge.display import page, text, verdict
-from floodedge.display.from_broker import BrokerStation
+from floodedge.display import page, text
+from floodedge.subscriber import verdict
+from floodedge.subscriber.broker_station import BrokerStation
 from floodedge.times import format_time
-from station_messages import places, with_part
+from station_messages import places, view, with_part
 
 ODD = st.sampled_from(
     [None, True, -1, 0, 1e300, float("nan"), "", "<b>", "\ud800", "1800-01-02", "2199-01-01", [], {}, [{}]]
@@ -21,7 +20,7 @@ ODD = st.sampled_from(
 def messages():
     now, soon = (format_time(int(time.time()) + ahead) for ahead in (0, 600))
     reading = {"time": now, "value": 1.0, "unit": "m", "quality": "good"}
-    lead = {"time": soon} | dict.fromkeys(("value", "q05", "q25", "q75", "q95"), 1.0)
+    lead = {"time": soon, "lead_min": 10} | dict.fromkeys(("value", "q05", "q25", "q75", "q95"), 1.0)
     common = {"series": "stage", "unit": "m", "expires": soon, "exercise": False}
     return {
         ("forecast", "stage"): common
@@ -31,12 +30,15 @@ def messages():
             "notes": [],
             "rain_source": "own",
             "probabilities": {"bank": 0},
+            "crossings": {"bank": soon},
+            "crest": {"value": 1.0, "time": soon, "still_rising": False},
             "leads": [lead],
         },
         ("alert", "bank"): common
-        | {"threshold": "bank", "state": "clear", "value": 2, "text": "Over.", "updated": now},
+        | {"threshold": "bank", "state": "clear", "value": 2, "text": "Over.", "updated": now, "sequence": 1},
         ("status", ""): {
             "state": "online",
+            "sequence": 2,
             "name": "One",
             "exercise": False,
             "time": now,
@@ -53,7 +55,7 @@ def heard(published):
     station = BrokerStation("one")
     for topic, message in published.items():
         station.hear(*topic, json.dumps(message).encode())
-    return replace(seen := station.snapshot(Words(), patience=300), charts=list(station.charts(seen)))
+    return view(station)
 
 
 def test_any_one_unreadable_message_ends_the_all_clear():

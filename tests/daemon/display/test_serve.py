@@ -25,7 +25,7 @@ def page(browser):
 
 
 def banners(page):
-    return [one.inner_text() for one in page.locator(".banner strong").all() if one.is_visible()]
+    return [label.inner_text() for label in page.locator(".banner strong").all() if label.is_visible()]
 
 
 def wait_for_banners(page, expected):
@@ -100,7 +100,7 @@ def test_the_json_is_that_of_the_status_command(announce, mosquitto, serve):
     (served,) = wait_for(
         lambda: (
             (answer := fetch(url, "/status.json"))[0] == 200
-            and [one for one in json.loads(answer[1]) if one["state"] != "station_down"]
+            and [station for station in json.loads(answer[1]) if station["state"] != "station_down"]
         )
     )
     (printed,) = json.loads(floodedge("status", "--broker", mosquitto.url, "--json", check=False).stdout)

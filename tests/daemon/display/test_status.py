@@ -11,10 +11,11 @@ from click.testing import CliRunner
 from floodedge import load_config
 from floodedge.commands.status import status as command
 from floodedge.display.from_database import look_up
-from floodedge.display.source import choose, watcher_or_last_good
+from floodedge.display.source import choose
 from floodedge.errors import ConfigError
 from floodedge.storage.last_good import keep_as_last_good
 from floodedge.storage.schema import open_for_writing
+from floodedge.subscriber.settings import watcher_or_last_good
 from floodedge.times import parse_time
 from floodedge_trainer.demo.local_broker import free_port
 from rig import floodedge, wait_for
@@ -72,7 +73,7 @@ def test_recent_skill_is_what_the_exports_give(creek, mosquitto, connect, launch
     client, flags = connect(mosquitto.port), ("--broker", mosquitto.url)
     daemon = launch(creek.config_path, "--model", creek.model_path, "--clock", "data", *flags).start()
     floodedge("feed", "-c", creek.config_path, creek.test_csv, *flags)
-    client.wait("/status", lambda one: one["counters"]["forecasts"] >= len(creek.typhoon.times))
+    client.wait("/status", lambda told: told["counters"]["forecasts"] >= len(creek.typhoon.times))
     config = load_config(creek.config_path).with_flags(db=daemon.db)
     station = look_up(config)
     assert station.exercise and station.now == creek.typhoon.times[-1]  # a drill goes by its own clock
@@ -105,7 +106,7 @@ def test_a_fleet_is_listed_worst_first(announce, mosquitto):
     announce("e-rising", alert="forecast")
     announce("f-flooded", alert="observed")
     announce("g-drill", alert="observed", exercise=True)
-    assert [(one["station"], one["state"]) for one in facts("--broker", mosquitto.url)] == [
+    assert [(station["station"], station["state"]) for station in facts("--broker", mosquitto.url)] == [
         ("f-flooded", "flood"),
         ("e-rising", "flood_forecast"),
         ("c-hung", "station_down"),
@@ -184,7 +185,7 @@ def test_a_mistake_in_the_configuration_is_a_fault_and_hides_nothing(creek, tmp_
     open_for_writing(db).close()
     keep_as_last_good(path, db, creek.config_path.read_text())
     path.write_text("[notify")
-    (station,) = choose(path, db, None).snapshots()
+    (station,) = choose(path, db, None).views()
     assert station.id == "simulated" and "the last good one is in use" in station.faults[-1]
     with pytest.raises(ConfigError, match="not valid TOML"):
         watcher_or_last_good(path)

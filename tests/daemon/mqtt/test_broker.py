@@ -141,7 +141,9 @@ def test_tls_verifies_the_broker_and_shows_our_certificate(brook, certificates, 
 
     def configure(port, ca="ca", host="127.0.0.1", cert=True):
         keys = f'broker = "mqtts://{host}:{port}"\nusername = "brook"\nca_file = "{certificates}/{ca}.crt"\n'
-        brook.configure(more="[mqtt]\n" + keys + f'cert_file = "{certificates}/station.crt"' * cert)
+        brook.configure(
+            more="[mqtt]\n" + keys + (f'cert_file = "{certificates}/station.crt"' if cert else "")
+        )
 
     with LocalBroker(tmp_path, tls_settings(certificates) + demands + passwords) as broker:
         configure(broker.port, ca="stranger")

@@ -4,21 +4,17 @@ import json
 import logging
 import sys
 import time
-from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
 
 from floodedge.commands.notify import notify
-from floodedge.config import Watcher
 from floodedge.config.notify import Group
 from floodedge.config.words import Words
-from floodedge.errors import ConfigError, DataError
+from floodedge.errors import ConfigError
 from floodedge.notify import command, delivery
-from floodedge.notify.audience import Audience
-from floodedge.notify.notice import Need, Notice
+from floodedge.notify.notice import Need, Notice, Part
 from floodedge.notify.services import services_of
-from floodedge.notify.state_file import StateFile
 from mock_services import Webhook
 from rig import wait_for
 
@@ -26,7 +22,8 @@ HOSTILE = "<b>Mill</b> & *Creek* $(x) {0}"
 
 
 def notice(text, subject="mill/alert/watch", age=0):
-    return Notice(subject, "observed", time.time() - age, text, [(Need.ESSENTIAL, text)])
+    parts = (Part(Need.ESSENTIAL, text),)
+    return Notice(subject=subject, kind="observed", made=time.time() - age, title=text, parts=parts)
 
 
 def service(url):
@@ -44,8 +41,8 @@ def queue(monkeypatch):
         return started[-1]
 
     yield start
-    for one in started:
-        one.stop()
+    for sender in started:
+        sender.stop()
 
 
 def test_a_failure_is_a_fault_without_the_url_and_only_the_latest_news_is_retried(queue, webhook, caplog):
@@ -81,7 +78,7 @@ def test_a_message_that_always_fails_holds_up_no_other(queue):
 
     sender = queue(Fussy())
     sender.add([notice("poison"), notice("fine", "weir/alert/watch")])
-    wait_for(lambda: [one.title for one in sender.waiting] == ["poison"])
+    wait_for(lambda: [waiting.title for waiting in sender.waiting] == ["poison"])
     assert "KeyError" in sender.fault
 
 
@@ -102,7 +99,7 @@ def test_a_command_gets_no_shell_and_its_failures_are_named(tmp_path, monkeypatc
     def run(*words):
         given = {"FLOODEDGE_STATE": "observed", "FLOODEDGE_NAME": HOSTILE}
         return command.Command(Group(name="siren", command=words)).send(
-            [Notice("", "", 0, environment=given)]
+            [Notice(subject="", kind="", made=0, environment=given)]
         )
 
     script = f'printf "%s|%s" "$1" "$FLOODEDGE_NAME" > {tmp_path}/seen'
@@ -111,50 +108,6 @@ def test_a_command_gets_no_shell_and_its_failures_are_named(tmp_path, monkeypatc
     assert run("sh -c 'exit 3'") == "its exit code was 3"
     monkeypatch.setattr(command, "TIME_LIMIT", 0.05)
     assert run("sleep", "30") == "it was stopped after 0.05 s"
-
-
-def saved_state(path, *urls):
-    audience = Audience(Watcher(), Group(name="duty", urls=urls), 180, lambda: None)
-    state = StateFile(path, [audience])
-    state.load()
-    return state, audience.services
-
-
-def test_what_is_waiting_outlives_a_restart_and_a_corrected_url(tmp_path):
-    good, wrong, corrected = (f"json://127.0.0.1:9/{name}" for name in ("good", "wr0ng", "right"))
-    state, senders = saved_state(tmp_path / "state", good, wrong)
-    senders[1].add([notice("reached")])
-    state.write(state.content())
-    assert "wr0ng" not in state.path.read_text()
-    for second in (wrong, corrected):
-        senders = saved_state(state.path, good, second)[1]
-        assert [[one.title for one in sender.waiting] for sender in senders] == [[], ["reached"]]
-
-
-@pytest.mark.parametrize("content", ["", "[]", '{"floodedge_notify": 1, "groups": {"duty": {"alerts": 5}}}'])
-def test_a_damaged_state_is_set_aside(tmp_path, content):
-    (tmp_path / "state").write_text(content)
-    saved_state(tmp_path / "state", "json://127.0.0.1:9")
-    assert (tmp_path / "state.damaged").read_text() == content
-
-
-def test_a_state_of_format_1_is_still_read():
-    audience = Audience(Watcher(), Group(name="duty", urls=("json://127.0.0.1:9",)), 180, lambda: None)
-    audience.restore(
-        json.loads(Path(__file__).with_name("state_format_1.json").read_text())["groups"]["duty"]
-    )
-    assert audience.alerts.told["mill"]["mill/alert/watch"].alert.state == "observed"
-    assert list(audience.outages.told) == ["mill/station"]
-    assert [one.kind for one in audience.services[0].waiting] == ["observed"]
-
-
-def test_a_newer_state_is_refused_and_an_unwritable_one_is_a_fault(tmp_path):
-    (tmp_path / "state").write_text('{"floodedge_notify": 2}')
-    with pytest.raises(DataError, match="newer floodedge"):
-        saved_state(tmp_path / "state", "json://127.0.0.1:9")
-    state, _ = saved_state(tmp_path / "absent/state", "json://127.0.0.1:9")
-    state.write(state.content())
-    assert "cannot write" in state.fault
 
 
 def try_test(folder, text):

@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 from floodedge.config.notify import Group
 from floodedge.notify import scope
-from floodedge.notify.notice import Need, fit
+from floodedge.notify.notice import Need, Part, fit
 from station_messages import alert, at, forecast, places, shown, status, with_part
 
 OFFLINE = {"status": {"state": "offline", "name": "Mill Creek", "exercise": False}}
@@ -16,9 +16,8 @@ def flooded(make, **keys):
     desk = make(**keys)
     assert desk.hear({"status": status(2.1, 0.6)}) == []
     desk.clock.now += 60
-    desk.said = desk.hear(
-        {"forecast/stage": forecast((2.5, 2.9, 2.7)), "alert/watch": alert("watch", "observed")}
-    )
+    desk.reached = alert("watch", "observed", trend=0.6, peak=2.9, peak_time=at(1800))
+    desk.said = desk.hear({"forecast/stage": forecast((2.5, 2.9, 2.7)), "alert/watch": desk.reached})
     return desk
 
 
@@ -38,16 +37,18 @@ def test_each_change_is_told_once_through_renewals_resends_and_restarts(desk):
     assert desk.hear({"alert/watch": alert("watch", "observed")} | standing()) == []
     desk.restart()
     assert desk.wait(60, standing) == []
-    ending = {"alert/watch": alert("watch", "clear", 2, observed=2.0)}
-    assert desk.hear(ending) == ["Mill Creek: watch (2.2 m) is over. Now 2.0 m."]
-    assert desk.hear({"alert/watch": alert("watch", "observed")}) == desk.hear(ending) == []
+    ending = {"alert/watch": alert("watch", "clear", 2, observed=2.0, trend=-9.0)}
+    level = "2.00 m and falling at 00:02."
+    assert desk.hear(ending) == [f"Mill Creek: watch (2.20 m) is over. {level}"]
+    assert desk.hear({"alert/watch": desk.reached}) == desk.hear(ending) == []
     assert desk.relay == ["clear", "observed", "observed", "clear"]  # two of them at start-up
 
 
 def test_an_old_ending_that_is_sent_again_does_not_stop_the_siren(desk):
+    old_ending = alert("watch", "clear", 0, age=600)
     desk = flooded(desk)
-    assert desk.hear({"alert/watch": alert("watch", "clear", 0, age=600)}) == []
-    assert desk.hear({"alert/watch": alert("watch", "observed")}) + desk.wait(20, standing) == []
+    assert desk.hear({"alert/watch": old_ending}) + desk.wait(20) == []
+    assert desk.hear({"alert/watch": desk.reached}) + desk.wait(20, standing) == []
     assert desk.relay == ["clear", "observed"]
 
 
@@ -86,12 +87,8 @@ def test_an_alert_that_was_sent_late_does_not_pass_for_the_newest_reading(desk):
 
 
 def test_a_flood_that_came_and_went_unheard_is_told_as_over(desk):
-    desk = desk()
-    assert (
-        desk.hear({"status": status()})
-        == desk.hear({"alert/warning": alert("warning", "clear", age=9000)})
-        == []
-    )
+    desk, long_ago = desk(), alert("warning", "clear", age=9000)
+    assert desk.hear({"status": status()}) == desk.hear({"alert/warning": long_ago}) == []
     desk.clock.now += 86400
     (said,) = desk.hear(
         {"alert/watch": alert("watch", "clear", 2, age=3600), "status": status()}, retained=True
@@ -141,7 +138,7 @@ def test_an_unconfirmed_alert_says_so_and_its_confirmation_is_told(desk):
 
 def test_a_translated_alert_is_quoted(desk):
     text = "Mühlbach: 2,2 m sind erreicht."
-    (said,) = desk().hear({"alert/watch": alert("watch", "observed", text=text)})
+    (said,) = desk().hear({"alert/watch": alert("watch", "observed", text=text, own_words=True)})
     assert said.startswith(text) and said.endswith("Close the ford.")
 
 
@@ -155,7 +152,7 @@ def test_only_a_much_worse_outlook_is_told_and_only_once(desk):
 
 def test_a_reminder_has_the_present_level(desk):
     said = flooded(desk, repeat_every=100).wait(250, lambda: standing(2.6))
-    assert len(said) == 2 and all(one.startswith("REMINDER.") and "2.60 m" in one for one in said)
+    assert len(said) == 2 and all(text.startswith("REMINDER.") and "2.60 m" in text for text in said)
 
 
 @pytest.mark.parametrize(
@@ -191,7 +188,7 @@ def test_a_drill_is_marked_and_runs_no_command_unless_asked(desk, exercises, tol
     said = desk.hear(
         {"status": status(exercise=True), "alert/watch": alert("watch", "observed", exercise=True)}
     )
-    assert [one.partition(" ")[0] for one in said] == ["EXERCISE."] * told and desk.relay[-1] == relay
+    assert [text.partition(" ")[0] for text in said] == ["EXERCISE."] * told and desk.relay[-1] == relay
     desk.wait(20, lambda: {"status": status()})
     assert desk.relay[-1] == "clear"
 
@@ -224,7 +221,7 @@ def test_a_station_without_a_last_will_is_lost_too(desk, how):
     desk.hear({"status": status()})
     desk.clock.now += 1
     assert desk.hear(how) + desk.wait(290) == []
-    assert ["contact lost" in one for one in desk.wait(30)] == [True]
+    assert ["contact lost" in text for text in desk.wait(30)] == [True]
 
 
 def test_a_station_lost_in_a_flood_is_told_sooner_and_its_siren_goes_on(desk):
@@ -287,11 +284,13 @@ def test_a_group_can_do_without_outages(desk):
 
 
 @given(
-    st.lists(st.tuples(st.sampled_from(Need), st.text("ab 水", max_size=200).map(str.strip)), max_size=6),
+    st.lists(
+        st.builds(Part, st.sampled_from(Need), st.text("ab 水", max_size=200).map(str.strip)), max_size=6
+    ),
     st.integers(70, 200),
 )
 def test_a_message_never_passes_its_limit_and_loses_nothing_that_fits(parts, limit):
-    whole = " ".join(text for _, text in parts if text)
+    whole = " ".join(part.text for part in parts if part.text)
     assert len(fit(parts, limit)) <= limit
     assert len(whole) > limit or fit(parts, limit) == whole
 
@@ -338,6 +337,6 @@ def test_no_one_odd_field_keeps_a_flood_from_being_told(desk, path, odd):
     desk = desk(repeat_every=5, lost_after=5)
     said = desk.hear(published)
     desk.restart()
-    assert said and all(len(one) <= 160 and one.isprintable() for one in said + desk.wait(15))
+    assert said and all(len(text) <= 160 and text.isprintable() for text in said + desk.wait(15))
     assert desk.relay[-1] == "observed" or "exercise" in path
     assert all(value.isprintable() for run in desk.runs for value in run.values())

@@ -6,7 +6,7 @@ import subprocess
 
 import pytest
 
-from floodedge.display.messages import NO_NOTIFIER
+from floodedge.messages.helper import NO_NOTIFIER
 from rig import FLOODEDGE, has_fault, wait_for
 from station_messages import alert, status
 
@@ -43,9 +43,9 @@ class Process:
 def notifier(tmp_path, mosquitto):
     made = []
     yield lambda config: made.append(Process(tmp_path, config, mosquitto.url)) or made[-1].start()
-    for one in made:
-        one.stop(signal.SIGKILL)
-        assert not any(word in one.log.read_text() for word in ("Traceback", "s3cret", "t0ken"))
+    for process in made:
+        process.stop(signal.SIGKILL)
+        assert not any(word in process.log.read_text() for word in ("Traceback", "s3cret", "t0ken"))
 
 
 def test_one_delivery_for_each_change_through_kills(
@@ -85,7 +85,7 @@ def test_one_delivery_for_each_change_through_kills(
     client.wait("/alert/", lambda told: told["state"] == "clear")
     running.start()
     wait_for(lambda: has_delivered(3) and relay.read_text().endswith("clear\n"))
-    for bodies in (webhook.bodies, [one.get_body(["plain"]).get_content() for one in mail.taken]):
+    for bodies in (webhook.bodies, [letter.get_body(["plain"]).get_content() for letter in mail.taken]):
         phrases = ("may be reached", "has been reached", "is over")
         assert all(phrase in body for phrase, body in zip(phrases, bodies, strict=True))
     runs = ["start clear", "alert forecast", "start forecast", "alert observed", "start clear"]

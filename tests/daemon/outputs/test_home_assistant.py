@@ -23,12 +23,12 @@ def render(template, payload):
 
 
 def announced(client):
-    return [one for one in client.messages if one.topic.endswith("/config")]
+    return [message for message in client.messages if message.topic.endswith("/config")]
 
 
 def shown(client):
-    latest = {one.topic: one.payload for one in list(client.messages)}
-    entities = [json.loads(one.payload) for one in announced(client)]
+    latest = {message.topic: message.payload for message in list(client.messages)}
+    entities = [json.loads(message.payload) for message in announced(client)]
     return {
         entity["name"]: render(entity["value_template"], json.loads(latest[entity["state_topic"]]))
         for entity in entities
@@ -75,7 +75,7 @@ def test_odd_names_give_distinct_valid_topics_and_stay_text():
         "health": "ok",
         "inputs": {n: {"value": 2.5, "quality": "good"} for n in names},
     }
-    assert [render(one["value_template"], status) for one in entities.values()] == [
+    assert [render(entity["value_template"], status) for entity in entities.values()] == [
         "ok",
         *["2.5"] * len(names),
     ]

@@ -48,7 +48,9 @@ def test_headers_are_in_the_order_of_a_real_export(live, shared):
     live.calm()
 
     def order(document):
-        return [etree.QName(one).localname for one in document.xpath("(//pi:header)[1]/*", namespaces=PI)]
+        return [
+            etree.QName(element).localname for element in document.xpath("(//pi:header)[1]/*", namespaces=PI)
+        ]
 
     ours = order(etree.fromstring(exported(live, "readings").encode()))
     theirs = order(etree.parse(shared / "samples/files/fews_pi_radar_rain.xml"))

@@ -1,6 +1,5 @@
 """Play a flood through a real broker to the real daemon, and print what a subscriber hears."""
 
-import json
 import math
 import subprocess
 import sys
@@ -14,9 +13,11 @@ import click
 from paho.mqtt.client import MQTTMessage
 
 from floodedge.config.gateway import Mqtt
-from floodedge.display.messages import read_forecast
-from floodedge.display.snapshot import LatestForecast
 from floodedge.errors import FloodedgeError
+from floodedge.messages import wire
+from floodedge.messages.alert import AlertMessage
+from floodedge.messages.forecast import ForecastMessage
+from floodedge.messages.status import Status
 from floodedge.mqtt.client import temporary_client
 from floodedge.mqtt.feed import play
 from floodedge.station.models.model import Model
@@ -49,26 +50,26 @@ class Subscriber:
     def on_message(self, message: MQTTMessage) -> None:
         config, self.heard_at = self._scenario.config, time.monotonic()
         if message.topic == config.topic("status"):
-            status = json.loads(message.payload)
-            self.is_online = status["state"] == "online"
-            self.received = status["counters"]["messages"] if self.is_online else self.received
+            status = wire.read(Status, message.payload)
+            self.is_online = status.is_online
+            self.received = status.counters.get("messages", self.received)
         elif message.topic == NOTIFIER_TOPIC:
             self.has_notifier = True
         elif message.topic == config.topic("forecast", self._target.name):
-            self._forecast(read_forecast(json.loads(message.payload)))
+            self._forecast(wire.read(ForecastMessage, message.payload))
         elif message.topic.startswith(config.topic("alert", "")):
-            alert = json.loads(message.payload)
-            if alert["id"] not in self._told:  # a renewal keeps its id
-                self._told.add(alert["id"])
-                label = click.style(f"ALERT {alert['state']}:", fg=_COLOURS[alert["state"]], bold=True)
-                self._say(f"{label} {alert['text']}")
+            alert = wire.read(AlertMessage, message.payload)
+            if alert.id not in self._told:  # a renewal keeps its id
+                self._told.add(alert.id)
+                label = click.style(f"ALERT {alert.state}:", fg=_COLOURS[alert.state], bold=True)
+                self._say(f"{label} {alert.text}")
 
-    def _forecast(self, forecast: LatestForecast) -> None:
+    def _forecast(self, forecast: ForecastMessage) -> None:
         if forecast.issued < self._next:
             return
         names = list(forecast.probabilities)
         if self._next == self._scenario.start:
-            ahead = f"in {duration(forecast.times[-1] - forecast.issued)}"
+            ahead = f"in {duration(forecast.leads.times[-1] - forecast.issued)}"
             header = _line(
                 issued="issued",
                 now="now",
@@ -79,7 +80,7 @@ class Subscriber:
             self._say(f"\nThe flood: every alert, and a forecast every {duration(self._every)}.")
             self._say(click.style(header, bold=True))
         self._next = forecast.issued + self._every
-        table, (value, low, _, _, high) = self._scenario.unseen, forecast.leads[-1].tolist()
+        table, (value, low, _, _, high) = self._scenario.unseen, forecast.leads.values[-1].tolist()
         now = float(table[self._target.name][(forecast.issued - table.start) // table.step])
         issued = datetime.fromtimestamp(forecast.issued, self._scenario.config.station.zone)
         self._say(

@@ -1,20 +1,24 @@
 """Listens to every station on a broker."""
 
-import json
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import NamedTuple
 
 from paho.mqtt.client import Client, MQTTMessage
 
+from floodedge.codec import LONGEST_TEXT, Malformed
 from floodedge.config import Watcher
-from floodedge.display.from_broker import BrokerStation
-from floodedge.display.messages import UNREADABLE, plain, read_notifier_faults
-from floodedge.display.snapshot import Snapshot
-from floodedge.errors import FloodedgeError
-from floodedge.mqtt.client import TIMEOUT, BrokerError, Will, temporary_client
+from floodedge.messages import wire
+from floodedge.messages.alert import AlertMessage
+from floodedge.messages.helper import MOST_FAULTS, NO_NOTIFIER, HelperReport
+from floodedge.mqtt.client import TIMEOUT, BrokerError, LimitedClient, Will, temporary_client
+from floodedge.mqtt.reconnect import keep_connected
+from floodedge.subscriber.broker_station import BrokerStation
+from floodedge.subscriber.snapshot import Snapshot, zone_named
+from floodedge.text import printable
 from floodedge.throttle import throttled_logger
 from floodedge.times import MINUTE
 
@@ -25,22 +29,29 @@ DISPLAY_TOPICS = (*TOPICS, "notify", "cap/#")
 MAX_STATIONS = 20_000
 LEAST_PATIENCE = 5 * MINUTE
 QUIET = 0.5  # seconds without a retained message, after which they have all come
-RETRY_AFTER = 1
+LONGEST_CATCH_UP = 6 * TIMEOUT
+
+
+class Heard(NamedTuple):
+    """A message that a station has just taken."""
+
+    station: BrokerStation
+    alert: AlertMessage | None  # if the message is a threshold's newest alert
+    is_deletion: bool
 
 
 class Listener:
-    """`on_news` is called under `lock`, with the station, a topic's kind and name, and if it was deleted."""
-
     def __init__(
         self,
         config: Watcher,
+        *,
         topics: Sequence[str] = DISPLAY_TOPICS,
-        on_news: Callable[[BrokerStation, str, str, bool], None] | None = None,
+        on_message: Callable[[Heard], None] | None = None,
         will: Will | None = None,
         patience: int | None = None,
     ) -> None:
-        self.words = config.words
-        self._config, self._on_news, self._will = config, on_news, will
+        """`on_message` is called under `lock`. A station that is silent for `patience` seconds is down."""
+        self._config, self._on_message, self._will = config, on_message, will
         self._topics = [f"floodedge/+/{topic}" for topic in topics]
         self._patience = patience or max(LEAST_PATIENCE, 3 * config.mqtt.status_every)
         self._notifier_faults: dict[str, tuple[str, ...]] = {}
@@ -52,7 +63,7 @@ class Listener:
 
     def look_at(self, station: BrokerStation) -> Snapshot:
         lost = "" if self.client else f"This page has {self.trouble or 'not yet heard the broker'}."
-        return station.snapshot(self.words, self._patience, lost)
+        return station.snapshot(self._config.words, self._patience, lost)
 
     def snapshots(self) -> list[Snapshot]:
         """Raises BrokerError if there is no station, which must not look like a calm fleet."""
@@ -71,34 +82,34 @@ class Listener:
     def _in_full(self, station: BrokerStation, central_faults: list[str]) -> Snapshot:
         seen, site = self.look_at(station), self._config.station
         faults = dict.fromkeys([*seen.faults, *self._notifier_faults.get(station.id, ()), *central_faults])
-        if site and site.id == station.id and not (station.status and station.status.zone):
+        if site and site.id == station.id and not zone_named(seen.status.timezone):
             seen = replace(seen, zone=site.zone)
-        return replace(seen, faults=list(faults), charts=list(station.charts(seen)))
+        return replace(seen, faults=list(faults), recent_levels=station.recent_levels())
 
     def listen_once(self) -> list[Snapshot]:
         with self._connection():
             return self.snapshots()
 
-    def keep_listening(self, stop: threading.Event | None = None) -> None:
+    def keep_listening(self, stop: threading.Event) -> None:
         """For a thread of its own. While the broker is lost, every station shows as down."""
-        stop = stop or threading.Event()
-        while not stop.is_set():
-            try:
-                with self._connection() as client:
-                    # paho's thread can end on a malformed packet, and report nothing.
-                    while client.is_connected() and client._thread and not stop.wait(0.2):
-                        pass
-                    self.trouble = f"lost the broker at {self._config.mqtt.broker}"
-            except FloodedgeError as error:
-                self.trouble = str(error)
-            stop.wait(RETRY_AFTER)
+
+        def listen() -> str:
+            with self._connection() as client:
+                while client.is_alive and not stop.wait(0.2):
+                    pass
+            return f"lost the broker at {self._config.mqtt.broker}"
+
+        def note(trouble: str) -> None:
+            self.trouble = trouble
+
+        keep_connected(listen, on_trouble=note, stop=stop)
 
     @contextmanager
-    def _connection(self) -> Iterator[Client]:
+    def _connection(self) -> Iterator[LimitedClient]:
         # A broker drops retained QoS 1 messages beyond its queue's length, and a fleet has more of them.
         with temporary_client(self._config.mqtt, self._topics, self._hear, qos=0, will=self._will) as client:
             began = self._retained_at = time.monotonic()
-            while time.monotonic() < min(self._retained_at + QUIET, began + 6 * TIMEOUT):
+            while time.monotonic() < min(self._retained_at + QUIET, began + LONGEST_CATCH_UP):
                 time.sleep(0.05)
             self.client = client
             try:
@@ -109,31 +120,35 @@ class Listener:
 
     def _hear(self, message: MQTTMessage) -> None:
         try:
-            _, station, kind, *rest = (plain(level) for level in message.topic.split("/"))
             with self.lock:
-                self._take(station, kind, "".join(rest), bytes(message.payload), bool(message.retain))
+                self._take(message)
         except Exception:  # an exception would end paho's thread, and nothing more would be heard
             log.exception("A message could not be handled. This is a fault in floodedge")
         if message.retain:
             self._retained_at = time.monotonic()
 
-    def _take(self, station_id: str, kind: str, name: str, payload: bytes, retained: bool) -> None:
+    def _take(self, message: MQTTMessage) -> None:
+        _, station_id, kind, *name = (printable(level, LONGEST_TEXT) for level in message.topic.split("/"))
+        payload = bytes(message.payload)
         if kind == "notify":
             self._take_notifier(station_id, payload)
         elif station_id in self.stations or len(self.stations) < MAX_STATIONS:
             station = self.stations.get(station_id) or BrokerStation(station_id)
             self.stations[station_id] = station
-            station.hear(kind, name, payload, retained)
-            if self._on_news:
-                self._on_news(station, kind, name, not payload)
+            alert = station.hear(kind, "".join(name), payload, retained=bool(message.retain))
+            if self._on_message:
+                self._on_message(Heard(station, alert, is_deletion=not payload))
             if station.is_empty and (not payload or kind == "uplink"):
                 del self.stations[station_id]
 
     def _take_notifier(self, name: str, payload: bytes) -> None:
         self._notifier_faults.pop(name, None)
+        if not payload:
+            return
         try:
-            faults = read_notifier_faults(json.loads(payload)) if payload else ()
-        except UNREADABLE:
+            report = wire.read(HelperReport, payload)
+            faults = report.faults[:MOST_FAULTS] if report.is_online else (NO_NOTIFIER,)
+        except Malformed:
             faults = (f"the message on floodedge/{name}/notify is unreadable",)
         if faults and len(self._notifier_faults) < MAX_STATIONS:
             self._notifier_faults[name] = faults
