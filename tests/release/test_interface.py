@@ -21,7 +21,7 @@ def commands():
             is_flag = isinstance(parameter, click.Option) and parameter.is_flag
             for spelling in parameter.opts + parameter.secondary_opts:
                 line = f"{name} {spelling}" if isinstance(parameter, click.Option) else f"{name} <{spelling}>"
-                yield line + " (no value)" * is_flag, parameter.required
+                yield f"{line} (no value)" if is_flag else line, parameter.required
                 yield from ((f"{line} {choice}", False) for choice in getattr(parameter.type, "choices", ()))
 
 
@@ -37,7 +37,7 @@ def keys(hint=Config, path=""):
         yield from ((f"{path} = {choice}", False) for choice in get_args(hint))
     else:
         for inner in get_args(hint):
-            yield from keys(inner, path + ".NAME" * (get_origin(hint) is dict))
+            yield from keys(inner, f"{path}.NAME" if get_origin(hint) is dict else path)
 
 
 @pytest.mark.parametrize("release", ["0203d6d", "ecf7fb5"])
@@ -68,6 +68,7 @@ def test_every_flag_and_key_stays_and_none_becomes_required(release, offered):
         ("ecf7fb5_live.sql", "75bfcb6361e3a48b"),
         ("ecf7fb5_messages.json", "3b11390df56059a7"),
         ("../daemon/notify/state_format_1.json", "e5ace10aafc36f4a"),
+        ("../daemon/notify/state_format_2.json", "14e1077589f08c2c"),
         ("fetch_state_1.json", "55badd89ff516b6a"),
     ],
 )

@@ -18,7 +18,7 @@ from enum import Enum, auto
 
 from floodedge.events import Input, Reading
 from floodedge.service.clock import Clock, ClockState
-from floodedge.service.intake import Delivery
+from floodedge.service.intake import DecodedMessage
 from floodedge.service.sensor_clocks import SensorClocks, SensorClocksState
 from floodedge.service.timestamps import Release, TimestampCheck, TimestampsState
 from floodedge.station.readings.silence import silent_after
@@ -52,22 +52,22 @@ class Admission:
         self.timestamps = TimestampCheck(clock, timestamps)
         self.sensor_clocks = SensorClocks(clock, sensor_clocks)
 
-    def at_true_times(self, delivery: Delivery, station: Station) -> list[Input]:
+    def at_true_times(self, decoded: DecodedMessage, station: Station) -> list[Input]:
         """A message's inputs, without the known errors of their sensors' clocks."""
-        if not delivery.has_own_time:
-            return delivery.inputs
-        is_news = not delivery.is_retained and not all(
-            self._is_repeat(item, station) for item in delivery.inputs
+        if not decoded.has_own_time:
+            return decoded.inputs
+        is_news = not decoded.is_retained and not all(
+            self._is_repeat(item, station) for item in decoded.inputs
         )
-        return self.sensor_clocks.correct(station.config, station.gauges, delivery.inputs, learn=is_news)
+        return self.sensor_clocks.correct(station.config, station.gauges, decoded.inputs, learn=is_news)
 
-    def timing(self, item: Input, delivery: Delivery, station: Station) -> Timing:
+    def timing(self, item: Input, decoded: DecodedMessage, station: Station) -> Timing:
         clock = self._clock
-        if delivery.is_retained and clock.is_older_than(item.time, silent_after(station.config, item.series)):
+        if decoded.is_retained and clock.is_older_than(item.time, silent_after(station.config, item.series)):
             return Timing.STALE
-        if delivery.is_redelivered or (delivery.has_own_time and self._is_repeat(item, station)):
+        if decoded.is_redelivered or (decoded.has_own_time and self._is_repeat(item, station)):
             return Timing.REPEAT
-        if delivery.has_own_time and clock.is_ahead(item.time):
+        if decoded.has_own_time and clock.is_ahead(item.time):
             return Timing.AHEAD
         if isinstance(item, Reading) and self.timestamps.contradicts(item):
             return Timing.TURNED_BACK
@@ -77,8 +77,8 @@ class Admission:
             return Timing.LATE
         return Timing.TIMELY if clock.keeps_pace(item.time) else Timing.BACKLOG
 
-    def admit(self, item: Input, delivery: Delivery, station: Station) -> Decision:
-        timing = self.timing(item, delivery, station)
+    def admit(self, item: Input, decoded: DecodedMessage, station: Station) -> Decision:
+        timing = self.timing(item, decoded, station)
         if timing in (Timing.STALE, Timing.REPEAT):
             return Decision(timing)
         if timing is Timing.AHEAD:
@@ -86,8 +86,8 @@ class Admission:
         elif timing is Timing.TURNED_BACK and isinstance(item, Reading):
             release = self.timestamps.hold_behind(item)
         else:
-            release = self.timestamps.let_in(item, delivery.has_own_time)
-        self._set_clock(release, has_own_time=delivery.has_own_time or timing is Timing.TURNED_BACK)
+            release = self.timestamps.let_in(item, decoded.has_own_time)
+        self._set_clock(release, has_own_time=decoded.has_own_time or timing is Timing.TURNED_BACK)
         return Decision(timing, release, is_held=item in self.timestamps.held)
 
     def review(self) -> Release:

@@ -20,7 +20,7 @@ log = throttled_logger(__name__)
 UNTIMED_BURST = 280  # readings of one series without a time; after that, one a second
 
 
-class Delivery(NamedTuple):
+class DecodedMessage(NamedTuple):
     """One message's inputs, and what the message says of their age."""
 
     inputs: list[Input]
@@ -48,20 +48,20 @@ class Intake:
     def checkpoint(self) -> UntimedState:
         return UntimedState(tuple(self._fingerprints), dict(self._lent))
 
-    def decode(self, message: MQTTMessage) -> Delivery:
+    def decode(self, message: MQTTMessage) -> DecodedMessage:
         self._counters["messages"] += 1
         now = self._clock.stamp()
         account = self.decoder.explain(message.topic, message.payload, now, bool(message.retain))
         if account.faults:
             self.refuse(f"a message on {message.topic}: {account.faults[0]}")
         if not account.untimed or any(item.time > now for item in account.inputs):
-            return Delivery(account.inputs, has_own_time=True, is_retained=bool(message.retain))
+            return DecodedMessage(account.inputs, has_own_time=True, is_retained=bool(message.retain))
         fingerprint = zlib.crc32(b"%d %b %b" % (message.mid, message.topic.encode(), bytes(message.payload)))
         if message.dup and fingerprint in self._fingerprints:
-            return Delivery(account.inputs, has_own_time=False, is_redelivered=True)
+            return DecodedMessage(account.inputs, has_own_time=False, is_redelivered=True)
         if message.qos and account.inputs:
             self._fingerprints.append(fingerprint)
-        return Delivery(self._stamp(account.inputs, now), has_own_time=False)
+        return DecodedMessage(self._stamp(account.inputs, now), has_own_time=False)
 
     def refuse(self, reason: str) -> None:
         self._counters["rejected"] += 1

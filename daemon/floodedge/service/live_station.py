@@ -167,9 +167,9 @@ class LiveStation:
         )
 
     def receive(self, message: MQTTMessage) -> None:
-        delivery = self.intake.decode(message)
-        for item in self.admission.at_true_times(delivery, self.station):
-            decision = self.admission.admit(item, delivery, self.station)
+        decoded = self.intake.decode(message)
+        for item in self.admission.at_true_times(decoded, self.station):
+            decision = self.admission.admit(item, decoded, self.station)
             if decision.timing is Timing.REPEAT:
                 self.counters["repeats"] += 1
             elif (

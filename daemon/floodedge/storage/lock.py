@@ -34,7 +34,8 @@ def daemon_using(database: Path) -> int | None:
 
 def _take(lock: int, kind: int, tries: int = 1) -> bool:
     for attempt in range(tries):
-        time.sleep(0.05 * bool(attempt))
+        if attempt:
+            time.sleep(0.05)
         with suppress(BlockingIOError):
             fcntl.flock(lock, kind | fcntl.LOCK_NB)
             return True

@@ -13,7 +13,7 @@ from floodedge.codec import Json, Malformed
 from floodedge.config import Config
 from floodedge.errors import DataError
 from floodedge.events import Flag, Forecast, Input, Observation, RainForecast, Reading
-from floodedge.station.readings.gauge import Highest
+from floodedge.station.readings.gauge import HighestReading
 from floodedge.storage import rows
 from floodedge.storage.datum_changes import DatumChange
 from floodedge.storage.outbox import Message
@@ -64,7 +64,7 @@ class History:
                     forecast = change.of_forecast(forecast)
             yield forecast
 
-    def highest(self, series: str) -> Highest | None:
+    def highest(self, series: str) -> HighestReading | None:
         """The highest sound reading. This reads the whole log."""
         changes = [change for change in self._datum_changes() if change.series == series]
         bounds = [0, *(change.after_reading for change in changes), 2**62]
@@ -78,7 +78,7 @@ class History:
             arguments = [gain, shift, series, bounds[place], bounds[place + 1]]
             value, time = self._connection.execute(query, arguments).fetchone()
             if value is not None:
-                candidates.append(Highest(round(value, 9), time))
+                candidates.append(HighestReading(round(value, 9), time))
         return max(candidates, key=lambda highest: highest.value, default=None)
 
     def learned(self) -> dict[str, bytes]:

@@ -16,7 +16,7 @@ from floodedge.codec import Json, dumps
 from floodedge.config.gateway import Storage
 from floodedge.errors import DataError
 from floodedge.events import Flag, Forecast, Input, Observation, RainForecast, Reading
-from floodedge.station.readings.gauge import Highest
+from floodedge.station.readings.gauge import HighestReading
 from floodedge.storage.copies import unused_name
 from floodedge.storage.datum_changes import DatumChange
 from floodedge.storage.integrity import IntegrityCheck, is_damage
@@ -198,7 +198,7 @@ class LogWriter:
     def newest(self) -> int | None:
         return self._query(History.newest)
 
-    def highest(self, series: str) -> Highest | None:
+    def highest(self, series: str) -> HighestReading | None:
         return self._query(lambda history: history.highest(series))
 
     def earlier(self, item: Input) -> object:

@@ -4,7 +4,7 @@ import pytest
 
 from floodedge.events import Reading
 from floodedge.service.admission import Timing
-from floodedge.service.intake import Delivery
+from floodedge.service.intake import DecodedMessage
 
 
 @pytest.mark.parametrize(
@@ -26,8 +26,8 @@ def test_the_timing_of_a_reading(brook, bench, steps_on, value, flags, timing):
     station = bench()
     station.live([1.0] * 5)
     reading, live = Reading("level", int(station.now + steps_on * brook.step), value), station.live_station
-    delivery = Delivery([reading], **{"has_own_time": True} | flags)
-    assert live.admission.timing(reading, delivery, live.station) is timing
+    decoded = DecodedMessage([reading], **{"has_own_time": True} | flags)
+    assert live.admission.timing(reading, decoded, live.station) is timing
 
 
 def test_a_reading_that_agrees_with_a_corrected_wall_clock_has_turned_back(brook, bench):
@@ -37,6 +37,6 @@ def test_a_reading_that_agrees_with_a_corrected_wall_clock_has_turned_back(brook
     station.error = 0
     reading, live = Reading("level", int(station.now), 1.0), station.live_station
     assert (
-        live.admission.timing(reading, Delivery([reading], has_own_time=True), live.station)
+        live.admission.timing(reading, DecodedMessage([reading], has_own_time=True), live.station)
         is Timing.TURNED_BACK
     )

@@ -29,7 +29,7 @@ NOWCAST_FADES_BY = 3 * HOUR  # before any evidence, where there is an outside fo
 _QUARTILE = rain_offers.Z75 / rain_offers.Z95
 
 
-class Nowcast(NamedTuple):
+class ScaledNowcast(NamedTuple):
     forecast: RainForecast  # of a radar
     factor: float  # from that radar to the series
 
@@ -41,7 +41,7 @@ class RainInputs(NamedTuple):
     fallen: Array  # in each of the last steps
     outside: RainForecast | None
     outside_error: float  # the standard error, as a share of the depth; 0 makes the forecast certain
-    nowcast: Nowcast | None
+    nowcast: ScaledNowcast | None
 
 
 class Scenarios(NamedTuple):
@@ -140,7 +140,7 @@ class FutureRain:
                 depths = rain_offers.from_nowcast(nowcast.forecast, edges)[0] * nowcast.factor
                 np.copyto(latest, depths, where=np.isnan(latest))
 
-    def _own_nowcast(self, name: str) -> Nowcast | None:
+    def _own_nowcast(self, name: str) -> ScaledNowcast | None:
         """A radar's, and not one that a gauge borrows."""
         known = self.inputs.get(name)
         return known.nowcast if known and known.series.radar else None

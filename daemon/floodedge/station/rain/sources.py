@@ -7,7 +7,7 @@ import numpy as np
 
 from floodedge.config import Config, Series
 from floodedge.events import Array, RainForecast
-from floodedge.station.rain.future import FutureRain, Nowcast, RainInputs
+from floodedge.station.rain.future import FutureRain, RainInputs, ScaledNowcast
 from floodedge.station.rain.offers import PERSISTENCE_SPAN
 from floodedge.station.rain.verification import Case, SourceScores, SourcesState
 from floodedge.station.readings.grid import Grid
@@ -95,10 +95,10 @@ class RainSources:
         window = self._grid.window(end, (end - start) // self._step)
         return window[:, self._grid.columns[name]] * millimetres_in(self._rain[name].unit)
 
-    def _nowcast(self, name: str, now: int) -> Nowcast | None:
+    def _nowcast(self, name: str, now: int) -> ScaledNowcast | None:
         radar = self._radars[name]
         forecast = self._fresh(radar, "nowcast", now) if radar else None
-        return Nowcast(forecast, self._factor(name, now)) if forecast else None
+        return ScaledNowcast(forecast, self._factor(name, now)) if forecast else None
 
     def _factor(self, name: str, now: int) -> float:
         """From a radar's nowcast to what the series `name` would measure: the radar itself, or a gauge."""

@@ -39,7 +39,7 @@ def storm_number(name: str) -> float:
 
 
 @dataclass(frozen=True, slots=True)
-class Highest:
+class HighestReading:
     value: float
     time: int
 
@@ -48,7 +48,7 @@ class Highest:
 class GaugeState:
     settings: int  # a digest of the keys under which `checks` was learned
     checks: ChecksState
-    highest: Highest | None = None
+    highest: HighestReading | None = None
 
 
 class Gauge:
@@ -57,7 +57,7 @@ class Gauge:
     def __init__(self, config: Config, series: Series, surroundings: Surroundings) -> None:
         self.series = series
         self.newest: Observation | None = None
-        self.highest: Highest | None = None
+        self.highest: HighestReading | None = None
         self.checks = Checks(config, series, surroundings)
         self._recent = surroundings.recent[series.name]
         self._rainfall = Rainfall(series, config.station) if series.kind == "rain" else None
@@ -102,7 +102,7 @@ class Gauge:
             self.checks.remember(observation)
             value = observation.usable
             if value is not None and (self.highest is None or value > self.highest.value):
-                self.highest = Highest(value, observation.time)
+                self.highest = HighestReading(value, observation.time)
 
     def trend(self) -> float | None:
         """A river's change in an hour, over its last believed readings."""
