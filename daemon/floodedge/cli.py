@@ -3,9 +3,8 @@
 import logging
 import os
 import sys
-from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from pkgutil import iter_modules
+from pkgutil import iter_modules, resolve_name
 
 import click
 
@@ -21,19 +20,26 @@ _PACKAGES_OF_EXTRA = {
 }
 
 
-def _subcommands() -> dict[str, EntryPoint]:
+def _own_commands() -> dict[str, str]:
+    """Each name, and where its command is."""
     names = [module.name for module in iter_modules([str(Path(__file__).with_name("commands"))])]
-    own = [EntryPoint(name, f"floodedge.commands.{name}:{name}", "") for name in names]
-    return {point.name: point for point in (*own, *entry_points(group="floodedge.commands"))}
+    return {name: f"floodedge.commands.{name}:{name}" for name in names}
+
+
+def _added_commands() -> dict[str, str]:
+    """Those of the trainer and the deploy tools."""
+    from importlib.metadata import entry_points  # memory that the daemon does not need
+
+    return {point.name: point.value for point in entry_points(group="floodedge.commands")}
 
 
 class _Subcommands(click.Group):
     def list_commands(self, ctx: click.Context) -> list[str]:
-        return sorted(_subcommands())
+        return sorted(_own_commands() | _added_commands())
 
     def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
-        point = _subcommands().get(cmd_name)
-        return point.load() if point else None
+        place = _own_commands().get(cmd_name) or _added_commands().get(cmd_name)
+        return resolve_name(place) if place else None
 
 
 @click.group(cls=_Subcommands, context_settings={"help_option_names": ["-h", "--help"]})

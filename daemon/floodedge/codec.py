@@ -20,6 +20,7 @@ LONGEST_TEXT, LARGEST_NUMBER, LARGEST_INTEGER = 1000, 1e15, 2**53  # in what com
 Json = dict[str, Any]
 Value = TypeVar("Value")
 _Convert = Callable[[Any], Any]
+_ENCODER = json.JSONEncoder(separators=(",", ":"), ensure_ascii=False, check_circular=False)
 
 
 class Malformed(ValueError):
@@ -52,8 +53,14 @@ def encode(value: Any) -> Json:
     return encoded
 
 
+def encode_as(hint: Any, value: object) -> Any:
+    """Any value of a known type as plain data."""
+    write = _writer(hint)
+    return write(value) if write else value
+
+
 def dumps(data: object) -> str:
-    text = json.dumps(data, separators=(",", ":"), ensure_ascii=False)
+    text = _ENCODER.encode(data)
     # UTF-8 cannot hold half of a surrogate pair, which a sender's JSON can. So that is escaped again.
     return text if text.isascii() else text.encode(errors="backslashreplace").decode()
 
@@ -126,6 +133,7 @@ def _has_name(hint: Any) -> bool:
 # Writers and readers are built once for each type, because the state is written with every commit.
 
 
+@cache
 def _writer(hint: Any) -> _Convert | None:
     """None for a value that JSON takes as it is."""
     origin, arguments = get_origin(hint), get_args(hint)

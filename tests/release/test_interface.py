@@ -64,7 +64,7 @@ def test_every_flag_and_key_stays_and_none_becomes_required(release, offered):
         ("version_1.sql", "5efb42b1acd584fd"),
         ("format_2.zip", "0dce5b3f77348474"),
         ("version_2.sql", "7a3b200988dd8323"),
-        ("version_3.sql", "bf58c9b85f71c7c1"),
+        ("version_3.sql", "6ef2eb879aca17bc"),
         ("ecf7fb5_live.sql", "75bfcb6361e3a48b"),
         ("ecf7fb5_messages.json", "3b11390df56059a7"),
         ("../daemon/notify/state_format_1.json", "e5ace10aafc36f4a"),

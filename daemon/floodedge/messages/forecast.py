@@ -46,9 +46,18 @@ class _CrestFields:
 
 def _write_leads(leads: Leads) -> list[Json]:
     """Without `_LeadRow`, since the daemon writes every lead of every step."""
+    rows = zip(leads.times, leads.minutes, leads.values.tolist(), strict=True)
     return [
-        {"time": format_time(time), "lead_min": minutes} | dict(zip(COLUMNS, values, strict=True))
-        for time, minutes, values in zip(leads.times, leads.minutes, leads.values.tolist(), strict=True)
+        {
+            "time": format_time(time),
+            "lead_min": minutes,
+            "value": value,
+            "q05": q05,
+            "q25": q25,
+            "q75": q75,
+            "q95": q95,
+        }
+        for time, minutes, (value, q05, q25, q75, q95) in rows
     ]
 
 

@@ -1,6 +1,6 @@
 """Connect to the broker of the [mqtt] table. The daemon and every command connect in this one way."""
 
-import secrets
+import os
 import socket
 import ssl
 import threading
@@ -227,7 +227,7 @@ def temporary_client(
         if on_message:
             client.on_message = lambda _client, _data, message: on_message(message)
 
-    client = connector.connect(f"floodedge-{secrets.token_hex(6)}", prepare, will=will)
+    client = connector.connect(f"floodedge-{os.urandom(6).hex()}", prepare, will=will)
     try:
         if topics:
             client.subscribe([(topic, qos) for topic in topics])

@@ -1,6 +1,7 @@
 """From the station's events to the forecast and alert messages."""
 
 from dataclasses import replace
+from functools import cache
 
 from floodedge.config import Config, Threshold
 from floodedge.events import Alert, Forecast
@@ -19,7 +20,7 @@ def forecast_lifetime(config: Config) -> int:
 
 
 def forecast_message(config: Config, forecast: Forecast, exercise: bool = False) -> ForecastMessage:
-    ahead = [minutes(time - forecast.issued) for time in forecast.times]
+    ahead = _minutes_ahead(forecast.step, len(forecast.leads))
     return ForecastMessage(
         station=config.station.id,
         series=forecast.series,
@@ -37,6 +38,11 @@ def forecast_message(config: Config, forecast: Forecast, exercise: bool = False)
         crest=forecast.crest,
         leads=Leads(times=forecast.times, minutes=ahead, values=forecast.leads),
     )
+
+
+@cache
+def _minutes_ahead(step: int, leads: int) -> tuple[float, ...]:
+    return tuple(minutes(lead * step) for lead in range(1, leads + 1))
 
 
 def describe_thresholds(config: Config) -> dict[str, ThresholdDescription]:

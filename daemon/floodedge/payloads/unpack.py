@@ -6,7 +6,6 @@ from codecs import BOM_UTF8
 from collections.abc import Iterable
 from itertools import islice
 from typing import Any, NamedTuple, TypeVar
-from xml.parsers import expat
 
 from floodedge.errors import BadMessage
 
@@ -114,6 +113,8 @@ def _xml(payload: Payload) -> Any:
 
     def refuse_doctype(*declaration: object) -> None:
         raise BadMessage("its XML has a DOCTYPE, which could declare entities; send it without one")
+
+    from xml.parsers import expat  # few stations need it
 
     parser = expat.ParserCreate()
     parser.buffer_text = True

@@ -50,6 +50,7 @@ class HostedStation:
         self._status = StatusReporter(self.publisher, self.live.sequence)
         self._helpers = HelperFaults(config)
         self._extensions = self._extensions_for(config)
+        self._own_topics = tuple(map(config.topic, ("alert/", "status", "last_seen")))
         self._unacknowledged: list[Received] = []
         self._reported_at = self._heard_at = self._bug_at = -math.inf
         self._bug, self._prune_at, self._longest_sleep = "", 0, RETRY_SLEEP
@@ -176,7 +177,7 @@ class HostedStation:
                 return
         if topic in self._helpers.topics:
             self._helpers.receive(topic, payload)
-        elif not topic.startswith(tuple(map(config.topic, ("alert/", "status", "last_seen")))):
+        elif not topic.startswith(self._own_topics):
             self.live.receive(message)
         elif not message.retain:
             self.publisher.hear_echo(topic)

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 from paho.mqtt.client import MQTTMessage
 
-from floodedge.codec import Json, encode
 from floodedge.config import Config
 from floodedge.errors import ConfigError
 from floodedge.events import Alert, Flag, Forecast, Input, Observation, Output, Reading
@@ -21,7 +20,7 @@ from floodedge.service.clock import Clock
 from floodedge.service.datums import Datums, Outcome
 from floodedge.service.intake import Intake
 from floodedge.service.model_fallback import choose_models, forecasting_fault
-from floodedge.service.saved_state import IntakeState, SavedState, read_state
+from floodedge.service.saved_state import IntakeState, SavedState, StateWriter, read_state
 from floodedge.service.sequence import MessageSequence
 from floodedge.service.timestamps import Release
 from floodedge.station.state import StationState
@@ -45,7 +44,7 @@ class LiveStation:
         self._status_step: int | None = None
         self._changed = False
         self._start_fault = self._model_fault = ""
-        self._fault_log = FaultLog(log)
+        self._fault_log, self._state_writer = FaultLog(log), StateWriter()
         self._started = clock.steady()
         stored = self.log.load()
         self._model_choice = choose_models(config)
@@ -337,7 +336,7 @@ class LiveStation:
         self._settled()
         self.log.close(self.outbox, self._state(), self._learned())
 
-    def _state(self) -> dict[str, Json]:
+    def _state(self) -> dict[str, str]:
         saved = SavedState(
             station=self.station.checkpoint(),
             intake=IntakeState(
@@ -349,7 +348,7 @@ class LiveStation:
                 sensor_clocks=self.admission.sensor_clocks.checkpoint(),
             ),
             datums=self._datums.checkpoint(),
-            broker=self.at_broker,
+            broker=dict(self.at_broker),
             sequence=self.sequence.state(),
         )
-        return encode(saved) | {"status": encode(self._status) if self._status else {}}  # for other programs
+        return self._state_writer.texts(saved, self._status)

@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields
-from typing import NamedTuple
+from typing import NamedTuple, get_type_hints
 
-from floodedge.codec import Malformed, decode, loads
+from floodedge.codec import Malformed, decode, dumps, encode_as, loads
+from floodedge.messages.status import Status
 from floodedge.service.clock import ClockState
 from floodedge.service.datums import SeriesDatum
 from floodedge.service.intake import UntimedState
@@ -34,6 +35,9 @@ class SavedState:
     sequence: SequenceState = field(default_factory=SequenceState)
 
 
+_ROW_TYPES = get_type_hints(SavedState) | {"status": Status | None}
+
+
 class ReadState(NamedTuple):
     state: SavedState
     unreadable: list[str]  # the keys of the rows that made no sense. The others are not affected
@@ -50,3 +54,20 @@ def read_state(texts: Mapping[str, str]) -> ReadState:
         else:
             rows[key] = row
     return ReadState(decode(SavedState, rows), unreadable)
+
+
+class StateWriter:
+    """Most rows are the same from one commit to the next, and those are not written out again."""
+
+    def __init__(self) -> None:
+        self._rows: dict[str, object] = {}
+        self._texts: dict[str, str] = {}
+
+    def texts(self, state: SavedState, status: Status | None) -> dict[str, str]:
+        """The status is saved only for other programs to read."""
+        rows = vars(state) | {"status": status}
+        for key, row in rows.items():
+            if key not in self._rows or row != self._rows[key]:
+                self._texts[key] = dumps(encode_as(_ROW_TYPES[key], row) or {})
+        self._rows = rows
+        return dict(self._texts)

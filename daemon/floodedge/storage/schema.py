@@ -58,7 +58,12 @@ MIGRATIONS: Sequence[str] = (
     CREATE TABLE datum_changes (
         id INTEGER PRIMARY KEY, series TEXT NOT NULL, time INTEGER NOT NULL, gain REAL NOT NULL,
         shift REAL NOT NULL, unit TEXT NOT NULL, after_reading INTEGER NOT NULL
-    )
+    );
+    -- A table without rowids moves a row of over 1 kB to pages of its own, and so writes more at each commit.
+    CREATE TABLE new_state (key TEXT PRIMARY KEY, value TEXT NOT NULL);
+    INSERT INTO new_state SELECT * FROM state;
+    DROP TABLE state;
+    ALTER TABLE new_state RENAME TO state
     """,
 )
 

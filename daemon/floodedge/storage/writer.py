@@ -12,7 +12,7 @@ from contextlib import closing, suppress
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 
-from floodedge.codec import Json, dumps
+from floodedge.codec import Json
 from floodedge.config.gateway import Storage
 from floodedge.errors import DataError
 from floodedge.events import Flag, Forecast, Input, Observation, RainForecast, Reading
@@ -135,7 +135,7 @@ class LogWriter:
     def is_behind(self) -> bool:
         return bool(self.fault or self.rewrite_outbox or self._integrity.damage)
 
-    def commit(self, outbox: Outbox, state: Mapping[str, Json], learned: Mapping[str, bytes]) -> None:
+    def commit(self, outbox: Outbox, state: Mapping[str, str], learned: Mapping[str, bytes]) -> None:
         """Write the outputs, the outbox, the state and what was learnt in one transaction."""
         if time.monotonic() < self._retry_at:
             return
@@ -144,8 +144,7 @@ class LogWriter:
             self._move_on(unused_name(self.path, "removed", always_numbered=True))
         elif damage := self._integrity.damage:
             self._start_afresh(damage)
-        texts = {key: dumps(value) for key, value in state.items()}
-        if self._attempt(lambda connection: self._write(connection, outbox, texts, learned)):
+        if self._attempt(lambda connection: self._write(connection, outbox, state, learned)):
             if self.fault:
                 log.info("The database can be written again")
             self.fault = ""
@@ -154,7 +153,7 @@ class LogWriter:
         self,
         connection: sqlite3.Connection,
         outbox: Outbox,
-        texts: dict[str, str],
+        texts: Mapping[str, str],
         learned: Mapping[str, bytes],
     ) -> bool:
         connection.execute("BEGIN IMMEDIATE")
@@ -166,14 +165,8 @@ class LogWriter:
         added, finished = outbox.changes()
         connection.executemany("DELETE FROM outbox WHERE id = ?", zip(finished))
         connection.executemany("REPLACE INTO outbox VALUES (?, ?, ?, ?, ?, ?)", added)
-        connection.executemany("DELETE FROM state WHERE key = ?", zip(self._saved_state.keys() - texts))
-        connection.executemany("REPLACE INTO state VALUES (?, ?)", texts.items() - self._saved_state.items())
-        connection.executemany(
-            "DELETE FROM learned WHERE key = ?", zip(self._saved_learning.keys() - learned)
-        )
-        connection.executemany(
-            "REPLACE INTO learned VALUES (?, ?)", learned.items() - self._saved_learning.items()
-        )
+        _mirror(connection, "state", texts, saved=self._saved_state)
+        _mirror(connection, "learned", learned, saved=self._saved_learning)
         connection.execute("COMMIT")
         self._saved_learning = dict(learned)
         self._unwritten.clear()
@@ -233,7 +226,7 @@ class LogWriter:
                 faults.append("another program is holding a read open, so the database's WAL grows; close it")
         return faults
 
-    def close(self, outbox: Outbox, state: Mapping[str, Json], learned: Mapping[str, bytes]) -> None:
+    def close(self, outbox: Outbox, state: Mapping[str, str], learned: Mapping[str, bytes]) -> None:
         self._retry_at = 0.0
         self.commit(outbox, state, learned)
         if self.fault:
@@ -312,6 +305,19 @@ class LogWriter:
             if self._connection:
                 self._connection.close()
         self._connection = None
+
+
+def _mirror(
+    connection: sqlite3.Connection, table: str, rows: Mapping[str, object], saved: Mapping[str, object]
+) -> None:
+    """Make a table of keys and values equal to `rows`."""
+    for key in saved.keys() - rows.keys():
+        connection.execute(f"DELETE FROM {table} WHERE key = ?", [key])
+    # Unlike REPLACE, this writes only the pages that change, which spares the SD card.
+    upsert = f"INSERT INTO {table} VALUES (?, ?) ON CONFLICT (key) DO UPDATE SET value = excluded.value"
+    for key, value in rows.items():
+        if value != saved.get(key):
+            connection.execute(upsert, [key, value])
 
 
 def _is_rightly_timed(item: Observation | RainForecast) -> bool:

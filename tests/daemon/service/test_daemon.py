@@ -123,8 +123,8 @@ def counting_graph():
 
 
 def test_a_graph_that_never_finishes_is_stopped_and_later_tried_again(monkeypatch):
-    monkeypatch.setattr("floodedge.service.graph_watch.LOOK_EVERY", 0.02)
-    monkeypatch.setattr("floodedge.service.graph_watch.LOOKS_RESTED", 5)
+    monkeypatch.setattr("floodedge.service.graph_watch.LONGEST_RUN", 0.05)
+    monkeypatch.setattr("floodedge.service.graph_watch.REST", 0.1)
     graph = counting_graph()
 
     def count(turns):

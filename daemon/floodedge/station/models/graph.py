@@ -50,7 +50,9 @@ class Run:
 
 
 class Graph:
+    # For a thread that watches for a run that does not end.
     running: ClassVar[Run | None] = None
+    on_start: ClassVar[Callable[[], None] | None] = None
 
     def __init__(self, content: Callable[[], bytes], self_test: SelfTest | None) -> None:
         """`content` is called when the graph is first needed, so that a spare model takes no memory."""
@@ -86,6 +88,8 @@ class Graph:
 
     def _run(self, session: Any, inputs: Mapping[str, Array]) -> Array:
         Graph.running = Run(self._run_options)
+        if Graph.on_start:
+            Graph.on_start()
         try:
             result: Array = session.run([OUTPUT], inputs, self._run_options)[0]
         except Exception as error:

@@ -1,6 +1,6 @@
 """A gauge that does not move when it must."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 from floodedge.config import Config, Series
 from floodedge.station.quality.jumps import Jumps
@@ -14,7 +14,7 @@ LEAST_REPEATS = 3
 IN_DOUBT = 0.25  # the forcing at which an unchanged reading cannot end an alert
 
 
-@dataclass(slots=True)
+@dataclass
 class StuckState:
     value: float | None = None  # the newest reading
     same_since: int = 0
@@ -104,8 +104,8 @@ class Stuck:
         return abs(value - bed) <= self._jumps.noise(bed)
 
     def checkpoint(self) -> StuckState:
-        return replace(self._state)
+        return StuckState(**vars(self._state))
 
     def restore(self, saved: StuckState) -> None:
-        self._state = replace(saved)
+        self._state = StuckState(**vars(saved))
         self._jitter = JITTER * self._jumps.noise(saved.near or 0.0)

@@ -55,7 +55,7 @@ class Gauge:
     """One series. Only `remember` changes its state, so the log and a small checkpoint rebuild it."""
 
     def __init__(self, config: Config, series: Series, surroundings: Surroundings) -> None:
-        self.series = series
+        self.series, self.settings = series, _settings(series)
         self.newest: Observation | None = None
         self.highest: HighestReading | None = None
         self.checks = Checks(config, series, surroundings)
@@ -150,7 +150,7 @@ class Gauges(dict[str, Gauge]):
 
     def checkpoint(self) -> dict[str, GaugeState]:
         return {
-            name: GaugeState(_settings(gauge.series), gauge.checks.checkpoint(), gauge.highest)
+            name: GaugeState(gauge.settings, gauge.checks.checkpoint(), gauge.highest)
             for name, gauge in self.items()
             if gauge.series.is_river
         }
@@ -159,7 +159,7 @@ class Gauges(dict[str, Gauge]):
         for name in saved.keys() & self.keys():
             gauge, state = self[name], saved[name]
             gauge.highest = state.highest
-            if state.settings == _settings(gauge.series):
+            if state.settings == gauge.settings:
                 gauge.checks.restore(state.checks)
             else:  # someone has attended to the sensor
                 gauge.checks.forget()
