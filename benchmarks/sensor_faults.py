@@ -1,9 +1,12 @@
 """Simulated sensor faults in the floods of the 24 real sites, beside release ecf7fb5.
 
-    sensor_faults.py [--only faults|sound] [--floods N] [--seed N] [CASE ...]
+    sensor_faults.py [--only family|faults|sound] [--floods N] [--seed N] [CASE ...]
 
-Each fault begins at a random moment of a flood, on the gauge with the thresholds. The daemon's own live
-station takes the messages under a simulated clock. It has no model, so only observed levels alert.
+Each fault is on the gauge with the thresholds.
+
+    family   failures of any speed and depth, and false echoes, in replays with the built-in model
+    faults   sudden failures, wrong clocks and late messages, at the daemon's own live station with no model
+    sound    the unchanged records, with the built-in model
 """
 
 import argparse
@@ -12,6 +15,7 @@ import subprocess
 import sys
 import tempfile
 from collections import Counter, defaultdict
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +25,7 @@ from floodedge.arrays import runs
 from floodedge.times import DAY, HOUR, MINUTE
 from floodedge.units import metres_in
 from release import RELEASE, ROOT, environment_of_release
+from sensor_family import FAILURES, echo_trial, failure_trial
 
 CASES = ROOT.parent / "shared/cases"
 KINDS = (
@@ -145,6 +150,31 @@ def drive(job: dict, environment: dict[str, str] | None) -> list:
     return pickle.loads(subprocess.check_output(command, input=pickle.dumps(job), env=environment))
 
 
+def drive_each(job: dict, versions: dict) -> dict[str, list]:
+    with ThreadPoolExecutor() as pool:
+        return dict(zip(versions, pool.map(lambda env: drive(job, env), versions.values()), strict=True))
+
+
+def family(sites: list[Site], most: int, seed: int, versions: dict) -> None:
+    tallies: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    for site in sites:
+        rng, floods = np.random.default_rng(seed), site.floods()
+        chosen = [floods[number] for number in rng.permutation(len(floods))[:most]]
+        trials = [failure_trial(site, kind, flood, rng) for flood in chosen for kind in FAILURES]
+        trials += [echo_trial(site, rng) for _ in range(most)]
+        job = {"config": site.folder / "config.toml", "records": [trial.columns for trial in trials]}
+        for version, results in drive_each(job, versions).items():
+            for trial, spans in zip(trials, results, strict=True):
+                has_failed = trial.has_failed(site, spans.get(site.name, []))
+                tallies[trial.kind, version].update(trials=1, failed=has_failed)
+                if has_failed and version == "now":
+                    print(f"{site.folder.name}: {trial.kind}", file=sys.stderr)
+    print(f"| The sensor | Trials | Wrong results now | In {RELEASE} |\n|---|--:|--:|--:|")
+    for kind in dict.fromkeys(kind for kind, _ in tallies):
+        cells = " | ".join(str(tallies[kind, version]["failed"]) for version in versions)
+        print(f"| {kind} | {tallies[kind, 'now']['trials']} | {cells} |")
+
+
 def faults(sites: list[Site], most: int, seed: int, versions: dict) -> None:
     tallies: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
     for site in sites:
@@ -153,10 +183,10 @@ def faults(sites: list[Site], most: int, seed: int, versions: dict) -> None:
         trials = [site.trial(kind, flood, rng) for flood in chosen for kind in KINDS]
         job = {"config": site.folder / "config.toml", "threshold": site.name}
         job["trials"] = [trial["messages"] for trial in trials]
-        for version, environment in versions.items():
-            for trial, states in zip(trials, drive(job, environment), strict=True):
+        for version, results in drive_each(job, versions).items():
+            for trial, states in zip(trials, results, strict=True):
                 tallies[trial["kind"], version].update(found := site.judge(trial, states))
-                if environment is None and found["False all-clears"]:
+                if version == "now" and found["False all-clears"]:
                     print(f"{site.folder.name}: {trial['kind']}: a false all-clear", file=sys.stderr)
     names = [name for name in tallies["none", "now"] if name != "Floods"]
     print(f"{tallies['none', 'now']['Floods']} floods for each fault. Each cell is now / {RELEASE}.\n")
@@ -169,9 +199,10 @@ def faults(sites: list[Site], most: int, seed: int, versions: dict) -> None:
 def sound(sites: list[Site], versions: dict) -> None:
     """The whole records, as they are. A flood here runs from 3 horizons before a crossing to 4 after it."""
     total: Counter[str] = Counter()
+    delays: list[float] = []
     for site in sites:
-        job = {"config": site.folder / "config.toml", "columns": site.columns}
-        (rejected, standing), (_, released) = (drive(job, environment) for environment in versions.values())
+        job = {"config": site.folder / "config.toml", "whole": site.columns}
+        (rejected, standing), (_, released) = drive_each(job, versions).values()
         edges = [
             (site.times[flood.start] - 3 * site.horizon, site.times[flood.stop - 1] + 4 * site.horizon)
             for flood in site.floods()
@@ -185,6 +216,9 @@ def sound(sites: list[Site], versions: dict) -> None:
             found.update(readings=inside.sum(), rejected=np.isin(times[inside], lost).sum())
         for name, spans in released.items():
             late = [not any(a <= start < b for a, b in standing.get(name, ())) for start, _ in spans]
+            ends = [(end, _end_of(standing.get(name, ()), start)) for start, end in spans]
+            delays += [ours - theirs for theirs, ours in ends if theirs < ours < np.inf]
+            found.update(ends_later=sum(ours > theirs for theirs, ours in ends))
             found.update(alerts=len(spans), later=sum(late), now=len(standing.get(name, ())))
         print(site.folder.name, {key: int(count) for key, count in found.items()}, file=sys.stderr)
         total.update(found)
@@ -196,12 +230,19 @@ def sound(sites: list[Site], versions: dict) -> None:
         f"Of {total['alerts']} observed alerts of {RELEASE}, {total['later']} now come later or not at all."
     )
     print(f"There are now {total['now']}; an alert that ends later can join two floods.")
+    hours = ", ".join(f"{delay / HOUR:.0f}" for delay in np.quantile(delays or [0], [0.5, 0.9, 1]))
+    print(f"{total['ends_later']} end later. The delay's median, 90 % quantile and maximum are {hours} h.")
+
+
+def _end_of(spans: list[list[float]], time: float) -> float:
+    """Of the alert that stands at a time, or else that time."""
+    return next((end for start, end in spans if start <= time < end), time)
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("cases", nargs="*")
-    parser.add_argument("--only", choices=["faults", "sound"])
+    parser.add_argument("--only", choices=["family", "faults", "sound"])
     parser.add_argument("--floods", type=int, default=5, help="at most, for each site")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
@@ -211,9 +252,11 @@ def main() -> None:
     sites = [Site(folder) for folder in folders]
     with tempfile.TemporaryDirectory() as scratch:
         versions = {"now": None, RELEASE: environment_of_release(Path(scratch))}
-        if options.only != "sound":
+        if options.only in (None, "family"):
+            family(sites, options.floods, options.seed, versions)
+        if options.only in (None, "faults"):
             faults(sites, options.floods, options.seed, versions)
-        if options.only != "faults":
+        if options.only in (None, "sound"):
             sound(sites, versions)
 
 

@@ -14,15 +14,18 @@ from pathlib import Path
 
 from paho.mqtt.client import MQTTMessage
 
-from floodedge import load_config
-from floodedge.events import Alert, Observation, Reading
+from floodedge import load_config, replay
+from floodedge.events import Alert, Reading
+from floodedge.records import Column, Record
 from floodedge.service.live_station import LiveStation
-from floodedge.station.state_machine import Station
 from floodedge.times import format_time
 
 try:
     from floodedge.service.clock import LiveClock
-except ImportError:  # the release has one class for both kinds of clock
+    from floodedge.station.readings.gauge import Gauges
+except ImportError:  # the release's names
+    from floodedge.station.gauge import Gauges
+
     from floodedge.service.clock import Clock
 
     def LiveClock(config, wall, steady):
@@ -64,37 +67,45 @@ def live(config, threshold: str, messages: list, scratch: Path) -> list[tuple[in
     return states
 
 
-def whole(config, columns: dict) -> tuple[dict, dict]:
-    """The times of each river's rejected readings, and the spans of each threshold's alerts."""
-    rejected = {name: [] for name, series in config.series.items() if series.is_river}
-    station, spans = Station(config), defaultdict(list)
+def replayed(config, columns: dict) -> dict[str, list[list[float]]]:
+    """The spans of each threshold's observed alerts, with the built-in model."""
+    record = Record({name: Column(times, values) for name, (times, values) in columns.items()})
+    spans = defaultdict(list)
+    for event in replay(config, None, record):
+        if isinstance(event, Alert) and not event.late:
+            if event.state == "observed":
+                spans[event.threshold].append([event.time, math.inf])
+            elif event.previous == "observed":
+                spans[event.threshold][-1][1] = event.time
+    return dict(spans)
+
+
+def rejected(config, columns: dict) -> dict[str, list[int]]:
+    """The times of each river's rejected readings."""
+    gauges, found = Gauges(config), {name: [] for name, series in config.series.items() if series.is_river}
     streams = (
         zip(times.tolist(), repeat(name), values.tolist()) for name, (times, values) in columns.items()
     )
     for time, name, value in heapq.merge(*streams):
-        for output in station.receive(Reading(name, time, value)):
-            if isinstance(output, Observation) and output.usable is None and name in rejected:
-                rejected[name].append(time)
-            elif isinstance(output, Alert) and output.renewed is None:
-                if output.late:
-                    continue
-                if output.state == "observed":
-                    spans[output.threshold].append((output.time, math.inf))
-                else:
-                    start, _ = spans[output.threshold].pop()
-                    spans[output.threshold].append((start, output.time))
-    return rejected, dict(spans)
+        if gauges.observe(Reading(name, time, value)).usable is None and name in found:
+            found[name].append(time)
+    return found
 
 
 def main() -> None:
     logging.disable()
-    job, results = pickle.load(sys.stdin.buffer), []
+    job = pickle.load(sys.stdin.buffer)
     config = load_config(job["config"])
-    config = replace(config, station=replace(config.station, built_in=False))
-    for messages in job.get("trials", ()):
-        with tempfile.TemporaryDirectory() as scratch:
-            results.append(live(config, job["threshold"], messages, Path(scratch)))
-    pickle.dump(whole(config, job["columns"]) if "columns" in job else results, sys.stdout.buffer)
+    if "whole" in job:
+        results = [rejected(config, job["whole"]), replayed(config, job["whole"])]
+    elif "records" in job:
+        results = [replayed(config, columns) for columns in job["records"]]
+    else:
+        config, results = replace(config, station=replace(config.station, built_in=False)), []
+        for messages in job["trials"]:
+            with tempfile.TemporaryDirectory() as scratch:
+                results.append(live(config, job["threshold"], messages, Path(scratch)))
+    pickle.dump(results, sys.stdout.buffer)
 
 
 if __name__ == "__main__":

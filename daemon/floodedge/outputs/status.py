@@ -19,9 +19,11 @@ _QUALITIES = {Flag.SUSPECT: "suspect", Flag.FAIL: "failed"}
 _FAILED = {
     "range": "{name} sends impossible values; check the sensor, and its minimum and maximum",
     "fall": "{name} fell faster than a river can, so its sensor is not believed; check the sensor, or set "
-    "its max_fall if the fall was real",
+    "its max_fall if the fall was real, or its moved if the sensor was moved",
+    "recession": "{name} fell much faster than forecast, so the fall is unconfirmed and its alerts stand; "
+    "check the river and the sensor, or set its max_fall if the fall was real",
     "jump": "{name} rose faster than a river can, so its sensor is not believed; check the sensor, or set "
-    "its max_rise if the rise was real",
+    "its max_rise if the rise was real, or its scale if it now sends another unit",
     "stuck": "{name} does not change when the river must be moving, so its sensor is not believed; check "
     "the sensor, or set its flat_after if the level is really steady",
     "flat": "{name} has not changed for too long, so its sensor is not believed; check the sensor, or raise "
@@ -91,6 +93,8 @@ def _input(config: Config, gauge: Gauge, reporting: Reporting, now: int) -> Inpu
     if newest:
         value = newest.raw if series.kind == "storm_name" else newest.value
         flag, check = newest.flag, newest.check
+        if gauge.checks.doubted_fall and newest.usable is not None:
+            flag, check = Flag.SUSPECT, "recession"
     if time is None or now - time > limit:
         flag = Flag.MISSING
     elif newest and newest.usable is not None:

@@ -55,7 +55,7 @@ def tabulate(config: Config, record: Record) -> Table:
     if steps > MAX_STEPS:
         span = f"{format_time(first)} to {format_time(last)}"
         raise DataError(f"the record spans over {MAX_STEPS:,} steps ({span}); correct stray times or cut it")
-    gauges, grid = Gauges(config), Grid(config, steps)
+    gauges, grid = Gauges(config, is_history=True), Grid(config, steps)
     for given in with_progress("Checking the readings", record.inputs(config), record.size):
         if isinstance(given, Reading) and (observation := gauges.observe(given)):
             grid.add(observation)

@@ -20,11 +20,13 @@ import numpy as np
 from floodedge.config import Config
 from floodedge.events import Alert, Forecast, Input, Observation, Output, RainForecast, Reading
 from floodedge.station.alerts.evidence import ReadingEvidence
+from floodedge.station.alerts.monitor import ThresholdMonitor
 from floodedge.station.alerts.thresholds import Assessment, Measured, Thresholds, span_of
 from floodedge.station.forecast.forecaster import Forecaster, Forecasts
 from floodedge.station.forecast.steps import Step
 from floodedge.station.models.model import Model
 from floodedge.station.quality.recent import recent_span
+from floodedge.station.quality.recession import DOUBTED, Flood, recession_judges
 from floodedge.station.rain.sources import RainSources
 from floodedge.station.readings.gauge import Gauges
 from floodedge.station.readings.grid import Grid
@@ -55,6 +57,8 @@ class Station:
         self._step = config.station.step
         spans = [model.memory for model in models]
         spans += [span_of(config, threshold) for threshold in config.thresholds.values()]
+        self._judges = recession_judges(config)
+        spans += [judge.model.memory for judge in self._judges.values()]
         self._span_needed = max([*spans, config.station.horizon])
         self.memory = self._span_needed + recent_span(self._step)
         self.gauges = Gauges(config)
@@ -175,7 +179,10 @@ class Station:
         now = self._place(observation)
         if reading.time >= self._start and self.thresholds.watches(reading.series):
             ends_dry_spell = reporting.sends_only_tips and not was_tips_only
-            self._pending += self.thresholds.take(observation, now, ends_dry_spell=ends_dry_spell)
+            evidence = list(self.thresholds.take(observation, now, ends_dry_spell=ends_dry_spell))
+            self._pending += evidence
+            if any(self.monitors[seen.threshold].would_rise(seen) for seen in evidence):
+                self._work()  # so that `_judge_falls` knows of every observed alert, also within a batch
         if before is not None and not np.array_equal(
             before, self._grid.window(self.closed, 1), equal_nan=True
         ):
@@ -215,8 +222,33 @@ class Station:
 
     def _close(self, time: int) -> None:
         if time >= self._start:
+            self._judge_falls(time)
             step = self.forecaster.close(time)
             self._queue(step, self.thresholds.measure(time, step.window[-1]))
+
+    def _judge_falls(self, now: int) -> None:
+        """For each observed alert that the present reading might end."""
+        for monitor in self.monitors.values():
+            name = monitor.threshold.series
+            if monitor.state != "observed" or monitor.threshold.rise_within or name not in self._judges:
+                continue
+            if self._grid.window(now, 1).item(self._grid.columns[name]) < monitor.safe:
+                self._work()  # the alert may have ended already, and learning must be up to date
+                try:
+                    self._judge_fall(now, name, monitor)
+                except Exception as error:
+                    self.forecaster.note_fault("judging a fall", error)
+
+    def _judge_fall(self, now: int, name: str, monitor: ThresholdMonitor) -> None:
+        if monitor.state != "observed":
+            return
+        judge, checks, threshold = self._judges[name], self.gauges[name].checks, monitor.threshold.value
+        columns = [self._grid.columns[series] for series in judge.model.inputs]
+        window = self._grid.window(now, judge.model.memory // self._step)[:, columns]
+        flood = Flood(monitor.safe, threshold, checks.low_water, hold=monitor.hold, since=checks.refuted_at)
+        surprise = judge.surprise(window, now, flood, self.forecaster.solution(name))
+        if surprise > DOUBTED:
+            checks.doubt_fall(until=now + judge.doubt_lasts(surprise), threshold=threshold)
 
     def _queue(self, step: Step, measured: dict[str, Measured] | None) -> None:
         self._pending.append(_ClosedStep(step.time, measured))

@@ -12,6 +12,7 @@ from floodedge.codec import encode
 from floodedge.events import Alert, Forecast, Observation, Reading
 from floodedge.outputs.messages import alert_message
 from floodedge.outputs.status import online_status
+from floodedge.station.readings.gauge import Gauges
 from floodedge.station.state_machine import Station
 from rig import through_json
 
@@ -205,14 +206,58 @@ def test_readings_that_fail_flat_after_end_no_alert(configure):
     assert play(config, CALM + RISE + FALL[:5] + [1.8] * 20).states == ["observed"]
 
 
-def test_a_change_of_datum_is_believed_after_an_hour(configure):
-    seen = play(configure(), CALM + [level - 3 for level in CALM * 2 + RISE + FALL])
-    assert seen.checks[len(CALM) :] == ["fall"] * 6 + [""] * (2 * len(CALM) + len(RISE + FALL) - 6)
+def test_a_gauge_without_a_threshold_may_change_its_datum(configure):
+    moved = CALM + [level - 3 for level in CALM * 2]
+    seen = play(configure(warning=UPSTREAM), CALM * 3, upstream=moved)
+    checks = [reading.check for reading in seen.readings if reading.series == "upstream"]
+    assert checks[len(CALM) :] == ["fall"] * 6 + [""] * 10
 
 
-def test_a_change_of_datum_in_a_flood_is_believed_after_a_day(configure):
-    seen = play(configure(), CALM + RISE + np.linspace(0.5, -1, 160).tolist())
-    assert seen.changes[1] == (len(CALM + RISE) + 144 + 2, "clear")
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize(
+    ("before", "after"),
+    [
+        (CALM, [level - 3 for level in CALM * 2 + RISE + FALL]),
+        (CALM, jitter(0.03, 200, 0.004)),
+        (CALM, [level * 100 for level in CALM * 2 + RISE + FALL]),
+        (CALM, [level + 300 for level in CALM * 25]),
+        (CALM + RISE, np.linspace(0.4, -1, 200).tolist()),
+    ],
+    ids=["moved up", "left on the bank", "centimetres", "above the sea", "slides away in a flood"],
+)
+def test_a_sensor_far_off_its_datum_stays_unknown_until_it_returns(configure, before, after, restart):
+    seen = play(configure(), before + after + [before[-1] + 0.02], restart=restart)
+    assert all(seen.unknown[len(before) : -1]) and seen.unknown[-1] is None
+    assert seen.changes == ([] if before == CALM else [(RAISED, "observed")])
+
+
+def test_a_history_may_change_its_datum(configure):
+    gauges = Gauges(configure(), is_history=True)
+    levels = CALM + [level - 3 for level in CALM * 2]
+    checks = [gauges.observe(Reading("stage", T0 + STEP * n, level)).check for n, level in enumerate(levels)]
+    assert checks[len(CALM) :] == ["fall"] * 6 + [""] * 10
+
+
+@pytest.mark.parametrize("restart", [False, True])
+@pytest.mark.parametrize(
+    ("echoes", "rain", "back"),
+    [
+        ([2.6, 2.61], 0.0, 1.0),
+        ([2.7] * 30, 0.0, 1.0),
+        ([2.6, 2.9, 2.5, 2.75], 0.0, 1.02),
+        ([3.0] * 4, 2.0, 1.2),
+    ],
+    ids=["two", "a parked lorry", "leaves", "in rain, while the river rises"],
+)
+def test_a_return_from_false_echoes_ends_their_alert_after_the_hold(configure, echoes, rain, back, restart):
+    seen = play(
+        configure(), CALM * 8 + echoes + jitter(back, 8), rain=[0.0] * 60 + [rain] * 20, restart=restart
+    )
+    assert seen.changes[1:] == [(64 + len(echoes) + 2, "clear")] and seen.statuses[-1]["faults"] == []
+
+
+def test_a_flash_flood_is_not_refuted_by_a_sensor_that_fails_to_the_old_level(configure):
+    assert play(configure(), CALM * 8 + [2.4, 2.7, 2.9, 3.0, 2.95, 2.9, 2.8] + CALM).states == ["observed"]
 
 
 def test_max_fall_allows_a_river_that_does_fall_so_fast(configure):
@@ -239,7 +284,7 @@ def test_a_gauge_that_always_comes_after_its_step_has_closed_ends_its_alerts(con
 
 def test_a_gauge_that_reports_on_change_is_given_its_heartbeat_but_an_outage_teaches_nothing(configure):
     hourly = [1.0, *[None] * 5] * 12
-    seen = play(configure(), hourly + RISE + FALL + hourly + [None] * 12)
+    seen = play(configure(stage="max_fall = 2"), hourly + RISE + FALL + hourly + [None] * 12)
     assert set(seen.unknown[18:-12]) == {None}
     assert "no reading of stage" in seen.unknown[-1]
     assert play(configure(), CALM + [None] * 18 + CALM + [None] * 4).unknown[-1]

@@ -74,11 +74,11 @@ class ThresholdMonitor:
         self._probability = threshold.probability or config.alerts.probability
         self._step, self._horizon = config.station.step, config.station.horizon
         holds = (threshold.hold, config.alerts.hold, max(self._step, self._horizon // 3))
-        self._hold = next(hold for hold in holds if hold is not None)
+        self.hold = next(hold for hold in holds if hold is not None)
         hysteresis = threshold.hysteresis
         if hysteresis is None:
             hysteresis = default_hysteresis(config, threshold)
-        self._safe = threshold.value - hysteresis
+        self.safe = threshold.value - hysteresis
         self.restore(MonitorState())
 
     def restore(self, saved: MonitorState) -> None:
@@ -114,11 +114,14 @@ class ThresholdMonitor:
     def raising_chance(self, default: float | None) -> float:
         return self._probability or default or RAISING_CHANCE_FROM_BANDS
 
+    def would_rise(self, reading: ReadingEvidence) -> bool:
+        return reading.measurement.value >= self.threshold.value and self.state != "observed"
+
     def take(self, reading: ReadingEvidence) -> list[Alert]:
         measurement, alerts = reading.measurement, []
         if reading.is_believed and not self.threshold.rise_within:
             alerts.append(self._record_late(measurement, is_late=not reading.is_newest))
-        if reading.ends_dry_spell and self.state == "observed" and measurement.value < self._safe:
+        if reading.ends_dry_spell and self.state == "observed" and measurement.value < self.safe:
             alerts.append(self._change("clear", reading.now, measurement, outlook=None))
         if reading.is_believed and reading.is_newest:
             alerts.append(self.observe(reading.now, measurement))
@@ -130,11 +133,11 @@ class ThresholdMonitor:
     def observe(self, time: int, measurement: Measurement) -> Alert | None:
         """Take the newest reading, which is believed."""
         value, self.doubt = measurement.value, None
-        if value >= self._safe:
+        if value >= self.safe:
             self._high_at = time
         if self.alert is None or self.state != "observed":
             return self._reach(time, measurement) if value >= self.threshold.value else None
-        if value >= self._safe:
+        if value >= self.safe:
             self._calm_since = None
         if value >= self.threshold.value and not self.alert.confirmed:
             return self._renew(time, measurement, self.alert.outlook, confirmed=True)
@@ -142,7 +145,7 @@ class ThresholdMonitor:
 
     def _suspect(self, doubt: Doubt) -> None:
         if self.state == "observed":
-            if doubt.value >= self._safe and doubt.reason != "time":
+            if doubt.value >= self.safe and doubt.reason != "time":
                 self._calm_since = None
         elif doubt.value >= self.threshold.value and not self.is_waiting:
             self.doubt = doubt
@@ -155,7 +158,7 @@ class ThresholdMonitor:
         elif self._late_since is None and is_late and value >= self.threshold.value:
             self._late_since = time
             return self._late_alert("observed", measurement, previous="clear")
-        elif self._late_since is not None and time > self._late_since and value < self._safe:
+        elif self._late_since is not None and time > self._late_since and value < self.safe:
             self._late_since = None
             return self._late_alert("clear", measurement, previous="observed")
         return None
@@ -207,7 +210,7 @@ class ThresholdMonitor:
         if is_forecast:
             is_calm = chance < WITHDRAWAL * raising
         else:  # a backlog can fill steps that are older than a high reading
-            is_calm = time >= self._high_at and (not measurement or measurement.value < self._safe)
+            is_calm = time >= self._high_at and (not measurement or measurement.value < self.safe)
         if not is_calm:
             self._calm_since = None
             return False
@@ -218,7 +221,7 @@ class ThresholdMonitor:
         if self._calm_since is None:
             self._calm_since = time
         is_unsure = is_forecast and (evidence.degraded or evidence.outlook is None)
-        return time - self._calm_since >= (max(self._hold, self._horizon) if is_unsure else self._hold)
+        return time - self._calm_since >= (max(self.hold, self._horizon) if is_unsure else self.hold)
 
     def _reach(self, time: int, measurement: Measurement, confirmed: bool = True) -> Alert:
         self.doubt = None

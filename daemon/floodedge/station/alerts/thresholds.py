@@ -110,7 +110,7 @@ class Thresholds:
             source = self._sources[name]
             reading = latest.item(self._grid.columns[source.name])
             past_rain = self._past_rain(threshold, step) if source.kind == "rain" else None
-            if math.isnan(reading):
+            if math.isnan(reading) or self._gauges[source.name].checks.doubted_fall:
                 measurement = None
             elif past_rain is not None:
                 measurement = Measurement(_depth(past_rain), step)

@@ -20,6 +20,7 @@ from floodedge.station.forecast.learner import Learner
 from floodedge.station.forecast.members import LearnedSite, Members, run_members
 from floodedge.station.forecast.steps import OwnOutput, Step, Steps
 from floodedge.station.forecast.verification import Calibration
+from floodedge.station.models.built_in.regression import Solution
 from floodedge.station.models.model import Model
 from floodedge.station.rain.sources import RainSources
 from floodedge.station.readings.grid import Grid
@@ -74,6 +75,11 @@ class Forecaster:
     def resume(self, learned: Mapping[str, bytes]) -> None:
         for learner in self._learners.values():
             learner.resume(learned)
+
+    def solution(self, target: str) -> Solution | None:
+        """What the built-in model has learned of a series by now, if it is learning that one."""
+        learner = self._learners.get(target)
+        return learner.site.solution if learner else None
 
     def forget_forecasts(self, target: str) -> None:
         """The target's datum has changed, so its coming readings cannot check what was forecast before."""

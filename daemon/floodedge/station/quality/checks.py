@@ -11,19 +11,22 @@ flagged and kept off the grid. A flag is never revised, which keeps the grid cau
 
 import math
 from bisect import bisect_left
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from floodedge.config import Config, Series
 from floodedge.events import Flag, Observation
 from floodedge.station.quality.distrust import WAIT_IN_CALM, WAIT_IN_FLOOD, Distrust
 from floodedge.station.quality.jumps import SOAKING, Change, Jumps
 from floodedge.station.quality.stuck import Stuck, StuckState
-from floodedge.station.quality.surroundings import Surroundings
+from floodedge.station.quality.surroundings import WET_FOR, Surroundings
 from floodedge.times import DAY, HOUR
 
 LEVELS_ON_EARTH = (-500.0, 9000.0)  # metres
 LARGEST_NUMBER = 1e9
 LOW_WATER_SPAN = 15 * DAY  # low water is the least of this period and the one before
+ECHO_STEADINESS = 0.02  # of a jump's size: how little a false echo moves
+FEW_READINGS = 6
+UNFORCED = 0.02  # of the forcing that must move a river, which is about 1 mm of rain
 
 SUDDEN, IMPOSSIBLE, UNMOVING = ("spike", "rate"), ("fall", "jump"), ("stuck", "flat")
 
@@ -32,6 +35,15 @@ SUDDEN, IMPOSSIBLE, UNMOVING = ("spike", "rate"), ("fall", "jump"), ("stuck", "f
 class Sample:
     time: int
     value: float
+
+
+@dataclass(frozen=True, slots=True)
+class DoubtedFall:
+    """The river left a flood in a way that `recession` does not expect. Its readings end no alert."""
+
+    until: int
+    threshold: float  # a reading that is back at this level ends the doubt
+    far_below: float | None  # while the readings stay under this level, the doubt does not run out
 
 
 @dataclass(frozen=True)
@@ -44,10 +56,12 @@ class ChecksState:
     fell_to: float | None
     stuck: StuckState
     distrust: Distrust | None
+    doubted_fall: DoubtedFall | None = None
 
 
 class Checks:
-    def __init__(self, config: Config, series: Series, surroundings: Surroundings) -> None:
+    def __init__(self, config: Config, series: Series, surroundings: Surroundings, is_history: bool) -> None:
+        self._is_history = is_history
         self._series, self._surroundings = series, surroundings
         self._recent = surroundings.recent[series.name]
         self._jumps = jumps = Jumps(config, series)
@@ -61,8 +75,10 @@ class Checks:
         self._doubted: Sample | None = None  # a sudden reading that waits for a second
         self._doubted_late: Sample | None = None
         self._distrust: Distrust | None = None
-        self._was_confirmed = False  # the newest believed reading follows a doubted one
+        self._confirmed: Sample | None = None  # the last sudden reading that the next one agreed with
         self._fell_to: float | None = None  # steeply, and the readings have stayed about there
+        self.refuted_at = -math.inf  # when the readings last came back from a false jump
+        self.doubted_fall: DoubtedFall | None = None
         self._low_period, self._lows = 0, [math.inf, math.inf]
 
     def judge(self, time: int, value: float) -> tuple[Flag, str]:
@@ -103,6 +119,16 @@ class Checks:
         """Whether the newest believed reading is evidence that the river is down."""
         return self._fell_to is None and not self._stuck.is_in_doubt(time)
 
+    def doubt_fall(self, until: int, threshold: float) -> None:
+        if earlier := self.doubted_fall:
+            self.doubted_fall = replace(earlier, until=max(until, earlier.until))
+        else:
+            self.doubted_fall = DoubtedFall(until, threshold, far_below=self._jumps.far_below(self._low))
+
+    @property
+    def low_water(self) -> float:
+        return self._low
+
     def may_be_stuck(self, time: int) -> bool:
         return self._stuck.froze_while_rising(time)
 
@@ -141,12 +167,14 @@ class Checks:
         last, distrust = self._recent.values[-1], self._distrust
         if distrust and distrust.covers(value, last):
             noise = self._noise()
+            if not self._is_history and self._jumps.is_off_datum(value, self._low):
+                return distrust.check
             return "" if distrust.after(value, noise).is_over(time, self._low, noise) else distrust.check
         if self._jumps.is_small(last, value):
             return ""
         change = self._change(time, value)
         is_impossible = self._jumps.is_impossible_fall(change, self._low, self._last_fall(time), self._crest)
-        if is_impossible and not self._undoes_spike(value):
+        if is_impossible and not self._refutes_jump(time, value):
             return "fall"
         if self._jumps.is_impossible_rise(change):
             return "jump"
@@ -187,14 +215,28 @@ class Checks:
         )
         return not self._jumps.is_spike(onward, rain)
 
-    def _undoes_spike(self, value: float) -> bool:
-        """One believed reading may have been false, and the fall only a return to the level before it."""
-        values = self._recent.values
-        return (
-            len(values) > 1
-            and not self._was_confirmed
-            and self._jumps.is_return(values[-2], values[-1], value, self._low)
-        )
+    def _refutes_jump(self, time: int, value: float) -> bool:
+        """Whether a reading is back at the level before a sudden rise, which was therefore no flood.
+
+        One reading can be false in any weather. Several can be if they did not move as a river does, or if
+        they were few and nothing drove the river.
+        """
+        times, values = self._recent.times, self._recent.values
+        first = len(values) - 1  # of the readings since the rise
+        while first > 0 and values[first - 1] - value > (values[-1] - value) / 2:
+            first -= 1
+        if first < 1:
+            return False
+        before, jumped = values[first - 1], values[first:]
+        if self._confirmed and self._confirmed.time > times[first - 1]:
+            jumped = [self._confirmed.value, *jumped]
+        elif not self._jumps.is_abrupt(self._change(times[first], jumped[0], first - 1)):
+            return False
+        if max(jumped) - min(jumped) <= ECHO_STEADINESS * (jumped[0] - before):
+            return self._jumps.is_return(before, jumped[0], value, self._low)
+        is_unforced = self._surroundings.forcing(self._series.name, times[first] - WET_FOR, time) < UNFORCED
+        is_back = abs(value - before) <= 2 * self._jumps.noise(before)
+        return is_unforced and is_back and len(jumped) <= FEW_READINGS
 
     def _distrust_after(self, time: int, value: float, check: str) -> Distrust:
         last = self._recent.values[-1] if self._recent.values else math.inf
@@ -209,18 +251,33 @@ class Checks:
         recent = self._recent
         if self._distrust and recent.values and self._distrust.covers(value, recent.values[-1]):
             del recent.times[:], recent.values[:]  # they are of another datum, or from before the failure
-        if self._is_steep_fall(time, value):
+        if self._is_abrupt_fall(value) and self._refutes_jump(time, value):
+            self.refuted_at, self._fell_to = time, None
+        elif self._is_steep_fall(time, value):
             self._fell_to = value
         elif self._fell_to is not None and self._jumps.has_moved_on(self._fell_to, value):
             self._fell_to = None
-        self._was_confirmed = self._doubted is not None
+        if self.doubted_fall and self._ends_doubt(self.doubted_fall, time, value):
+            self.doubted_fall = None
+        self._confirmed = self._doubted or self._confirmed
         self._distrust = self._doubted = None
         recent.add(time, value)
-        if self._fell_to is not None:
+        if self.doubted_fall or self._fell_to is not None:
             return  # a failed sensor's value must not become low water
         if (period := time // LOW_WATER_SPAN) != self._low_period:
             self._low_period, self._lows = period, [self._lows[1], value]
         self._lows[1] = min(self._lows[1], value)
+
+    def _is_abrupt_fall(self, value: float) -> bool:
+        """Whether it is at least half as large as the last changes, as the end of a jump would be."""
+        values = self._recent.values
+        if not values or value >= values[-1] or self._jumps.is_small(values[-1], value):
+            return False
+        return values[-1] - value > self._recent.movement(len(values) - 1) / 2
+
+    def _ends_doubt(self, doubt: DoubtedFall, time: int, value: float) -> bool:
+        is_far_below = doubt.far_below is not None and value < doubt.far_below
+        return value >= doubt.threshold or (time >= doubt.until and not is_far_below)
 
     def _is_steep_fall(self, time: int, value: float) -> bool:
         """From a flood, and not to a dry bed."""
@@ -264,7 +321,8 @@ class Checks:
         """Judge the next reading as a new sensor's."""
         del self._recent.times[:], self._recent.values[:]
         self._distrust = self._doubted = None
-        self._fell_to, self._lows = None, [math.inf, math.inf]
+        self._fell_to = self.doubted_fall = None
+        self._lows = [math.inf, math.inf]
 
     def checkpoint(self) -> ChecksState:
         recent = self._recent
@@ -275,6 +333,7 @@ class Checks:
             fell_to=self._fell_to,
             stuck=self._stuck.checkpoint(),
             distrust=self._distrust,
+            doubted_fall=self.doubted_fall,
         )
 
     def restore(self, saved: ChecksState) -> None:
@@ -282,5 +341,6 @@ class Checks:
         self._low_period, self._lows = saved.low_period, [earlier_low, low]
         if saved.last_believed and not self._recent.times:
             self._recent.add(saved.last_believed.time, saved.last_believed.value)
-        self._fell_to, self._distrust = saved.fell_to, saved.distrust
+        self._distrust, self.doubted_fall = saved.distrust, saved.doubted_fall
+        self._fell_to = saved.fell_to
         self._stuck.restore(saved.stuck)

@@ -16,6 +16,7 @@ SOAKING = 10.0  # millimetres of rain that double the allowance
 FASTEST_RISE = 12.0  # metres an hour
 FLOW_JUMP = 300  # times the last flow
 NOISE = 0.03  # metres, or the share of a flow
+FAR_ABOVE = 5  # times the height of the highest threshold over low water
 KEPT_HEIGHT = 0.3  # the least share of its height above low water that a flood keeps for a step
 
 
@@ -142,6 +143,19 @@ class Jumps:
             return False
         steep = (change.last - low) * (0.4 if self._knows_low_water(low) else 1)
         return fall > max(min(steep, self._allowance(change)), 2 * last_fall, self.noise(change.last))
+
+    def far_below(self, low: float) -> float | None:
+        """The level that is half a flood's height under low water. None if that is not known."""
+        if not (self.metre and self.marks and self._knows_low_water(low)):
+            return None
+        return low - (self.marks[0] - low) / 2
+
+    def is_off_datum(self, value: float, low: float) -> bool:
+        """Whether a level cannot be on the same datum, or in the same unit, as its thresholds."""
+        if not (self.metre and self.marks):
+            return False
+        far_below, height = self.far_below(low), max(self.marks[-1] - low, self.metre)
+        return value > self.marks[-1] + FAR_ABOVE * height or (far_below is not None and value < far_below)
 
     def _margin(self, change: Change, low: float) -> float:
         """The noise, but a street's whole flood may be little deeper than a river's waves."""

@@ -54,11 +54,11 @@ class GaugeState:
 class Gauge:
     """One series. Only `remember` changes its state, so the log and a small checkpoint rebuild it."""
 
-    def __init__(self, config: Config, series: Series, surroundings: Surroundings) -> None:
+    def __init__(self, config: Config, series: Series, surroundings: Surroundings, is_history: bool) -> None:
         self.series, self.settings = series, _settings(series)
         self.newest: Observation | None = None
         self.highest: HighestReading | None = None
-        self.checks = Checks(config, series, surroundings)
+        self.checks = Checks(config, series, surroundings, is_history)
         self._recent = surroundings.recent[series.name]
         self._rainfall = Rainfall(series, config.station) if series.kind == "rain" else None
         self._moves = series.moves(config.station.zone)
@@ -130,10 +130,11 @@ class Gauge:
 class Gauges(dict[str, Gauge]):
     """All of a station's series, by name."""
 
-    def __init__(self, config: Config) -> None:
+    def __init__(self, config: Config, *, is_history: bool = False) -> None:
+        """In a history a gauge may change its datum, since nobody is there to set a key."""
         surroundings = Surroundings(config)
         super().__init__(
-            {name: Gauge(config, series, surroundings) for name, series in config.series.items()}
+            {name: Gauge(config, series, surroundings, is_history) for name, series in config.series.items()}
         )
 
     def observe(self, reading: Reading) -> Observation | None:
