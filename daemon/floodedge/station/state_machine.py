@@ -245,7 +245,7 @@ class Station:
         judge, checks, threshold = self._judges[name], self.gauges[name].checks, monitor.threshold.value
         columns = [self._grid.columns[series] for series in judge.model.inputs]
         window = self._grid.window(now, judge.model.memory // self._step)[:, columns]
-        flood = Flood(monitor.safe, threshold, checks.low_water, hold=monitor.hold, since=checks.refuted_at)
+        flood = Flood(monitor.safe, threshold, checks.low_water, since=checks.refuted_at)
         surprise = judge.surprise(window, now, flood, self.forecaster.solution(name))
         if surprise > DOUBTED:
             checks.doubt_fall(until=now + judge.doubt_lasts(surprise), threshold=threshold)

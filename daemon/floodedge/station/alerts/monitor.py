@@ -74,7 +74,7 @@ class ThresholdMonitor:
         self._probability = threshold.probability or config.alerts.probability
         self._step, self._horizon = config.station.step, config.station.horizon
         holds = (threshold.hold, config.alerts.hold, max(self._step, self._horizon // 3))
-        self.hold = next(hold for hold in holds if hold is not None)
+        self._hold = next(hold for hold in holds if hold is not None)
         hysteresis = threshold.hysteresis
         if hysteresis is None:
             hysteresis = default_hysteresis(config, threshold)
@@ -221,7 +221,7 @@ class ThresholdMonitor:
         if self._calm_since is None:
             self._calm_since = time
         is_unsure = is_forecast and (evidence.degraded or evidence.outlook is None)
-        return time - self._calm_since >= (max(self.hold, self._horizon) if is_unsure else self.hold)
+        return time - self._calm_since >= (max(self._hold, self._horizon) if is_unsure else self._hold)
 
     def _reach(self, time: int, measurement: Measurement, confirmed: bool = True) -> Alert:
         self.doubt = None

@@ -16,6 +16,7 @@ SOAKING = 10.0  # millimetres of rain that double the allowance
 FASTEST_RISE = 12.0  # metres an hour
 FLOW_JUMP = 300  # times the last flow
 NOISE = 0.03  # metres, or the share of a flow
+FAR_BELOW = 0.5  # metres under low water, or half the height of the lowest threshold if that is less
 FAR_ABOVE = 5  # times the height of the highest threshold over low water
 KEPT_HEIGHT = 0.3  # the least share of its height above low water that a flood keeps for a step
 
@@ -145,10 +146,10 @@ class Jumps:
         return fall > max(min(steep, self._allowance(change)), 2 * last_fall, self.noise(change.last))
 
     def far_below(self, low: float) -> float | None:
-        """The level that is half a flood's height under low water. None if that is not known."""
+        """A level that the river will not reach, however dry it gets. None if low water is not known."""
         if not (self.metre and self.marks and self._knows_low_water(low)):
             return None
-        return low - (self.marks[0] - low) / 2
+        return low - min((self.marks[0] - low) / 2, FAR_BELOW * self.metre)
 
     def is_off_datum(self, value: float, low: float) -> bool:
         """Whether a level cannot be on the same datum, or in the same unit, as its thresholds."""

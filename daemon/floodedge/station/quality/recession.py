@@ -21,9 +21,9 @@ from floodedge.station.models.built_in.regression import Solution
 from floodedge.station.models.built_in.target_model import TargetModel
 from floodedge.times import DAY
 
-DOUBTED = 1.1  # about one real fall in fifteen is more surprising than this
+DOUBTED = 1.2  # about one real fall in fifteen is more surprising than this
 # The allowance has these shares of the threshold's height over low water, and of the largest recent change.
-HEIGHT_SHARE, MOVEMENT_SHARE = 0.03, 0.5
+HEIGHT_SHARE, MOVEMENT_SHARE = 0.03, 0.25
 LEAST_HISTORY = 48  # of the model's steps. With fewer readings it has no idea how this river falls
 LONGEST_DOUBT = 7 * DAY
 
@@ -36,7 +36,6 @@ class Flood(NamedTuple):
     safe: float  # the level below which its alert may end
     threshold: float
     low_water: float
-    hold: int
     since: float  # readings up to this time are not of the river
 
 
@@ -52,8 +51,8 @@ class RecessionJudge:
         times = now - step * np.arange(len(window))[::-1]
         high = np.flatnonzero((readings >= flood.safe) & (times > flood.since))
         high = high[high >= rows - 1]
-        if not len(high) or np.isfinite(readings[high[-1] + 1 :]).sum() > flood.hold // step + 1:
-            return 0.0  # the readings that could end the alert have all been judged
+        if not len(high) or np.isfinite(readings[high[-1] + 1 :]).sum() > self._station.leads:
+            return 0.0  # the readings that the forecasts reach have all been judged
         solution = learned or self._untrained
         if (
             max(solution.steps_seen.item(), np.isfinite(readings[: high[-1]]).sum() / model.stride)
