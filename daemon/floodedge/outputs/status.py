@@ -125,7 +125,7 @@ def _why_unknown(station: Station, monitor: ThresholdMonitor, inputs: Inputs, no
     source, doubt = station.config.source_of(monitor.threshold.series), monitor.doubt
     name, entry = source.name, inputs[source.name]
     if source.stand_in and inputs[source.stand_in].quality == "good":
-        return None
+        return _why_total_is_unknown(station, monitor)
     if entry.quality == "failed":
         return _FAILED[entry.check].format(name=name)
     if doubt and monitor.state != "observed":
@@ -137,7 +137,18 @@ def _why_unknown(station: Station, monitor: ThresholdMonitor, inputs: Inputs, no
         return f"no reading of {name} is arriving, so its thresholds cannot be checked; check the sensor"
     if monitor.state != "observed" and station.gauges[name].checks.may_be_stuck(now):
         return f"{name} stopped changing during a steep rise, so its sensor may be stuck; check the river"
-    return None
+    return _why_total_is_unknown(station, monitor)
+
+
+def _why_total_is_unknown(station: Station, monitor: ThresholdMonitor) -> str | None:
+    threshold = monitor.threshold
+    if station.closed is None or not station.thresholds.is_hidden(threshold.name, station.closed):
+        return None
+    name = station.config.source_of(threshold.series).name
+    return (
+        f"some readings of {name} are missing, and they could hold enough rain to reach {threshold.name}; "
+        "check the rain in another way, and the gauge's link"
+    )
 
 
 def _sensor_faults(

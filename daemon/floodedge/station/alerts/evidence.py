@@ -12,6 +12,7 @@ class Measurement(NamedTuple):
     value: float
     time: int
     trend: float | None = None  # a river's change in an hour
+    missed: float = 0.0  # the rain that a total's missing steps could hold
 
 
 class ReadingEvidence(NamedTuple):

@@ -13,6 +13,8 @@ Only a step with a convincing reading can be calm. Any other step pauses the hol
 data never clear an alert. While other inputs are missing, a low chance may only reflect their absence, so
 a forecast alert then holds for a full horizon. An alert raised with no reading cannot be withdrawn until
 the gauge is back, so it needs a chance halfway between the usual one and certainty.
+
+A rain total with missing steps is a lower bound. It is not calm while those steps could hold the difference.
 """
 
 from dataclasses import dataclass, replace
@@ -111,6 +113,11 @@ class ThresholdMonitor:
         """Whether a doubted reading will raise an alert, unless a believed one comes first."""
         return self.doubt is not None and self.doubt.reason in ("spike", "rate", "stuck", "flat")
 
+    def may_be_hidden(self, total: Measurement) -> bool:
+        """Whether a rain total is below the threshold, but perhaps only because some rain was missed."""
+        is_below = total.value < self.threshold.value
+        return is_below and total.missed > 0 and total.value + total.missed >= self._safe
+
     def raising_chance(self, default: float | None) -> float:
         return self._probability or default or RAISING_CHANCE_FROM_BANDS
 
@@ -208,7 +215,7 @@ class ThresholdMonitor:
             is_calm = chance < WITHDRAWAL * raising
         else:  # a backlog can fill steps that are older than a high reading
             is_calm = time >= self._high_at and (not measurement or measurement.value < self._safe)
-        if not is_calm:
+        if not is_calm or (measurement and self.may_be_hidden(measurement)):
             self._calm_since = None
             return False
         if not measurement or not evidence.trust.convincing or self.doubt:

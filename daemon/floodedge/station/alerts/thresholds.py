@@ -14,9 +14,11 @@ from floodedge.config import Config, Threshold
 from floodedge.events import Alert, Array, Forecast, Observation
 from floodedge.station.alerts.evidence import Measurement, ReadingEvidence, StepEvidence, Trust
 from floodedge.station.alerts.exceedance import chances_by_lead, crest_of, outlook_from, rain_totals
+from floodedge.station.alerts.missed_rain import look_back, missed_rain
 from floodedge.station.alerts.monitor import ThresholdMonitor, default_chance
 from floodedge.station.readings.gauge import Gauges
 from floodedge.station.readings.grid import Grid
+from floodedge.station.readings.silence import silent_after
 from floodedge.times import ceil_to
 
 
@@ -82,11 +84,12 @@ class Thresholds:
                         check=observation.check,
                     )
             elif is_believed and gauge.newest:  # late rain changes the present total too
-                total = _depth(self._past_rain(threshold, ceil_to(gauge.newest.time, self._grid.step)))
+                end = ceil_to(gauge.newest.time, self._grid.step)
+                total = self._total(threshold, end, self._past_rain(threshold, end))
                 yield ReadingEvidence(
                     threshold.name,
                     now,
-                    Measurement(total, gauge.newest.time),
+                    total._replace(time=gauge.newest.time),
                     is_believed=True,
                     is_newest=True,
                     ends_dry_spell=ends_dry_spell,
@@ -113,7 +116,7 @@ class Thresholds:
             if math.isnan(reading):
                 measurement = None
             elif past_rain is not None:
-                measurement = Measurement(_depth(past_rain), step)
+                measurement = self._total(threshold, step, past_rain)
             elif threshold.rise_within:
                 measurement = self._measure(threshold, step, reading, trend=None)
             else:
@@ -144,10 +147,11 @@ class Thresholds:
                 outlook = outlook_from(chances[name], times, peak, enough, forecast.model)
                 if outlook.crossing is not None:
                     crossings[name] = outlook.crossing
+                lacks_rain = measurement is not None and measurement.missed > 0
                 evidence[name] = StepEvidence(
                     measurement,
                     outlook,
-                    degraded=forecast.mode != "normal",
+                    degraded=forecast.mode != "normal" or lacks_rain,
                     default_chance=default,
                     trust=trust,
                 )
@@ -174,6 +178,19 @@ class Thresholds:
             if alert := monitor.review(step, evidence):
                 yield alert
 
+    def is_hidden(self, name: str, step: int) -> bool:
+        """Whether the missing steps of a threshold's rain total could hold the difference."""
+        monitor, source = self.monitors[name], self._sources[name]
+        if source.kind != "rain":
+            return False
+        # Radar and slow gauges are always some steps behind. Those steps are not yet missing.
+        reporting = self._grid.reporting[source.name]
+        awaited = silent_after(self._config, source.name, reporting) // self._grid.step + 1
+        read = np.isfinite(self._rain(source.name, step, min(awaited, look_back(self._grid.step))))
+        end = step - self._grid.step * int(read[::-1].argmax())
+        total = self._total(monitor.threshold, end, self._past_rain(monitor.threshold, end))
+        return monitor.may_be_hidden(total)
+
     def _convinces(self, source: str, step: int) -> bool:
         gauge = self._gauges[source]
         is_believed = gauge.newest is not None and gauge.newest.usable is not None
@@ -191,9 +208,24 @@ class Thresholds:
         return None if earlier is None else Measurement(round(max(value - earlier, 0.0), 6), time)
 
     def _past_rain(self, threshold: Threshold, end: int) -> Array:
-        column = self._grid.columns[self._sources[threshold.name].name]
-        return self._grid.window(end, span_of(self._config, threshold) // self._grid.step)[:, column]
+        steps = span_of(self._config, threshold) // self._grid.step
+        return self._rain(self._sources[threshold.name].name, end, steps)
 
+    def _rain(self, series: str, end: int, steps: int) -> Array:
+        return self._grid.window(end, steps)[:, self._grid.columns[series]]
 
-def _depth(rain: Array) -> float:
-    return round(float(np.nansum(rain)), 6)
+    def _total(self, threshold: Threshold, end: int, past_rain: Array) -> Measurement:
+        depth, missed = float(past_rain.sum()), 0.0
+        if math.isnan(depth):
+            depth, missed = float(np.nansum(past_rain)), self._missed(threshold, end, len(past_rain))
+        return Measurement(round(depth, 6), end, missed=missed)
+
+    def _missed(self, threshold: Threshold, end: int, steps: int) -> float:
+        source, step = self._sources[threshold.name].name, self._grid.step
+        reporting = self._grid.reporting[source]
+        if reporting.first is None or reporting.first > end:
+            return 0.0
+        # A new station has missed nothing before its first reading.
+        rows = min(steps + look_back(step), (end - reporting.first) // step + 1)
+        depths = self._rain(source, end, rows)
+        return missed_rain(depths, steps=steps, step=step, threshold=threshold.value, reporting=reporting)

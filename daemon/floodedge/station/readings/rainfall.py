@@ -7,6 +7,7 @@ from typing import NamedTuple
 from floodedge.config import Series
 from floodedge.config.station import Site
 from floodedge.events import Flag, Observation, Reading
+from floodedge.station.readings.reporting import is_about
 from floodedge.times import DAY, HOUR, MINUTE
 from floodedge.units import metres_in
 
@@ -90,17 +91,17 @@ class Rainfall:
         if is_rate:
             return min(self._rate_period(elapsed), max(HOUR, self._step))
         is_steady = 1.5 * self._step <= elapsed <= LONGEST_INTERVAL and len(self._intervals) >= 2
-        return elapsed if is_steady and all(_is_about(elapsed, self._intervals[n]) for n in (-1, -2)) else 0
+        return elapsed if is_steady and all(is_about(elapsed, self._intervals[n]) for n in (-1, -2)) else 0
 
     def _rate_period(self, elapsed: int) -> int:
         """A gauge that sends only changes was dry during its silence, so its rate must not cover that."""
         if elapsed < 2 * self._step or (not self._intervals and HOUR % elapsed == 0):
             return elapsed or self._step
-        if self._intervals and _is_about(elapsed, self._intervals[-1]):
+        if self._intervals and is_about(elapsed, self._intervals[-1]):
             return elapsed
         usual = sorted(self._intervals)[(len(self._intervals) - 1) // 2] if self._intervals else 0
         is_regular = (
-            sum(_is_about(usual, interval) for interval in self._intervals) >= 2 and elapsed > 0.9 * usual
+            sum(is_about(usual, interval) for interval in self._intervals) >= 2 and elapsed > 0.9 * usual
         )
         return max(min(usual, elapsed), self._step) if is_regular else self._step
 
@@ -172,7 +173,3 @@ class Rainfall:
         elif self._count and count < self._count.value and day == self._day:
             self._before_reset = self._count
         self._count, self._odd_count, self._day = _Count(time, count), None, day
-
-
-def _is_about(interval: int, other: int) -> bool:
-    return abs(interval - other) <= other / 10

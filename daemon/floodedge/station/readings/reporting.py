@@ -11,6 +11,7 @@ LONGEST_INTERVAL = 6 * HOUR  # that is learnt; `max_age` allows more
 DRY_SILENCE = 30 * DAY  # the default `max_age` of a rain gauge that sends only its tips
 DRY_SPELL = 6 * HOUR
 LEAST_TIPS = 5
+LEAST_HEARTBEATS = 3
 
 
 def max_age(series: Series, step: int) -> int:
@@ -28,13 +29,18 @@ def longest_age(series: Series, step: int) -> int:
     return max(max_age(series, step), learnt)
 
 
+def is_about(interval: int, other: int) -> bool:
+    return abs(interval - other) <= other / 10
+
+
 @dataclass(frozen=True)
 class TipsState:
-    """What has been learnt of a rain gauge that may send only its tips."""
+    """What has been learnt of a rain gauge, which may send only its tips."""
 
     tips: int | None
     sends_only_tips: bool
     newest: int | None
+    first: int | None = None
 
 
 class Reporting:
@@ -44,10 +50,10 @@ class Reporting:
     """
 
     def __init__(self, series: Series, step: int) -> None:
-        self._series, self._span = series, recent_span(step)
+        self._series, self._step, self._span = series, step, recent_span(step)
         self._least, self._most = max_age(series, step), longest_age(series, step)
         self._long_pauses: deque[tuple[int, int]] = deque()  # the end and the length of each
-        self._first: int | None = None
+        self.first: int | None = None
         self.newest: int | None = None
         self.interval = 0  # or 0, while it is no longer than the default age
         self._tips: int | None = 0  # rain: the readings so far, until one of them is 0
@@ -59,27 +65,37 @@ class Reporting:
             return self._series.max_age or DRY_SILENCE
         return max(self._least, self.interval)
 
+    @property
+    def heartbeat(self) -> int:
+        """The usual interval, if the sensor keeps to it. It is 0 if the pauses look like lost messages."""
+        if self.interval < LEAST_HEARTBEATS * self._step:
+            return 0
+        pauses = [pause for _, pause in self._long_pauses]
+        regular = [pause for pause in pauses if is_about(pause, self.interval)]
+        is_regular = len(regular) >= LEAST_HEARTBEATS and 2 * sum(regular) >= sum(pauses)
+        return self.interval if is_regular else 0
+
     def add(self, time: int, value: float | None) -> None:
         if self.newest is not None and time <= self.newest:
             return
         pause = 0 if self.newest is None else time - self.newest
         self.newest = time
-        if self._first is None:
-            self._first = time
+        if self.first is None:
+            self.first = time
         if self._series.kind == "rain" and self._tips is not None and value is not None:
             self._count_tips(pause, value)
         if self._least < pause <= self._most:
             self._long_pauses.append((time, pause))
         if self._long_pauses:
-            self.interval = self._usual_pause(time, min(time - self._first, self._span))
+            self.interval = self._usual_pause(time, min(time - self.first, self._span))
 
     def checkpoint(self) -> TipsState:
         has_learnt = self.sends_only_tips and not self._series.dry_when_absent
-        return TipsState(tips=self._tips, sends_only_tips=has_learnt, newest=self.newest)
+        return TipsState(tips=self._tips, sends_only_tips=has_learnt, newest=self.newest, first=self.first)
 
     def restore(self, saved: TipsState) -> None:
         """A rain gauge's last tip may be weeks older than the readings that a restart reads again."""
-        self._tips = saved.tips
+        self._tips, self.first = saved.tips, saved.first
         if saved.sends_only_tips:
             self.sends_only_tips = True
         if self.sends_only_tips:
