@@ -5,7 +5,7 @@ from dataclasses import dataclass, field, replace
 from floodedge.config import Config
 from floodedge.station.alerts.monitor import MonitorState
 from floodedge.station.rain.verification import SourcesState
-from floodedge.station.readings.gauge import GaugeState
+from floodedge.station.readings.gauge import GaugeState, SavedCounter
 from floodedge.station.readings.reporting import TipsState
 
 
@@ -16,6 +16,7 @@ class StationState:
     monitors: dict[str, MonitorState] = field(default_factory=dict)
     gauges: dict[str, GaugeState] = field(default_factory=dict)
     tips: dict[str, TipsState] = field(default_factory=dict)
+    counters: dict[str, SavedCounter] = field(default_factory=dict)
     rain_sources: SourcesState = field(default_factory=SourcesState)
     own_output: dict[str, dict[int, float]] = field(default_factory=dict)
 

@@ -253,6 +253,7 @@ class Station:
             monitors={name: monitor.checkpoint() for name, monitor in self.monitors.items()},
             gauges=self.gauges.checkpoint(),
             tips=self._grid.checkpoint(),
+            counters=self.gauges.checkpoint_counters(),
             rain_sources=self._rain.checkpoint(),
             own_output={name: dict(values) for name, values in self.forecaster.own_output.items()},
         )
@@ -271,6 +272,7 @@ class Station:
             if self.newest is None:  # the inputs were lost
                 self.newest = saved.newest
         self.forecaster.own_output = saved.own_output
+        self.gauges.restore_counters(saved.counters)
         self._rain.restore(saved.rain_sources)
         self.gauges.restore(saved.gauges)
         for name in saved.monitors.keys() & self.monitors.keys():

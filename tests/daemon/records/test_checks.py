@@ -213,3 +213,18 @@ def test_the_account_and_the_draft_name_the_keys_that_rain_needs(desk, content, 
 def test_the_account_gives_each_years_rain(desk, keys, values, totals):
     content = "time,level\n2023-12-31 23:50,{}\n2024-01-01 00:00,{}\n2024-01-01 00:10,{}".format(*values)
     assert f"total mm: {totals}" in desk.account(content, series=RAIN + keys)
+
+
+@pytest.mark.parametrize(
+    ("counts", "swings"),
+    [
+        ([12.4, 12.4, 27.9, 27.9] * 4, True),
+        ([0, 4, 0, 0, 4, 0, 4, 0], False),
+        ([5, 6, 7, 1, 2, 3, 1, 2], False),
+    ],
+)
+def test_the_account_says_when_a_count_swings(desk, counts, swings):
+    rows = (f"2024-06-13 00:{minute:02},{count}" for minute, count in enumerate(counts))
+    account = desk.account("\n".join(["time,level", *rows]), series=RAIN + 'measure = "counter"')
+    assert ("swings between 12.4 and 27.9" in account) == ("swings" in account) == swings
+    assert not (swings and "resets_at" in account)

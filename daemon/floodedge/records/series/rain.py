@@ -14,6 +14,8 @@ from floodedge.records.tables.cells import Floats, Integers
 from floodedge.station.readings.gauge import Gauges, convert
 from floodedge.times import HOUR, MINUTE, floor_to, format_duration, format_time
 
+LEAST_SWINGS = 3
+
 Advice = dict[str, tuple[str | bool, str]]  # by key, its value and the reason
 
 
@@ -22,6 +24,10 @@ def rain_remarks(series: Series, column: Column, config: Config) -> list[str]:
     years = (column.times - 1).astype("datetime64[s]").astype("datetime64[Y]")
     totals = [f"{depths[years == year].sum():.6g} in {year}" for year in np.unique(years)]
     remarks = [f"total {series.unit or 'rain'}: {', '.join(totals)}"]
+    if series.measure == "counter" and (swing := _swing(column.values)):
+        remarks.append(
+            f"the count swings between {swing[0]:g} and {swing[1]:g}, so check that only one gauge is heard"
+        )
     for key, (value, why) in advise(series, column, config.station).items():
         if not column.converted and getattr(series, key) == getattr(Series, key):
             remarks.append(f"{why}, so check series.{series.name}.{key} = {json.dumps(value)}")
@@ -51,13 +57,13 @@ def advise(series: Series, column: Column, site: Site) -> Advice:
     enough = 2 if re.search("(?i)total|cum|count", series.name) and column.values.all() else 10
     if measure == "depth" and (changes > 0).sum() >= max(enough, 3 * len(falls)):
         measure, advice["measure"] = "counter", ("counter", "the values rise like a running total")
-    if measure == "counter":
+    if measure == "counter" and not _swing(column.values):
         resets = (_reset_hour(int(times[fall]), column.values[fall]) for fall in falls[:400])
         hours = Counter(f"{datetime.fromtimestamp(time, site.zone):%H:%M}" for time in resets)
         for hour, count in hours.most_common(1):
             if 2 * count > hours.total() and (count > 2 or hour == "00:00"):
                 advice["resets_at"] = hour, f"the count falls at about {hour}"
-    elif measure == "depth" and (column.values == 0).any() and (steady := _steady_intervals(times)):
+    if measure == "depth" and (column.values == 0).any() and (steady := _steady_intervals(times)):
         longest = max(steady)
         if longest > site.step and not period:
             advice["period"] = format_duration(longest), f"readings come every {format_duration(longest)}"
@@ -66,6 +72,21 @@ def advise(series: Series, column: Column, site: Site) -> Advice:
             change = f"from {format_duration(before)} to {format_duration(after)} at {format_time(time)}"
             advice["period_varies"] = True, f"the interval changes {change}"
     return advice
+
+
+def _swing(counts: Floats) -> tuple[float, float] | None:
+    """Two counts between which a counter goes back and forth, as it does when two gauges share a topic."""
+    moves = np.flatnonzero(np.diff(counts))
+    before, after = counts[moves], counts[moves + 1]
+    is_fall = (after < before) & (after > 0)
+    # A fall and the move before it, or the move after it, are about equal. After a reset they are not.
+    size = np.abs(after - before)
+    is_undone = np.abs(np.diff(size)) < size[1:] / 10
+    swings = np.flatnonzero(is_undone & (is_fall[1:] != is_fall[:-1]) & (np.minimum(before, after)[1:] > 0))
+    if len(swings) < LEAST_SWINGS:
+        return None
+    low, high = sorted((float(before[swings[0]]), float(after[swings[0]])))
+    return low, high
 
 
 def _reset_hour(time: int, count: float) -> int:

@@ -11,6 +11,7 @@ from floodedge.config import Config, Series
 from floodedge.events import Flag, Observation, Reading
 from floodedge.station.quality.checks import Checks, ChecksState
 from floodedge.station.quality.surroundings import Surroundings
+from floodedge.station.readings.counter import CounterState
 from floodedge.station.readings.rainfall import Rainfall
 
 MAX_REMEMBERED = 4096  # times for each series, to recognise a repeat
@@ -51,6 +52,12 @@ class GaugeState:
     highest: HighestReading | None = None
 
 
+@dataclass(frozen=True)
+class SavedCounter:
+    settings: int  # a digest of the keys under which the counts were converted
+    state: CounterState
+
+
 class Gauge:
     """One series. Only `remember` changes its state, so the log and a small checkpoint rebuild it."""
 
@@ -61,6 +68,7 @@ class Gauge:
         self.checks = Checks(config, series, surroundings)
         self._recent = surroundings.recent[series.name]
         self._rainfall = Rainfall(series, config.station) if series.kind == "rain" else None
+        self.counter = self._rainfall.counter if self._rainfall else None
         self._moves = series.moves(config.station.zone)
         self._trend_span = max(config.station.step, config.station.horizon // 6)
         self._seen = array("q")  # the newest times, in order
@@ -147,6 +155,20 @@ class Gauges(dict[str, Gauge]):
 
     def remember(self, observation: Observation) -> None:
         self[observation.series].remember(observation)
+
+    def checkpoint_counters(self) -> dict[str, SavedCounter]:
+        """A counter may return to a count that is older than the readings that a restart reads again."""
+        return {
+            name: SavedCounter(gauge.settings, gauge.counter.state)
+            for name, gauge in self.items()
+            if gauge.counter
+        }
+
+    def restore_counters(self, saved: Mapping[str, SavedCounter]) -> None:
+        for name in saved.keys() & self.keys():
+            gauge = self[name]
+            if gauge.counter and saved[name].settings == gauge.settings:
+                gauge.counter.state = saved[name].state
 
     def checkpoint(self) -> dict[str, GaugeState]:
         return {
