@@ -14,7 +14,9 @@ def lose(rain, share, seed):
     return [None if is_lost else depth for depth, is_lost in zip(rain, lost, strict=True)]
 
 
-@pytest.mark.parametrize("gap", [[None] * 15, [None] * 45, [None, 2.0, None] * 15, [-1.0] * 15])
+@pytest.mark.parametrize(
+    "gap", [[None] * 15, [None] * 45, [None, 2.0] * 25, [None, 2.0, None] * 15, [-1.0] * 15]
+)
 def test_a_gap_in_the_rain_ends_no_alert(gap):
     seen = play(rain_config(), STORM + gap + [2.0] * 40)
     assert seen.states == ["observed"]

@@ -8,8 +8,9 @@ from floodedge.config import Series
 from floodedge.config.station import Site
 from floodedge.events import Flag, Observation, Reading
 from floodedge.station.quality.rain import RainLimits
+from floodedge.station.quality.recent import recent_span
 from floodedge.station.readings.counter import Counter
-from floodedge.station.readings.reporting import is_about
+from floodedge.station.readings.reporting import LOSSY_PAUSE, is_about
 from floodedge.times import DAY, HOUR
 
 LONGEST_INTERVAL = 6 * HOUR  # that is taken for a gauge's own without a `period`
@@ -37,6 +38,7 @@ class Rainfall:
         self._spells: deque[_Counted] = deque()
         self._newest: int | None = None
         self._intervals: deque[int] = deque(maxlen=3)  # between the last readings
+        self._every_step_at = -math.inf  # when the gauge was last reporting at every step
 
     def spell(self, reading: Reading, amount: float) -> Spell:
         """The rain that a reading adds. `amount` is its depth, rate or count in the series' unit."""
@@ -50,6 +52,8 @@ class Rainfall:
         period = reading.period or self._period(time, is_rate)
         if is_rate:
             amount *= period / HOUR
+        elif amount > 0 and not reading.period and self._may_be_loss(time, period):
+            period = 0
         if not self._limits.is_possible(amount, period or self._step):
             return Spell(amount, time, Flag.FAIL, "range")
         depth, since = self._not_yet_counted(time - period, time, amount) if period else (amount, time)
@@ -67,6 +71,8 @@ class Rainfall:
             if time <= self._newest:
                 return
             self._intervals.append(time - self._newest)
+            if len(self._intervals) == 3 and max(self._intervals) < 1.5 * self._step:
+                self._every_step_at = time
         self._newest = time
         if self.counter and not observation.converted and math.isfinite(amount):
             self.counter.state = self.counter.gain(time, amount).state
@@ -80,6 +86,11 @@ class Rainfall:
             return min(self._rate_period(elapsed), max(HOUR, self._step))
         is_steady = 1.5 * self._step <= elapsed <= LONGEST_INTERVAL and len(self._intervals) >= 2
         return elapsed if is_steady and all(is_about(elapsed, self._intervals[n]) for n in (-1, -2)) else 0
+
+    def _may_be_loss(self, time: int, period: int) -> bool:
+        """A gauge that loses every second message looks like one that reports half as often."""
+        is_guessed = not self._series.period and period < LOSSY_PAUSE * self._step
+        return is_guessed and time - self._every_step_at < recent_span(self._step)
 
     def _rate_period(self, elapsed: int) -> int:
         """A gauge that sends only changes was dry during its silence, so its rate must not cover that."""

@@ -12,6 +12,7 @@ DRY_SILENCE = 30 * DAY  # the default `max_age` of a rain gauge that sends only 
 DRY_SPELL = 6 * HOUR
 LEAST_TIPS = 5
 LEAST_HEARTBEATS = 3
+LOSSY_PAUSE = 3.5  # steps; regular pauses that are shorter may still be lost messages
 
 
 def max_age(series: Series, step: int) -> int:
@@ -68,7 +69,7 @@ class Reporting:
     @property
     def heartbeat(self) -> int:
         """The usual interval, if the sensor keeps to it. It is 0 if the pauses look like lost messages."""
-        if self.interval < LEAST_HEARTBEATS * self._step:
+        if self.interval < LOSSY_PAUSE * self._step:
             return 0
         pauses = [pause for _, pause in self._long_pauses]
         regular = [pause for pause in pauses if is_about(pause, self.interval)]
