@@ -27,6 +27,10 @@ _FAILED = {
     "flat": "{name} has not changed for too long, so its sensor is not believed; check the sensor, or raise "
     "its flat_after",
 }
+_BLOCKED = (
+    "{name} stayed dry while rain fell at the other gauges, so it may be blocked; clean its funnel, and tip "
+    "its bucket once"
+)
 
 Inputs = Mapping[str, InputStatus]
 
@@ -55,7 +59,8 @@ def online_status(
         )
         for name, description in describe_thresholds(config).items()
     }
-    faults = tuple(dict.fromkeys([*faults, *_sensor_faults(config, inputs, thresholds, uptime)]))
+    blocked = [_BLOCKED.format(name=name) for name in station.blocked.found_at]
+    faults = tuple(dict.fromkeys([*faults, *_sensor_faults(config, inputs, thresholds, uptime), *blocked]))
     return Status(
         state="online",
         station=config.station.id,
@@ -142,9 +147,11 @@ def _why_unknown(station: Station, monitor: ThresholdMonitor, inputs: Inputs, no
 
 def _why_total_is_unknown(station: Station, monitor: ThresholdMonitor) -> str | None:
     threshold = monitor.threshold
+    name = station.config.source_of(threshold.series).name
+    if name in station.blocked.found_at:
+        return _BLOCKED.format(name=name)
     if station.closed is None or not station.thresholds.is_hidden(threshold.name, station.closed):
         return None
-    name = station.config.source_of(threshold.series).name
     return (
         f"some readings of {name} are missing, and they could hold enough rain to reach {threshold.name}; "
         "check the rain in another way, and the gauge's link"

@@ -17,6 +17,7 @@ class StationState:
     gauges: dict[str, GaugeState] = field(default_factory=dict)
     tips: dict[str, TipsState] = field(default_factory=dict)
     counters: dict[str, SavedCounter] = field(default_factory=dict)
+    blocked: dict[str, int] = field(default_factory=dict)  # when each blocked rain gauge was found
     rain_sources: SourcesState = field(default_factory=SourcesState)
     own_output: dict[str, dict[int, float]] = field(default_factory=dict)
 

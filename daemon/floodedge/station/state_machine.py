@@ -25,6 +25,7 @@ from floodedge.station.forecast.forecaster import Forecaster, Forecasts
 from floodedge.station.forecast.steps import Step
 from floodedge.station.models.model import Model
 from floodedge.station.quality.recent import recent_span
+from floodedge.station.rain.blocked import BlockedGauges
 from floodedge.station.rain.sources import RainSources
 from floodedge.station.readings.gauge import Gauges
 from floodedge.station.readings.grid import Grid
@@ -67,10 +68,11 @@ class Station:
             for name, series in config.series.items()
             if series.is_river or series.kind == "rain"
         ]
-        self.thresholds = Thresholds(config, self.gauges, self._grid)
+        self._rain = RainSources(config, self._grid)
+        self.blocked = BlockedGauges(config, self.gauges, self._grid)
+        self.thresholds = Thresholds(config, self.gauges, self._grid, self._rain, self.blocked)
         self.monitors, self.reporting = self.thresholds.monitors, self._grid.reporting
         self._is_alone = len(self._hydrological) == 1  # else other series show that the station can hear
-        self._rain = RainSources(config, self._grid)
         self.forecaster = Forecaster(config, models, self._grid, self._rain)
         self._pending: list[_ClosedStep | ReadingEvidence] = []  # for the monitors, in order
         self._steps: list[Step] = []  # for the forecaster
@@ -215,6 +217,7 @@ class Station:
 
     def _close(self, time: int) -> None:
         if time >= self._start:
+            self.blocked.review(time)
             step = self.forecaster.close(time)
             self._queue(step, self.thresholds.measure(time, step.window[-1]))
 
@@ -254,6 +257,7 @@ class Station:
             gauges=self.gauges.checkpoint(),
             tips=self._grid.checkpoint(),
             counters=self.gauges.checkpoint_counters(),
+            blocked=dict(self.blocked.found_at),
             rain_sources=self._rain.checkpoint(),
             own_output={name: dict(values) for name, values in self.forecaster.own_output.items()},
         )
@@ -273,6 +277,7 @@ class Station:
                 self.newest = saved.newest
         self.forecaster.own_output = saved.own_output
         self.gauges.restore_counters(saved.counters)
+        self.blocked.restore(saved.blocked)
         self._rain.restore(saved.rain_sources)
         self.gauges.restore(saved.gauges)
         for name in saved.monitors.keys() & self.monitors.keys():

@@ -13,6 +13,7 @@ class Measurement(NamedTuple):
     time: int
     trend: float | None = None  # a river's change in an hour
     missed: float = 0.0  # the rain that a total's missing steps could hold
+    unconfirmed: float = 0.0  # the part of a total that rests on one reading
 
 
 class ReadingEvidence(NamedTuple):
@@ -31,7 +32,7 @@ class Trust(NamedTuple):
     """What quality control says of the newest readings."""
 
     convincing: bool = True  # the threshold's reading is one that may end an alert
-    jumped: bool = False  # an input's newest reading is an abrupt rise
+    jumped: bool = False  # an input's newest reading is an abrupt rise, or a burst of rain
     jumped_back: bool = False  # and the next one showed that it was a spike
 
 

@@ -15,6 +15,7 @@ a forecast alert then holds for a full horizon. An alert raised with no reading 
 the gauge is back, so it needs a chance halfway between the usual one and certainty.
 
 A rain total with missing steps is a lower bound. It is not calm while those steps could hold the difference.
+A total that needs one lone burst of rain to reach the threshold raises an unconfirmed alert.
 """
 
 from dataclasses import dataclass, replace
@@ -139,11 +140,12 @@ class ThresholdMonitor:
         value, self.doubt = measurement.value, None
         if value >= self._safe:
             self._high_at = time
+        is_confirmed = value - measurement.unconfirmed >= self.threshold.value
         if self.alert is None or self.state != "observed":
-            return self._reach(time, measurement) if value >= self.threshold.value else None
+            return self._reach(time, measurement, is_confirmed) if value >= self.threshold.value else None
         if value >= self._safe:
             self._calm_since = None
-        if value >= self.threshold.value and not self.alert.confirmed:
+        if is_confirmed and not self.alert.confirmed:
             return self._renew(time, measurement, self.alert.outlook, confirmed=True)
         return None
 

@@ -16,10 +16,13 @@ from floodedge.station.alerts.evidence import Measurement, ReadingEvidence, Step
 from floodedge.station.alerts.exceedance import chances_by_lead, crest_of, outlook_from, rain_totals
 from floodedge.station.alerts.missed_rain import look_back, missed_rain
 from floodedge.station.alerts.monitor import ThresholdMonitor, default_chance
+from floodedge.station.rain.blocked import BlockedGauges
+from floodedge.station.rain.sources import RainSources
 from floodedge.station.readings.gauge import Gauges
 from floodedge.station.readings.grid import Grid
 from floodedge.station.readings.silence import silent_after
 from floodedge.times import ceil_to
+from floodedge.units import millimetres_in
 
 
 class Measured(NamedTuple):
@@ -46,8 +49,11 @@ def span_of(config: Config, threshold: Threshold) -> int:
 
 
 class Thresholds:
-    def __init__(self, config: Config, gauges: Gauges, grid: Grid) -> None:
+    def __init__(
+        self, config: Config, gauges: Gauges, grid: Grid, rain: RainSources, blocked: BlockedGauges
+    ) -> None:
         self._config, self._gauges, self._grid = config, gauges, grid
+        self._rain_sources, self._blocked = rain, blocked
         thresholds = config.thresholds
         self.monitors = {name: ThresholdMonitor(config, threshold) for name, threshold in thresholds.items()}
         self._sources = {name: config.source_of(threshold.series) for name, threshold in thresholds.items()}
@@ -106,6 +112,10 @@ class Thresholds:
         """For each threshold, as a step closes. `latest` is the grid's last row."""
         jumped = any(river.has_jumped(step) for river in self._rivers)
         jumped_back = any(river.has_jumped_back for river in self._rivers)
+        for nowcast in self._rain_sources.nowcast_jumps(step):
+            jumped, jumped_back = jumped or nowcast.jumped, jumped_back or nowcast.jumped_back
+        if self._grid.lone_bursts(step, self._config.station.leads):
+            jumped = True
         trusts = {name: Trust(self._convinces(name, step), jumped, jumped_back) for name in self._watched}
         trends = {name: self._gauges[name].trend() for name in self._watched}
         measured = {}
@@ -218,7 +228,13 @@ class Thresholds:
         depth, missed = float(past_rain.sum()), 0.0
         if math.isnan(depth):
             depth, missed = float(np.nansum(past_rain)), self._missed(threshold, end, len(past_rain))
-        return Measurement(round(depth, 6), end, missed=missed)
+        source = self._sources[threshold.name]
+        if source.name in self._blocked.found_at:
+            elsewhere = self._blocked.rain_elsewhere(source.name, end, len(past_rain))
+            missed = max(missed, elsewhere / millimetres_in(source.unit) - depth)
+        bursts = self._grid.lone_bursts(end, len(past_rain))
+        unconfirmed = float(np.nansum(past_rain[bursts])) if bursts else 0.0
+        return Measurement(round(depth, 6), end, missed=missed, unconfirmed=unconfirmed)
 
     def _missed(self, threshold: Threshold, end: int, steps: int) -> float:
         source, step = self._sources[threshold.name].name, self._grid.step

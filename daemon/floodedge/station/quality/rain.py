@@ -2,12 +2,17 @@
 
 import math
 
+import numpy as np
+
 from floodedge.config import Series
+from floodedge.events import Array
 from floodedge.times import HOUR, MINUTE
 from floodedge.units import millimetres_in
 
 RECORD_HOUR = 400.0  # mm. The world's records grow about as the root of the duration (Jennings, 1950)
 LARGE = 1 / 8  # of the record: 20 mm in ten minutes
+NEARBY = HOUR
+SUPPORT = 0.1  # the share of a burst that other rain must reach to confirm it
 
 
 def record_depth(duration: int) -> float:
@@ -26,4 +31,25 @@ class RainLimits:
         return 0 <= depth <= most
 
     def large(self, duration: int) -> float:
-        return LARGE * record_depth(duration) / self._millimetres
+        return large_depth(duration) / self._millimetres
+
+
+def large_depth(duration: int) -> float:
+    """In mm."""
+    return LARGE * record_depth(duration)
+
+
+def lone_bursts(depths: Array, step: int, *, large: Array | float, spill: int = 0) -> list[int]:
+    """The steps in which one gauge gave a large depth, with almost no other rain near it in time or place.
+
+    A bucket test and a bad radar frame look like this, but so do the first minutes of a cloudburst. So such
+    rain is used, but it confirms nothing. `depths` is (steps, gauges) in mm, with NaN where missing.
+    The `spill` steps on each side of a burst count as part of it.
+    """
+    nearby, bursts = max(NEARBY // step, 1), []
+    for row, gauge in np.argwhere(depths >= large).tolist():
+        totals = np.nansum(depths[max(row - nearby, 0) : row + nearby + 1], axis=0)
+        totals[gauge] -= np.nansum(depths[max(row - spill, 0) : row + spill + 1, gauge])
+        if totals.max() < SUPPORT * depths[row, gauge]:
+            bursts.append(row)
+    return bursts

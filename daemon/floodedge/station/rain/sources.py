@@ -8,14 +8,16 @@ import numpy as np
 from floodedge.config import Config, Series
 from floodedge.events import Array, RainForecast
 from floodedge.station.rain.future import FutureRain, RainInputs, ScaledNowcast
+from floodedge.station.rain.jumps import NowcastJump, judge_nowcasts
 from floodedge.station.rain.offers import PERSISTENCE_SPAN
 from floodedge.station.rain.verification import Case, SourceScores, SourcesState
 from floodedge.station.readings.grid import Grid
 from floodedge.station.readings.radar_bias import BIAS_SPAN, gauge_factors
-from floodedge.times import DAY, MINUTE
+from floodedge.times import DAY, HOUR, MINUTE
 from floodedge.units import millimetres_in
 
 NOWCAST_MAX_AGE = 30 * MINUTE
+LONGEST_FRAME_GAP = HOUR  # between two nowcasts that are compared
 KEPT = 24  # forecasts of each series from each source
 
 
@@ -59,6 +61,18 @@ class RainSources:
             for name, series in self._rain.items()
         }
         return FutureRain(self._config, now, inputs, self._scores.skills)
+
+    def nowcast_jumps(self, now: int) -> list[NowcastJump]:
+        """For each radar that has a fresh nowcast."""
+        jumps = []
+        for name, series in self._rain.items():
+            if (kept := self._issued[name, "nowcast"]) and self._fresh(name, "nowcast", now):
+                since = now - self._step - LONGEST_FRAME_GAP
+                recent = sorted((cast.time, sum(cast.depths)) for cast in kept if since <= cast.time <= now)
+                totals = [total * millimetres_in(series.unit) for _, total in recent]
+                # Nothing has confirmed a radar's first nowcast, so it is compared with dry weather.
+                jumps.append(judge_nowcasts(totals if len(totals) > 1 else [0.0, *totals]))
+        return jumps
 
     def expect(self, cases: Iterable[Case], now: int) -> None:
         self._scores.expect(cases, now)

@@ -11,10 +11,13 @@ import numpy as np
 
 from floodedge.config import Config
 from floodedge.events import Array, Observation
+from floodedge.station.quality.rain import NEARBY, large_depth, lone_bursts
 from floodedge.station.readings.radar_bias import BIAS_SPAN, gauge_factors
 from floodedge.station.readings.reporting import Reporting, TipsState, longest_age
 from floodedge.times import DAY
 from floodedge.units import millimetres_in
+
+RADAR_SHARE = 1 / 3  # of a large depth, since a catchment's mean rises more gently than one gauge
 
 _NEVER = np.iinfo(np.int64).min
 
@@ -26,7 +29,13 @@ class Grid:
         self.step = config.station.step
         self.columns = {name: column for column, name in enumerate(config.series)}
         self.reporting = {name: Reporting(series, self.step) for name, series in config.series.items()}
-        self._rains = [name for name, series in config.series.items() if series.kind == "rain"]
+        self.rains = [name for name, series in config.series.items() if series.kind == "rain"]
+        self._millimetres = {name: millimetres_in(config.series[name].unit) for name in self.rains}
+        self._large = {  # in mm
+            name: large_depth(self.step) * (RADAR_SHARE if config.series[name].radar else 1)
+            for name in self.rains
+        }
+        self._large_at = -math.inf  # the last step with a large depth
         self._dry_until: int | None = None
         ages = [longest_age(series, self.step) for series in config.series.values() if series.kind != "rain"]
         self._stand_ins = [
@@ -51,7 +60,7 @@ class Grid:
         self.assume_dry(time)
         if value is None:
             return
-        if name not in self._rains:
+        if name not in self.rains:
             for row in self._rows(time, time + reporting.max_age - self.step):
                 if time > self._read_at.item(row, column):
                     self._values[row, column], self._read_at[row, column] = value, time
@@ -61,7 +70,11 @@ class Grid:
             end = (self._first + row) * self.step
             depth = value * ((min(end, time) - max(end - self.step, since)) / (time - since))
             earlier = self._values.item(row, column)
-            self._values[row, column] = depth if math.isnan(earlier) else earlier + depth
+            if not math.isnan(earlier):
+                depth += earlier
+            self._values[row, column] = depth
+            if depth * self._millimetres[name] >= self._large[name]:
+                self._large_at = max(self._large_at, end)
 
     def assume_dry(self, until: int) -> None:
         """The station has been listening up to this time, so a gauge that sends only tips has had none."""
@@ -69,7 +82,7 @@ class Grid:
         self._dry_until = until if since is None else max(since, until)
         if since is None or until <= since:
             return
-        for name in self._rains:
+        for name in self.rains:
             reporting = self.reporting[name]
             if reporting.sends_only_tips and reporting.newest is not None:
                 start = since + 1 if until - since <= DAY else until
@@ -79,11 +92,11 @@ class Grid:
                         self._values[row, self.columns[name]] = 0
 
     def checkpoint(self) -> dict[str, TipsState]:
-        return {name: self.reporting[name].checkpoint() for name in self._rains}
+        return {name: self.reporting[name].checkpoint() for name in self.rains}
 
     def restore(self, saved: Mapping[str, TipsState]) -> None:
         """Call this before the recent observations are added again."""
-        for name in saved.keys() & set(self._rains):
+        for name in saved.keys() & set(self.rains):
             self.reporting[name].restore(saved[name])
 
     def window(self, end: int, steps: int) -> Array:
@@ -106,6 +119,19 @@ class Grid:
         if low < high:
             window[low - start : high - start] = self._values[low:high]
         return window
+
+    def millimetres(self, end: int, steps: int) -> Array:
+        """What was measured, with a column for each of `rains`."""
+        columns = [self.columns[name] for name in self.rains]
+        return self.measured(end, steps)[:, columns] * np.array([*self._millimetres.values()])
+
+    def lone_bursts(self, end: int, steps: int) -> list[int]:
+        """Which of the `steps` rows up to `end` hold a large depth that no other rain has confirmed."""
+        if self._large_at <= end - steps * self.step:
+            return []
+        earlier, large = NEARBY // self.step + 1, np.array([*self._large.values()])
+        rows = lone_bursts(self.millimetres(end, earlier + steps), self.step, large=large)
+        return [row - earlier for row in rows if row >= earlier]
 
     def _rows(self, start: int, end: int) -> range:
         """The rows of the steps in which `start` to `end` fall, making room for them."""

@@ -9,6 +9,7 @@ import numpy as np
 from floodedge.config import Config, Series
 from floodedge.events import COLUMNS, PEAK_LEVELS, Array
 from floodedge.station.models.built_in import regression
+from floodedge.station.models.built_in.false_rain import without_false_rain
 from floodedge.station.models.built_in.features import NetworkInputs, network_inputs
 from floodedge.station.models.built_in.network import shipped
 from floodedge.station.models.built_in.packing import STEP_NUMBERS, pack, unpack
@@ -99,7 +100,8 @@ class TargetModel:
 
     def _update(self, before: Regression, windows: Array) -> tuple[Regression, list[Solution]]:
         """An update that is not finite is left out, so that an absurd reading spoils nothing for good."""
-        values = coarsen(windows, self.signals, self.stride)
+        cleaned = without_false_rain(windows, self.signals, step=self.step // self.stride)
+        values = coarsen(cleaned, self.signals, self.stride)
         with np.errstate(all="ignore"), suppress(np.linalg.LinAlgError):
             stretch = self.gauges.read(values)
             after, solutions = regression.update(self.gauges, before, stretch, _last_rows(values))
