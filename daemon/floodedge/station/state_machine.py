@@ -255,7 +255,7 @@ class Station:
             newest=self.newest,
             monitors={name: monitor.checkpoint() for name, monitor in self.monitors.items()},
             gauges=self.gauges.checkpoint(),
-            tips=self._grid.checkpoint(),
+            tips=self._grid.checkpoint(now=self.closed or 0),
             counters=self.gauges.checkpoint_counters(),
             blocked=dict(self.blocked.found_at),
             rain_sources=self._rain.checkpoint(),

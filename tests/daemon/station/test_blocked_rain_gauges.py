@@ -22,8 +22,8 @@ def test_a_blocked_gauge_is_reported_until_it_catches_rain(restart):
     later = 300
     rain, hill = [*DRY, *[0.0] * later, 0.2, 0.0], STORM + [0.0] * (later + 2)
     seen = play(CONFIG, rain, restart, hill=hill, stage=RISING + [2.0, 2.05] * 151)
-    assert is_blocked(seen) == [False] * 30 + [True] * (STEPS + later - 30) + [False] * 2
-    assert "may be blocked" in seen.unknown[30] and seen.unknown[-1] is None
+    assert is_blocked(seen) == [False] * 36 + [True] * (STEPS + later - 36) + [False] * 2
+    assert "may be blocked" in seen.unknown[36] and seen.unknown[-1] is None
     assert not any(is_blocked(seen, "hill"))
 
 

@@ -64,6 +64,11 @@ def test_a_bucket_test_raises_only_an_unconfirmed_alert(keys, rain, restart):
     assert told(seen) == [(12, "observed", False), (24, "clear", False)]
 
 
+def test_a_bucket_test_of_a_counter_is_unconfirmed_too():
+    seen = play(rain_config('measure = "counter"', **HOURLY), [*DRY, *[100.0] * 24])
+    assert seen.states == ["observed", "clear"] and not any(alert.confirmed for alert in seen.alerts)
+
+
 def test_a_cloudburst_raises_its_alert_at_once_and_more_rain_confirms_it():
     seen = play(rain_config(**HOURLY), [*DRY, 40.0, 12.0, 3.0])
     assert told(seen) == [(12, "observed", False), (13, "observed", True)]

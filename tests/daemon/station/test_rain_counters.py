@@ -94,6 +94,17 @@ def test_an_event_counter_loses_rain_only_if_it_repeats_its_total(seed):
     assert sum(depths(counts)) == pytest.approx(rain.sum())
 
 
+def test_a_counter_that_restarts_in_a_silence_gives_its_rain():
+    assert play(rain_config('measure = "counter"', 30), [500, 500, *[None] * 18, 40, 40]).states == [
+        "observed"
+    ]
+
+
+def test_another_counter_after_a_silence_does_not_show_that_it_was_dry():
+    seen = play(rain_config('measure = "counter"'), [500, 500, *[None] * 24, 9000, 9000])
+    assert "could hold enough rain" in seen.unknown[-1]
+
+
 def test_a_restart_changes_nothing_even_days_into_a_dropout():
     counts = [71.2] * 3 + [0.0] * 250 + [71.2, 71.2, 900, 900, 71.2, 80, 95, 95]
     seen = play(CONFIG, counts)

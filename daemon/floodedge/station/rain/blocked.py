@@ -16,7 +16,7 @@ from floodedge.station.readings.grid import Grid
 from floodedge.times import HOUR
 from floodedge.units import metres_in
 
-SOAKING = 25.0  # mm at each of the other gauges
+SOAKING = 35.0  # mm at each of the other gauges
 LEAST_DURATION = 3 * HOUR  # of that rain; one shower can miss a gauge
 LEVEL_RISE, FLOW_GROWTH = 0.1, 1.5  # metres, and a factor
 

@@ -11,13 +11,11 @@ import numpy as np
 
 from floodedge.config import Config
 from floodedge.events import Array, Observation
-from floodedge.station.quality.rain import NEARBY, large_depth, lone_bursts
+from floodedge.station.quality.rain import NEARBY, burst_of, lone_bursts
 from floodedge.station.readings.radar_bias import BIAS_SPAN, gauge_factors
 from floodedge.station.readings.reporting import Reporting, TipsState, longest_age
 from floodedge.times import DAY
 from floodedge.units import millimetres_in
-
-RADAR_SHARE = 1 / 3  # of a large depth, since a catchment's mean rises more gently than one gauge
 
 _NEVER = np.iinfo(np.int64).min
 
@@ -31,10 +29,7 @@ class Grid:
         self.reporting = {name: Reporting(series, self.step) for name, series in config.series.items()}
         self.rains = [name for name, series in config.series.items() if series.kind == "rain"]
         self._millimetres = {name: millimetres_in(config.series[name].unit) for name in self.rains}
-        self._large = {  # in mm
-            name: large_depth(self.step) * (RADAR_SHARE if config.series[name].radar else 1)
-            for name in self.rains
-        }
+        self._bursts = {name: burst_of(config.series[name], self.step) for name in self.rains}
         self._large_at = -math.inf  # the last step with a large depth
         self._dry_until: int | None = None
         ages = [longest_age(series, self.step) for series in config.series.values() if series.kind != "rain"]
@@ -73,7 +68,7 @@ class Grid:
             if not math.isnan(earlier):
                 depth += earlier
             self._values[row, column] = depth
-            if depth * self._millimetres[name] >= self._large[name]:
+            if depth * self._millimetres[name] >= self._bursts[name].least:
                 self._large_at = max(self._large_at, end)
 
     def assume_dry(self, until: int) -> None:
@@ -91,8 +86,8 @@ class Grid:
                     if np.isnan(self._values[row, self.columns[name]]):
                         self._values[row, self.columns[name]] = 0
 
-    def checkpoint(self) -> dict[str, TipsState]:
-        return {name: self.reporting[name].checkpoint() for name in self.rains}
+    def checkpoint(self, now: int) -> dict[str, TipsState]:
+        return {name: self.reporting[name].checkpoint(now) for name in self.rains}
 
     def restore(self, saved: Mapping[str, TipsState]) -> None:
         """Call this before the recent observations are added again."""
@@ -123,14 +118,16 @@ class Grid:
     def millimetres(self, end: int, steps: int) -> Array:
         """What was measured, with a column for each of `rains`."""
         columns = [self.columns[name] for name in self.rains]
-        return self.measured(end, steps)[:, columns] * np.array([*self._millimetres.values()])
+        depths = self.measured(end, steps)[:, columns]
+        depths *= [*self._millimetres.values()]
+        return depths
 
     def lone_bursts(self, end: int, steps: int) -> list[int]:
         """Which of the `steps` rows up to `end` hold a large depth that no other rain has confirmed."""
         if self._large_at <= end - steps * self.step:
             return []
-        earlier, large = NEARBY // self.step + 1, np.array([*self._large.values()])
-        rows = lone_bursts(self.millimetres(end, earlier + steps), self.step, large=large)
+        earlier = NEARBY // self.step + 1
+        rows = lone_bursts(self.millimetres(end, earlier + steps), self.step, [*self._bursts.values()])
         return [row - earlier for row in rows if row >= earlier]
 
     def _rows(self, start: int, end: int) -> range:

@@ -41,7 +41,7 @@ class TipsState:
     tips: int | None
     sends_only_tips: bool
     newest: int | None
-    first: int | None = None
+    first: int | None = None  # reading, once it is older than those that a restart reads again
 
 
 class Reporting:
@@ -90,9 +90,10 @@ class Reporting:
         if self._long_pauses:
             self.interval = self._usual_pause(time, min(time - self.first, self._span))
 
-    def checkpoint(self) -> TipsState:
+    def checkpoint(self, now: int) -> TipsState:
         has_learnt = self.sends_only_tips and not self._series.dry_when_absent
-        return TipsState(tips=self._tips, sends_only_tips=has_learnt, newest=self.newest, first=self.first)
+        first = self.first if self.first is not None and now - self.first >= self._span else None
+        return TipsState(tips=self._tips, sends_only_tips=has_learnt, newest=self.newest, first=first)
 
     def restore(self, saved: TipsState) -> None:
         """A rain gauge's last tip may be weeks older than the readings that a restart reads again."""

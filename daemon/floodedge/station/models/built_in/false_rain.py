@@ -6,7 +6,7 @@ import numpy as np
 
 from floodedge.events import Array
 from floodedge.station.models.window import Signal
-from floodedge.station.quality.rain import large_depth, lone_bursts
+from floodedge.station.quality.rain import Burst, large_depth, lone_bursts
 from floodedge.times import HOUR, MINUTE
 from floodedge.units import millimetres_in
 
@@ -28,7 +28,7 @@ def without_false_rain(windows: Array, signals: Sequence[Signal], step: int) -> 
         return windows
     is_false = np.zeros(depths.shape, bool)
     for place in np.flatnonzero(has_large_depth).tolist():
-        for row in lone_bursts(depths[place], step, large=large, spill=spill):
+        for row in lone_bursts(depths[place], step, [Burst(large, spill)] * len(rains)):
             if not _rose_after(windows[place, :, 0], row, steps=max(RESPONSE_TIME // step, 1)):
                 burst = slice(max(row - spill, 0), row + spill + 1)
                 is_false[place, burst] = depths[place, burst] > 0
