@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from floodedge.events import Reading
+from floodedge.events import Alert, Reading
 from floodedge.station.models.model import built_in_models
 from floodedge.station.state_machine import Station
 from rain_station import STEP, T0, play, rain_config
@@ -102,3 +102,23 @@ def test_a_burst_that_raises_the_river_is_learned(configure):
     levels = [1.0, 1.01] * 121 + np.linspace(1.1, 1.8, 78).tolist()
     burst, failed = ([0.0] * 240 + [depth] + [0.0] * 79 for depth in (40.0, -1.0))
     assert learned(configure(), burst, levels) != learned(configure(), failed, levels)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_batches_give_the_alerts_of_single_steps(seed):
+    rng, config = np.random.default_rng(seed), rain_config(NEIGHBOUR, **HOURLY)
+    readings = [
+        Reading(
+            name, T0 + STEP * number, float(rng.choice([0, 0.2, 6, 40], p=[0.85, 0.05, 0.07, 0.03])) * unit
+        )
+        for number in range(400)
+        for name, unit in (("rain", 1), ("hill", 0.04))
+        if rng.random() < 0.8
+    ]
+    singly, batched = Station(config), Station(config)
+    alerts = [
+        output for reading in readings for output in singly.receive(reading) if isinstance(output, Alert)
+    ]
+    for reading in readings:
+        batched.take(reading)
+    assert batched.settle() == alerts and len(alerts) > 2
