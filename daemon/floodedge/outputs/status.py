@@ -29,6 +29,10 @@ _FAILED = {
     "flat": "{name} has not changed for too long, so its sensor is not believed; check the sensor, or raise "
     "its flat_after",
 }
+_BLOCKED = (
+    "{name} stayed dry while rain fell at the other gauges, so it may be blocked; clean its funnel, and tip "
+    "its bucket once"
+)
 
 Inputs = Mapping[str, InputStatus]
 
@@ -57,7 +61,8 @@ def online_status(
         )
         for name, description in describe_thresholds(config).items()
     }
-    faults = tuple(dict.fromkeys([*faults, *_sensor_faults(config, inputs, thresholds, uptime)]))
+    blocked = [_BLOCKED.format(name=name) for name in station.blocked.found_at]
+    faults = tuple(dict.fromkeys([*faults, *_sensor_faults(config, inputs, thresholds, uptime), *blocked]))
     return Status(
         state="online",
         station=config.station.id,
@@ -129,7 +134,7 @@ def _why_unknown(station: Station, monitor: ThresholdMonitor, inputs: Inputs, no
     source, doubt = station.config.source_of(monitor.threshold.series), monitor.doubt
     name, entry = source.name, inputs[source.name]
     if source.stand_in and inputs[source.stand_in].quality == "good":
-        return None
+        return _why_total_is_unknown(station, monitor)
     if entry.quality == "failed":
         return _FAILED[entry.check].format(name=name)
     if doubt and monitor.state != "observed":
@@ -141,7 +146,20 @@ def _why_unknown(station: Station, monitor: ThresholdMonitor, inputs: Inputs, no
         return f"no reading of {name} is arriving, so its thresholds cannot be checked; check the sensor"
     if monitor.state != "observed" and station.gauges[name].checks.may_be_stuck(now):
         return f"{name} stopped changing during a steep rise, so its sensor may be stuck; check the river"
-    return None
+    return _why_total_is_unknown(station, monitor)
+
+
+def _why_total_is_unknown(station: Station, monitor: ThresholdMonitor) -> str | None:
+    threshold = monitor.threshold
+    name = station.config.source_of(threshold.series).name
+    if name in station.blocked.found_at:
+        return _BLOCKED.format(name=name)
+    if station.closed is None or not station.thresholds.is_hidden(threshold.name, station.closed):
+        return None
+    return (
+        f"some readings of {name} are missing, and they could hold enough rain to reach {threshold.name}; "
+        "check the rain in another way, and the gauge's link"
+    )
 
 
 def _sensor_faults(

@@ -13,6 +13,9 @@ Only a step with a convincing reading can be calm. Any other step pauses the hol
 data never clear an alert. While other inputs are missing, a low chance may only reflect their absence, so
 a forecast alert then holds for a full horizon. An alert raised with no reading cannot be withdrawn until
 the gauge is back, so it needs a chance halfway between the usual one and certainty.
+
+A rain total with missing steps is a lower bound. It is not calm while those steps could hold the difference.
+A total that needs one lone burst of rain to reach the threshold raises an unconfirmed alert.
 """
 
 from dataclasses import dataclass, replace
@@ -111,6 +114,11 @@ class ThresholdMonitor:
         """Whether a doubted reading will raise an alert, unless a believed one comes first."""
         return self.doubt is not None and self.doubt.reason in ("spike", "rate", "stuck", "flat")
 
+    def may_be_hidden(self, total: Measurement) -> bool:
+        """Whether a rain total is below the threshold, but perhaps only because some rain was missed."""
+        is_below = total.value < self.threshold.value
+        return is_below and total.missed > 0 and total.value + total.missed >= self.safe
+
     def raising_chance(self, default: float | None) -> float:
         return self._probability or default or RAISING_CHANCE_FROM_BANDS
 
@@ -135,11 +143,12 @@ class ThresholdMonitor:
         value, self.doubt = measurement.value, None
         if value >= self.safe:
             self._high_at = time
+        is_confirmed = value - measurement.unconfirmed >= self.threshold.value
         if self.alert is None or self.state != "observed":
-            return self._reach(time, measurement) if value >= self.threshold.value else None
+            return self._reach(time, measurement, is_confirmed) if value >= self.threshold.value else None
         if value >= self.safe:
             self._calm_since = None
-        if value >= self.threshold.value and not self.alert.confirmed:
+        if is_confirmed and not self.alert.confirmed:
             return self._renew(time, measurement, self.alert.outlook, confirmed=True)
         return None
 
@@ -211,7 +220,7 @@ class ThresholdMonitor:
             is_calm = chance < WITHDRAWAL * raising
         else:  # a backlog can fill steps that are older than a high reading
             is_calm = time >= self._high_at and (not measurement or measurement.value < self.safe)
-        if not is_calm:
+        if not is_calm or (measurement and self.may_be_hidden(measurement)):
             self._calm_since = None
             return False
         if not measurement or not evidence.trust.convincing or self.doubt:
