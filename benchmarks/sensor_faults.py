@@ -10,11 +10,13 @@ Each fault is on the gauge with the thresholds.
 """
 
 import argparse
+import os
 import pickle
 import subprocess
 import sys
 import tempfile
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -150,20 +152,26 @@ def drive(job: dict, environment: dict[str, str] | None) -> list:
     return pickle.loads(subprocess.check_output(command, input=pickle.dumps(job), env=environment))
 
 
-def drive_each(job: dict, versions: dict) -> dict[str, list]:
-    with ThreadPoolExecutor() as pool:
-        return dict(zip(versions, pool.map(lambda env: drive(job, env), versions.values()), strict=True))
+def drive_each(jobs: list[dict], versions: dict) -> Iterator[dict[str, list]]:
+    """Each job's results, by version."""
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        futures = [{name: pool.submit(drive, job, env) for name, env in versions.items()} for job in jobs]
+        for by_version in futures:
+            yield {name: future.result() for name, future in by_version.items()}
 
 
 def family(sites: list[Site], most: int, seed: int, versions: dict) -> None:
     tallies: dict[tuple[str, str], Counter[str]] = defaultdict(Counter)
+    all_trials, jobs = [], []
     for site in sites:
         rng, floods = np.random.default_rng(seed), site.floods()
         chosen = [floods[number] for number in rng.permutation(len(floods))[:most]]
         trials = [failure_trial(site, kind, flood, rng) for flood in chosen for kind in FAILURES]
         trials += [echo_trial(site, rng) for _ in range(most)]
-        job = {"config": site.folder / "config.toml", "records": [trial.columns for trial in trials]}
-        for version, results in drive_each(job, versions).items():
+        all_trials.append(trials)
+        jobs.append({"config": site.folder / "config.toml", "records": [trial.columns for trial in trials]})
+    for site, trials, by_version in zip(sites, all_trials, drive_each(jobs, versions), strict=True):
+        for version, results in by_version.items():
             for trial, spans in zip(trials, results, strict=True):
                 has_failed = trial.has_failed(site, spans.get(site.name, []))
                 tallies[trial.kind, version].update(trials=1, failed=has_failed)
@@ -183,7 +191,7 @@ def faults(sites: list[Site], most: int, seed: int, versions: dict) -> None:
         trials = [site.trial(kind, flood, rng) for flood in chosen for kind in KINDS]
         job = {"config": site.folder / "config.toml", "threshold": site.name}
         job["trials"] = [trial["messages"] for trial in trials]
-        for version, results in drive_each(job, versions).items():
+        for version, results in next(drive_each([job], versions)).items():
             for trial, states in zip(trials, results, strict=True):
                 tallies[trial["kind"], version].update(found := site.judge(trial, states))
                 if version == "now" and found["False all-clears"]:
@@ -200,9 +208,9 @@ def sound(sites: list[Site], versions: dict) -> None:
     """The whole records, as they are. A flood here runs from 3 horizons before a crossing to 4 after it."""
     total: Counter[str] = Counter()
     delays: list[float] = []
-    for site in sites:
-        job = {"config": site.folder / "config.toml", "whole": site.columns}
-        (rejected, standing), (_, released) = drive_each(job, versions).values()
+    jobs = [{"config": site.folder / "config.toml", "whole": site.columns} for site in sites]
+    for site, by_version in zip(sites, drive_each(jobs, versions), strict=True):
+        (rejected, standing), (_, released) = by_version.values()
         edges = [
             (site.times[flood.start] - 3 * site.horizon, site.times[flood.stop - 1] + 4 * site.horizon)
             for flood in site.floods()
@@ -246,6 +254,7 @@ def main() -> None:
     parser.add_argument("--floods", type=int, default=5, help="at most, for each site")
     parser.add_argument("--seed", type=int, default=0)
     options = parser.parse_args()
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     folders = [CASES / name for name in options.cases] or sorted(
         events.parent for events in CASES.glob("*/events.csv")
     )

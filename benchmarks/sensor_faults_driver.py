@@ -14,7 +14,7 @@ from pathlib import Path
 
 from paho.mqtt.client import MQTTMessage
 
-from floodedge import load_config, replay
+from floodedge import __version__, load_config, replay
 from floodedge.events import Alert, Reading
 from floodedge.records import Column, Record
 from floodedge.service.live_station import LiveStation
@@ -96,12 +96,14 @@ def main() -> None:
     logging.disable()
     job = pickle.load(sys.stdin.buffer)
     config = load_config(job["config"])
+    if "trials" in job or __version__ == "0.1.0":  # the release's observed alerts do not depend on a model
+        config = replace(config, station=replace(config.station, built_in=False))
     if "whole" in job:
         results = [rejected(config, job["whole"]), replayed(config, job["whole"])]
     elif "records" in job:
         results = [replayed(config, columns) for columns in job["records"]]
     else:
-        config, results = replace(config, station=replace(config.station, built_in=False)), []
+        results = []
         for messages in job["trials"]:
             with tempfile.TemporaryDirectory() as scratch:
                 results.append(live(config, job["threshold"], messages, Path(scratch)))

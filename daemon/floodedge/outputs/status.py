@@ -23,7 +23,7 @@ _FAILED = {
     "recession": "{name} fell much faster than forecast, so the fall is unconfirmed and its alerts stand; "
     "check the river and the sensor, or set its max_fall if the fall was real",
     "jump": "{name} rose faster than a river can, so its sensor is not believed; check the sensor, or set "
-    "its max_rise if the rise was real, or its scale if it now sends another unit",
+    "its max_rise if the rise was real, or its moved if the sensor was moved",
     "stuck": "{name} does not change when the river must be moving, so its sensor is not believed; check "
     "the sensor, or set its flat_after if the level is really steady",
     "flat": "{name} has not changed for too long, so its sensor is not believed; check the sensor, or raise "
@@ -62,7 +62,7 @@ def online_status(
         for name, description in describe_thresholds(config).items()
     }
     blocked = [_BLOCKED.format(name=name) for name in station.blocked.found_at]
-    faults = tuple(dict.fromkeys([*faults, *_sensor_faults(config, inputs, thresholds, uptime), *blocked]))
+    faults = tuple(dict.fromkeys([*faults, *_sensor_faults(station, inputs, thresholds, uptime), *blocked]))
     return Status(
         state="online",
         station=config.station.id,
@@ -136,7 +136,7 @@ def _why_unknown(station: Station, monitor: ThresholdMonitor, inputs: Inputs, no
     if source.stand_in and inputs[source.stand_in].quality == "good":
         return _why_total_is_unknown(station, monitor)
     if entry.quality == "failed":
-        return _FAILED[entry.check].format(name=name)
+        return _why_failed(station.gauges[name], entry.check)
     if doubt and monitor.state != "observed":
         reading = f"{name} gave {doubt.value:g} {source.unit}".rstrip() + f", over {monitor.threshold.name}"
         if doubt.reason == "time":
@@ -147,6 +147,16 @@ def _why_unknown(station: Station, monitor: ThresholdMonitor, inputs: Inputs, no
     if monitor.state != "observed" and station.gauges[name].checks.may_be_stuck(now):
         return f"{name} stopped changing during a steep rise, so its sensor may be stuck; check the river"
     return _why_total_is_unknown(station, monitor)
+
+
+def _why_failed(gauge: Gauge, check: str) -> str:
+    name = gauge.series.name
+    if check == "jump" and (factor := gauge.checks.wrong_scale):
+        return (
+            f"the values of {name} are {factor} times the earlier ones, so its sensor is not believed; if it "
+            "now sends another unit, set its scale"
+        )
+    return _FAILED[check].format(name=name)
 
 
 def _why_total_is_unknown(station: Station, monitor: ThresholdMonitor) -> str | None:
@@ -163,13 +173,13 @@ def _why_total_is_unknown(station: Station, monitor: ThresholdMonitor) -> str | 
 
 
 def _sensor_faults(
-    config: Config, inputs: Inputs, thresholds: Mapping[str, ThresholdStatus], uptime: int
+    station: Station, inputs: Inputs, thresholds: Mapping[str, ThresholdStatus], uptime: int
 ) -> Iterator[str]:
     for threshold in thresholds.values():
-        entry = inputs[config.source_of(threshold.series).name]
+        entry = inputs[station.config.source_of(threshold.series).name]
         is_starting = entry.time is None and uptime <= (entry.missing_after or 0)
         if threshold.unknown and not is_starting:
             yield threshold.unknown
     for name, entry in inputs.items():
         if entry.quality == "failed":
-            yield _FAILED[entry.check].format(name=name)
+            yield _why_failed(station.gauges[name], entry.check)

@@ -230,12 +230,16 @@ class Station:
             self._queue(step, self.thresholds.measure(time, step.window[-1]))
 
     def _judge_falls(self, now: int) -> None:
-        """For each observed alert that the present reading might end."""
+        """For each observed alert whose river has come down within the last horizon."""
         for monitor in self.monitors.values():
             name = monitor.threshold.series
             if monitor.state != "observed" or monitor.threshold.rise_within or name not in self._judges:
                 continue
-            if self._grid.window(now, 1).item(self._grid.columns[name]) < monitor.safe:
+            is_down = (
+                self._grid.window(now, self.config.station.leads + 1)[:, self._grid.columns[name]]
+                < monitor.safe
+            )
+            if is_down[-1] and not is_down.all():
                 self._work()  # the alert may have ended already, and learning must be up to date
                 try:
                     self._judge_fall(now, name, monitor)

@@ -231,6 +231,11 @@ def test_a_sensor_far_off_its_datum_stays_unknown_until_it_returns(configure, be
     assert seen.changes == ([] if before == CALM else [(RAISED, "observed")])
 
 
+def test_values_in_another_unit_are_named_as_such(configure):
+    (fault,) = play(configure(), CALM + [101.0, 102.0] * 9).statuses[-1]["faults"]
+    assert "100 times the earlier ones" in fault and "scale" in fault
+
+
 def test_a_history_may_change_its_datum(configure):
     gauges = Gauges(configure(), is_history=True)
     levels = CALM + [level - 3 for level in CALM * 2]
@@ -284,7 +289,7 @@ def test_a_gauge_that_always_comes_after_its_step_has_closed_ends_its_alerts(con
 
 def test_a_gauge_that_reports_on_change_is_given_its_heartbeat_but_an_outage_teaches_nothing(configure):
     hourly = [1.0, *[None] * 5] * 12
-    seen = play(configure(stage="max_fall = 2"), hourly + RISE + FALL + hourly + [None] * 12)
+    seen = play(configure(), hourly + RISE + FALL + hourly + [None] * 12)
     assert set(seen.unknown[18:-12]) == {None}
     assert "no reading of stage" in seen.unknown[-1]
     assert play(configure(), CALM + [None] * 18 + CALM + [None] * 4).unknown[-1]

@@ -126,6 +126,14 @@ class Checks:
             self.doubted_fall = DoubtedFall(until, threshold, far_below=self._jumps.far_below(self._low))
 
     @property
+    def wrong_scale(self) -> int | None:
+        """The power of ten by which a distrusted sensor's readings exceed its last believed one, if any."""
+        if not (self._distrust and self._recent.values and self._recent.values[-1]):
+            return None
+        ratio = self._distrust.first / self._recent.values[-1]
+        return next((factor for factor in (10, 100, 1000) if 0.8 < ratio / factor < 1.25), None)
+
+    @property
     def low_water(self) -> float:
         return self._low
 

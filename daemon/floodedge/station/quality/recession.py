@@ -7,7 +7,7 @@ river was high. Those forecasts read nothing that came after them, so a failing 
 
 The allowance keeps a narrow band, or a gauge that moves in large steps, from making a surprise of a small
 error. The fall is doubted if any surprise is over DOUBTED, and for longer if the surprise is greater.
-The constants were chosen on the training records of twelve rivers, with simulated failures.
+The constants were chosen on the training records of 24 real sites, with simulated failures.
 """
 
 import math
@@ -21,9 +21,10 @@ from floodedge.station.models.built_in.regression import Solution
 from floodedge.station.models.built_in.target_model import TargetModel
 from floodedge.times import DAY
 
-DOUBTED = 1.2  # about one real fall in fifteen is more surprising than this
-# The allowance has these shares of the threshold's height over low water, and of the largest recent change.
-HEIGHT_SHARE, MOVEMENT_SHARE = 0.03, 0.25
+DOUBTED = 1.25  # about one real fall in twenty is more surprising than this
+# The allowance is a share of the threshold's height over low water, plus the largest fall in the last horizon
+# or a share of the largest rise.
+HEIGHT_SHARE, RISE_SHARE = 0.06, 0.25
 LEAST_HISTORY = 48  # of the model's steps. With fewer readings it has no idea how this river falls
 LONGEST_DOUBT = 7 * DAY
 
@@ -73,8 +74,8 @@ class RecessionJudge:
             if origin == high[-1]:  # the sensor may have been silent for longer than the horizon
                 forecast = _extended(forecast, start=rooted(readings[origin, None]), leads=len(later))
             forecast, later = forecast[: len(later)], later[: len(forecast)]
-            changes = np.abs(np.diff(rooted(readings[origin - self._station.leads : origin + 1])))
-            allowance = least_width + MOVEMENT_SHARE * np.nanmax([0.0, *changes])
+            changes = np.diff(rooted(readings[origin - self._station.leads : origin + 1]))
+            allowance = least_width + np.nanmax([0.0, *-changes, *RISE_SHARE * changes])
             width = forecast[:, _VALUE] - forecast[:, _Q05] + allowance
             surprises.append((forecast[:, _VALUE] - later) / width)
         return float(np.nanmax(np.concatenate([*surprises, [0.0]])))
