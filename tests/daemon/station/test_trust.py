@@ -289,7 +289,8 @@ def test_a_gauge_that_always_comes_after_its_step_has_closed_ends_its_alerts(con
 
 def test_a_gauge_that_reports_on_change_is_given_its_heartbeat_but_an_outage_teaches_nothing(configure):
     hourly = [1.0, *[None] * 5] * 12
-    seen = play(configure(), hourly + RISE + FALL + hourly + [None] * 12)
+    config = configure(stage="max_fall = 2")  # no river that has been so still turns as sharply as this one
+    seen = play(config, hourly + RISE + FALL + hourly + [None] * 12)
     assert set(seen.unknown[18:-12]) == {None}
     assert "no reading of stage" in seen.unknown[-1]
     assert play(configure(), CALM + [None] * 18 + CALM + [None] * 4).unknown[-1]

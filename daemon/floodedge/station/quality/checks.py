@@ -7,6 +7,9 @@ flagged and kept off the grid. A flag is never revised, which keeps the grid cau
     a sudden rise                    spike, rate   a second sudden reading agrees with it
     a jump that no river can make    fall, jump    the sensor returns, or earns trust (`distrust`)
     no change when one is due        stuck, flat   the reading changes (`stuck`)
+
+A fall that passes these checks may still be doubted by `recession`. Its readings go onto the grid, but end no
+alert.
 """
 
 import math
