@@ -261,6 +261,16 @@ def test_a_return_from_false_echoes_ends_their_alert_after_the_hold(configure, e
     assert seen.changes[1:] == [(64 + len(echoes) + 2, "clear")] and seen.statuses[-1]["faults"] == []
 
 
+def test_false_echoes_are_refuted_although_the_tide_has_moved_on(configure):
+    stage = (1 + 0.7 * np.sin(np.arange(260) * 2 * np.pi / 74.5)).round(3)
+    stage[175:195] = jitter(3.5, 20)
+    assert play(configure(), stage.tolist()).changes == [(176, "observed"), (197, "clear")]
+
+
+def test_a_short_flash_flood_is_not_refuted_by_a_probe_that_reads_about_low_water(configure):
+    assert play(configure(), CALM * 8 + [2.6, 3.0, 2.8, 2.5] + jitter(0.93, 12)).states == ["observed"]
+
+
 def test_a_flash_flood_is_not_refuted_by_a_sensor_that_fails_to_the_old_level(configure):
     assert play(configure(), CALM * 8 + [2.4, 2.7, 2.9, 3.0, 2.95, 2.9, 2.8] + CALM).states == ["observed"]
 

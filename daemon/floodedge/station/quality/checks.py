@@ -27,7 +27,8 @@ from floodedge.times import DAY, HOUR
 LEVELS_ON_EARTH = (-500.0, 9000.0)  # metres
 LARGEST_NUMBER = 1e9
 LOW_WATER_SPAN = 15 * DAY  # low water is the least of this period and the one before
-ECHO_STEADINESS = 0.02  # of a jump's size: how little a false echo moves
+ECHO_STEADINESS = 0.03  # of a jump's size: how little a false echo moves
+ECHO_ABRUPTNESS = 4  # times the changes before it
 FEW_READINGS = 6
 UNFORCED = 0.02  # of the forcing that must move a river, which is about 1 mm of rain
 
@@ -227,10 +228,10 @@ class Checks:
         return not self._jumps.is_spike(onward, rain)
 
     def _refutes_jump(self, time: int, value: float) -> bool:
-        """Whether a reading is back at the level before a sudden rise, which was therefore no flood.
+        """Whether a reading shows that the sudden rise before it was no flood.
 
-        One reading can be false in any weather. Several can be if they did not move as a river does, or if
-        they were few and nothing drove the river.
+        One reading can be false in any weather, and so can several that did not move as a river does. A few
+        that did move are false only if nothing drove the river, and it is back exactly where it was.
         """
         times, values = self._recent.times, self._recent.values
         first = len(values) - 1  # of the readings since the rise
@@ -239,15 +240,18 @@ class Checks:
         if first < 1:
             return False
         before, jumped = values[first - 1], values[first:]
+        rise = self._change(times[first], jumped[0], first - 1)
+        was_sudden = self._jumps.is_abrupt(rise)
         if self._confirmed and self._confirmed.time > times[first - 1]:
-            jumped = [self._confirmed.value, *jumped]
-        elif not self._jumps.is_abrupt(self._change(times[first], jumped[0], first - 1)):
-            return False
-        if max(jumped) - min(jumped) <= ECHO_STEADINESS * (jumped[0] - before):
-            return self._jumps.is_return(before, jumped[0], value, self._low)
+            jumped, was_sudden = [self._confirmed.value, *jumped], True
+        if len(jumped) == 1:
+            return was_sudden and self._jumps.is_return(before, jumped[0], value, self._low)
+        if max(jumped) - min(jumped) <= ECHO_STEADINESS * rise.size:
+            is_possible = value >= min(self._low, before) - self._jumps.noise(before)
+            return is_possible and (was_sudden or rise.size > ECHO_ABRUPTNESS * rise.movement)
         is_unforced = self._surroundings.forcing(self._series.name, times[first] - WET_FOR, time) < UNFORCED
-        is_back = abs(value - before) <= 2 * self._jumps.noise(before)
-        return is_unforced and is_back and len(jumped) <= FEW_READINGS
+        is_back = abs(value - before) <= ECHO_STEADINESS * rise.size
+        return was_sudden and is_unforced and is_back and len(jumped) <= FEW_READINGS
 
     def _distrust_after(self, time: int, value: float, check: str) -> Distrust:
         last = self._recent.values[-1] if self._recent.values else math.inf
