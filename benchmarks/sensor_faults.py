@@ -225,7 +225,9 @@ def sound(sites: list[Site], versions: dict) -> None:
         for name, spans in released.items():
             late = [not any(a <= start < b for a, b in standing.get(name, ())) for start, _ in spans]
             ends = [(end, _end_of(standing.get(name, ()), start)) for start, end in spans]
-            delays += [ours - theirs for theirs, ours in ends if theirs < ours < np.inf]
+            # Some records have gaps of months, so a delay counts only the time that has readings.
+            rows = np.searchsorted(site.times, [pair for pair in ends if pair[0] < pair[1]]).reshape(-1, 2)
+            delays += (np.diff(rows).ravel() * np.median(np.diff(site.times))).tolist()
             found.update(ends_later=sum(ours > theirs for theirs, ours in ends))
             found.update(alerts=len(spans), later=sum(late), now=len(standing.get(name, ())))
         print(site.folder.name, {key: int(count) for key, count in found.items()}, file=sys.stderr)
