@@ -21,12 +21,12 @@ from floodedge.config import Config
 from floodedge.events import Alert, Forecast, Input, Observation, Output, RainForecast, Reading
 from floodedge.station.alerts.evidence import ReadingEvidence
 from floodedge.station.alerts.monitor import ThresholdMonitor
+from floodedge.station.alerts.recession import DOUBTED, Flood, recession_judges
 from floodedge.station.alerts.thresholds import Assessment, Measured, Thresholds, span_of
 from floodedge.station.forecast.forecaster import Forecaster, Forecasts
 from floodedge.station.forecast.steps import Step
 from floodedge.station.models.model import Model
 from floodedge.station.quality.recent import recent_span
-from floodedge.station.quality.recession import DOUBTED, Flood, recession_judges
 from floodedge.station.rain.blocked import BlockedGauges
 from floodedge.station.rain.sources import RainSources
 from floodedge.station.readings.gauge import Gauges

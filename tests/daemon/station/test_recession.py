@@ -8,8 +8,8 @@ import pytest
 from floodedge import replay
 from floodedge.events import Alert, Observation
 from floodedge.outputs.status import online_status
+from floodedge.station.alerts.recession import LONGEST_DOUBT
 from floodedge.station.models.model import built_in_models
-from floodedge.station.quality.recession import LONGEST_DOUBT
 from floodedge.station.state_machine import Station
 from floodedge_trainer.simulator import simulate
 from rig import through_json

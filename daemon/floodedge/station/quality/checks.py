@@ -8,8 +8,8 @@ flagged and kept off the grid. A flag is never revised, which keeps the grid cau
     a jump that no river can make    fall, jump    the sensor returns, or earns trust (`distrust`)
     no change when one is due        stuck, flat   the reading changes (`stuck`)
 
-A fall that passes these checks may still be doubted by `recession`. Its readings go onto the grid, but end no
-alert.
+A fall that passes these checks may still be doubted by `alerts.recession`. Its readings go onto the grid, but
+end no alert.
 """
 
 import math
