@@ -66,8 +66,10 @@ def test_a_live_station_goes_on_with_all_that_it_knew(database):
         before, log = history.state("status"), (list(history.inputs()), list(history.alerts()))
     live = start(database)
     after = encode(live.status([]))
-    for key in ("health", "faults", "model", "alerts", "held"):
+    for key in ("health", "model", "alerts", "held"):
         assert after[key] == before[key]
+    for fault, released in zip(after["faults"], before["faults"], strict=True):
+        assert fault.startswith(released)  # its advice may have grown
     assert after["learning"]["targets"] == before["learning"]["targets"]
     for name, released in before["inputs"].items():
         assert {key: after["inputs"][name][key] for key in released} == released

@@ -14,6 +14,7 @@ from floodedge.display.from_database import look_up
 from floodedge.display.source import choose
 from floodedge.errors import ConfigError
 from floodedge.storage.last_good import keep_as_last_good
+from floodedge.storage.reader import open_history
 from floodedge.storage.schema import open_for_writing
 from floodedge.subscriber.settings import watcher_or_last_good
 from floodedge.times import parse_time
@@ -194,6 +195,10 @@ def test_a_mistake_in_the_configuration_is_a_fault_and_hides_nothing(creek, tmp_
 
 
 def test_another_stations_database_is_refused(live, tmp_path):
-    wait_for(lambda: status(*live.flags).exit_code == 2)
+    def has_saved_its_status():
+        with open_history(live.daemon.db) as history:
+            return history.state("status")
+
+    wait_for(has_saved_its_status)
     (tmp_path / "other.toml").write_text(live.path.read_text().replace('id = "simulated"', 'id = "other"'))
     assert "is the log of 'simulated'" in status("-c", tmp_path / "other.toml", "--db", live.daemon.db).stderr
