@@ -8,6 +8,7 @@ import math
 
 import numpy as np
 
+from floodedge.arrays import runs
 from floodedge.events import Array
 from floodedge.station.quality.recent import recent_span
 from floodedge.station.readings.reporting import Reporting
@@ -31,15 +32,9 @@ def missed_rain(depths: Array, *, steps: int, step: int, threshold: float, repor
     heartbeat = math.ceil(reporting.heartbeat / step)
     short = max(math.ceil(reporting.max_age / step), SHORT_GAP)
     could_hold = np.zeros(len(depths))
-    for start, end in _gaps(depths):
+    for gap in runs(np.isnan(depths)):
+        start, end = gap.start, gap.stop
         heaviest = float(np.nan_to_num(depths[max(start - nearby, 0) : end + nearby]).max())
         could_hold[start + heartbeat : end] = heaviest
         could_hold[start + short : end] = max(heaviest, UNSEEN_STORM * threshold / steps)
     return round(float(could_hold[-steps:].sum()), 6)
-
-
-def _gaps(depths: Array) -> list[list[int]]:
-    """The start and the end of each run of missing steps."""
-    edges = np.flatnonzero(np.diff(np.isnan(depths), prepend=False, append=False))
-    gaps: list[list[int]] = edges.reshape(-1, 2).tolist()
-    return gaps

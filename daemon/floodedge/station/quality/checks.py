@@ -127,7 +127,7 @@ class Checks:
         if earlier := self.doubted_fall:
             self.doubted_fall = replace(earlier, until=max(until, earlier.until))
         else:
-            self.doubted_fall = DoubtedFall(until, threshold, far_below=self._jumps.far_below(self._low))
+            self.doubted_fall = DoubtedFall(until, threshold, far_below=self._jumps.far_below(self.low_water))
 
     @property
     def wrong_scale(self) -> int | None:
@@ -136,10 +136,6 @@ class Checks:
             return None
         ratio = self._distrust.first / self._recent.values[-1]
         return next((factor for factor in (10, 100, 1000) if 0.8 < ratio / factor < 1.25), None)
-
-    @property
-    def low_water(self) -> float:
-        return self._low
 
     def may_be_stuck(self, time: int) -> bool:
         return self._stuck.froze_while_rising(time)
@@ -165,7 +161,7 @@ class Checks:
         if not self._is_abrupt_rise(len(self._recent.times) - 2):
             return False
         before, spike, after = self._recent.values[-3:]
-        return self._jumps.is_return(before, spike, after, self._low)
+        return self._jumps.is_return(before, spike, after, self.low_water)
 
     def _is_abrupt_rise(self, place: int) -> bool:
         if place < 2:
@@ -179,13 +175,15 @@ class Checks:
         last, distrust = self._recent.values[-1], self._distrust
         if distrust and distrust.covers(value, last):
             noise = self._noise()
-            if not self._is_history and self._jumps.is_off_datum(value, self._low):
+            if not self._is_history and self._jumps.is_off_datum(value, self.low_water):
                 return distrust.check
-            return "" if distrust.after(value, noise).is_over(time, self._low, noise) else distrust.check
+            return "" if distrust.after(value, noise).is_over(time, self.low_water, noise) else distrust.check
         if self._jumps.is_small(last, value):
             return ""
         change = self._change(time, value)
-        is_impossible = self._jumps.is_impossible_fall(change, self._low, self._last_fall(time), self._crest)
+        is_impossible = self._jumps.is_impossible_fall(
+            change, self.low_water, self._last_fall(time), self._crest
+        )
         if is_impossible and not self._refutes_jump(time, value):
             return "fall"
         if self._jumps.is_impossible_rise(change):
@@ -245,9 +243,9 @@ class Checks:
         if self._confirmed and self._confirmed.time > times[first - 1]:
             jumped, was_sudden = [self._confirmed.value, *jumped], True
         if len(jumped) == 1:
-            return was_sudden and self._jumps.is_return(before, jumped[0], value, self._low)
+            return was_sudden and self._jumps.is_return(before, jumped[0], value, self.low_water)
         if max(jumped) - min(jumped) <= ECHO_STEADINESS * rise.size:
-            is_possible = value >= min(self._low, before) - self._jumps.noise(before)
+            is_possible = value >= min(self.low_water, before) - self._jumps.noise(before)
             return is_possible and (was_sudden or rise.size > ECHO_ABRUPTNESS * rise.movement)
         is_unforced = self._surroundings.forcing(self._series.name, times[first] - WET_FOR, time) < UNFORCED
         is_back = abs(value - before) <= ECHO_STEADINESS * rise.size
@@ -257,7 +255,7 @@ class Checks:
         last = self._recent.values[-1] if self._recent.values else math.inf
         if self._distrust and self._distrust.covers(value, last):
             return self._distrust.after(value, self._noise())
-        is_high = self._jumps.is_high(self._crest, self._low)
+        is_high = self._jumps.is_high(self._crest, self.low_water)
         is_strict = is_high or (bool(self._jumps.marks) and self._surroundings.wetness(time) >= SOAKING)
         wait = WAIT_IN_FLOOD if is_high else WAIT_IN_CALM
         return Distrust(check, since=time, wait=wait, is_strict=is_strict, first=value, latest=value)
@@ -300,9 +298,11 @@ class Checks:
         return (
             bool(values)
             and value < values[-1]
-            and self._jumps.is_high(self._crest + 2 * self._noise(), self._low)  # an alert may still stand
-            and abs(value - self._low) > self._noise()
-            and self._jumps.is_steep_fall(self._change(time, value), self._low, self._last_fall(time))
+            and self._jumps.is_high(
+                self._crest + 2 * self._noise(), self.low_water
+            )  # an alert may still stand
+            and abs(value - self.low_water) > self._noise()
+            and self._jumps.is_steep_fall(self._change(time, value), self.low_water, self._last_fall(time))
         )
 
     def _change(self, time: int, value: float, place: int | None = None) -> Change:
@@ -312,7 +312,7 @@ class Checks:
         return Change(recent.values[place], value, time - recent.times[place], recent.movement(place))
 
     @property
-    def _low(self) -> float:
+    def low_water(self) -> float:
         return min(self._lows)
 
     @property
